@@ -30,11 +30,15 @@ struct ScalarLane {
     using Real = T;
     using Bits = typename Format<T>::Bits;  // an unsigned integer as wide as Real
     using Word = u32;                       // 32 bits of Philox state
+    using Pair = u64;                       // two words of its output
 
     static GW_FN Real broadcast(T value) { return value; }
     static GW_FN Word word(u32 value) { return value; }
-    static GW_FN Bits widen(Word word) { return word; }
-    static GW_FN Real convert(Bits below_two_to_31) { return Real(i32(below_two_to_31)); }
+    static GW_FN Bits whole(Pair pair) { return pair; }  // for float64
+    static GW_FN Bits upper(Pair pair) { return pair >> 32; }  // these three for float32
+    static GW_FN Bits lower(Pair pair) { return u32(pair); }
+    static GW_FN Real convert(Bits as_signed) { return Real(i32(as_signed)); }
+    static GW_FN Real now(Real x) { return x; }
     static GW_FN bool any_positive(Real x) { return x > 0; }
 
     // The halves of (factor * word) ^ keys.
@@ -42,6 +46,11 @@ struct ScalarLane {
         const u64 product = (u64(factor) * word) ^ keys;
         high = u32(product >> 32);
         low = u32(product);
+    }
+
+    // factor * word, with `other` mixed into its upper half.
+    static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
+        return (u64(factor) * word) ^ (u64(other) << 32);
     }
 
     static GW_FN Real root(Real x) {

@@ -7,9 +7,11 @@ namespace GW_NAMESPACE {
 
 // The counter is (block, replication, purpose, experiment), and the key is the seed. This takes `count`
 // purposes in a row, round by round, so that one's multiplications fill the waits of the other's.
+// Each gives words 0 and 1 as the upper and lower half of one pair, and words 2 and 3 as another.
 template <class L, int count>
 GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose, typename L::Word experiment,
-                  typename L::Word (&words)[count][4]) {
+                  typename L::Pair (&pairs)[count][2]) {
+    typename L::Word words[count][4];
     constexpr u32 factor0 = 0xD2511F53u, factor1 = 0xCD9E8D57u;
     const auto key0 = [&](u32 round) { return u32(seed) + round * 0x9E3779B9u; };
     const auto key1 = [&](u32 round) { return u32(seed >> 32) + round * 0xBB67AE85u; };
@@ -24,7 +26,7 @@ GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose
         words[i][3] = L::word(u32(product0) ^ key1(1));
     }
     GW_UNROLL
-    for (u32 round = 1; round < 10; ++round) {
+    for (u32 round = 1; round < 9; ++round) {
         const u64 keys0 = round % 2 ? 0 : u64(key0(round)) << 32 | key0(round + 1);
         const u64 keys1 = round % 2 ? 0 : u64(key1(round)) << 32 | key1(round + 1);
         GW_UNROLL
@@ -38,6 +40,11 @@ GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose
             words[i][3] = low0;
         }
     }
+    GW_UNROLL
+    for (u32 i = 0; i < count; ++i) {
+        pairs[i][0] = L::multiply_and_mix(factor1, words[i][2], words[i][1]);
+        pairs[i][1] = L::multiply_and_mix(factor0, words[i][0], words[i][3]);
+    }
 }
 
 // Models count their purposes up from 0, and detectors from here.
@@ -47,9 +54,9 @@ constexpr u32 partner_purpose = 0x80000000u;
 GW_FN i64 partner(u64 seed, u32 experiment, u32 candidate, u32 stratum, i64 start, u32 width) {
     const i64 first = start + i64(stratum) * width;
     if (width == 1) return first;
-    u32 words[1][4];
-    philox<ScalarLane<float>>(seed, candidate, stratum, partner_purpose, experiment, words);
-    return first + i64((u64(words[0][0]) * width) >> 32);
+    u64 pairs[1][2];
+    philox<ScalarLane<float>>(seed, candidate, stratum, partner_purpose, experiment, pairs);
+    return first + i64(((pairs[0][0] >> 32) * width) >> 32);
 }
 
 }  // namespace GW_NAMESPACE

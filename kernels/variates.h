@@ -8,54 +8,69 @@
 namespace GW_NAMESPACE {
 
 // The functions below take several values through each stage together. A CPU can then overlap their chains
-// of dependent instructions, each of which is longer than it can see past.
+// of dependent instructions, each of which is longer than it can see past. L::now keeps the compiler from
+// undoing that order.
 #define GW_EACH GW_UNROLL for (int i = 0; i < n; ++i)
 
 // Horner's rule, highest power first.
-template <class T, class Real, int n, class... Rest>
+template <class L, class Real, int n, class... Rest>
 GW_FN void polynomial(const Real (&z)[n], Real (&sum)[n], double first, double second, Rest... rest) {
+    using T = typename L::Scalar;
     const T coefficients[] = {T(rest)...};
     GW_EACH sum[i] = z[i] * T(first) + T(second);
     GW_UNROLL
     for (u32 power = 0; power < sizeof...(rest); ++power) {
-        GW_EACH sum[i] = sum[i] * z[i] + coefficients[power];
+        GW_EACH sum[i] = L::now(sum[i] * z[i] + coefficients[power]);
     }
 }
 
-// A float32 strictly inside (0, 1). Small values keep 31 bits, which gives the exponential a long tail.
+// Uniforms are made in these units, which spares the logarithm a multiplication.
+template <class T>
+constexpr int unit_exponent = sizeof(T) == 4 ? 31 : 0;
+
+// A float32 strictly inside (0, 2^31). Small values keep 31 bits, which gives the exponential a long tail.
 template <class L>
-GW_FN typename L::Real uniform(typename L::Word word) {
-    const typename L::Real scaled = L::convert((L::widen(word) >> 1) | 1u) * 0x1p-31f;
-    return lesser(scaled, L::broadcast(1.0f - 0x1p-24f));
+GW_FN typename L::Real uniform32(typename L::Bits bits) {
+    return lesser(L::convert((bits >> 1) | 1u), L::broadcast(0x1p31f - 0x1p7f));
 }
 
 // A float64 strictly inside (0, 1): the middle of one of 2^52 cells.
 template <class L>
-GW_FN typename L::Real uniform(typename L::Word high, typename L::Word low) {
-    const typename L::Bits mantissa = (L::widen(high) << 20) | (L::widen(low) >> 12);
-    return bit_cast<typename L::Real>(mantissa | 0x3ff0000000000000ull) - (1.0 - 0x1p-53);
+GW_FN typename L::Real uniform64(typename L::Bits bits) {
+    return bit_cast<typename L::Real>((bits >> 12) | 0x3ff0000000000000ull) - (1.0 - 0x1p-53);
 }
 
-// u becomes -log(u), from u = m 2^e with m within a factor sqrt(2) of 1, and log(m) = 2 atanh((m - 1) / (m + 1)).
-template <class L, int n>
+// u becomes -log(u / 2^scale), from u / 2^scale = m 2^e with m within a factor sqrt(2) of 1, and
+// log(m) = 2 atanh((m - 1) / (m + 1)). Scaling by a power of two is exact, so it is done wherever it is free.
+template <class L, int scale = 0, int n>
 GW_FN void minus_log(typename L::Real (&u)[n]) {
     using T = typename L::Scalar;
     using Real = typename L::Real;
+    using Bits = typename L::Bits;
     using F = Format<T>;
     constexpr typename F::Bits unit = typename F::Bits(1) << F::mantissa;
-    typename L::Bits shifted[n];
+    Bits exponent[n];
     Real s[n], z[n], series[n];
-    GW_EACH shifted[i] = bit_cast<typename L::Bits>(u[i]) + (F::bias * unit - F::sqrt_half);
-    GW_EACH s[i] = bit_cast<Real>((shifted[i] & (unit - 1)) + F::sqrt_half);
-    GW_EACH s[i] = (T(1) - s[i]) / (T(1) + s[i]);
-    // Placing the exponent in the mantissa of 2^mantissa converts it without a 64-bit conversion.
-    GW_EACH u[i] = T(unit + F::bias) - bit_cast<Real>((shifted[i] >> F::mantissa) | ((F::bias + F::mantissa) * unit));
-    GW_EACH z[i] = s[i] * s[i];
-    if constexpr (sizeof(T) == 4) polynomial<T>(z, series, 0.41295043, 0.6665226, 2.0000002);
+    if constexpr (sizeof(T) == 4) {
+        constexpr T one = T(1u << scale);
+        GW_EACH exponent[i] = (bit_cast<Bits>(u[i]) - (F::sqrt_half + scale * unit)) & -unit;
+        GW_EACH s[i] = bit_cast<Real>(bit_cast<Bits>(u[i]) - exponent[i]);
+        GW_EACH s[i] = (one - s[i]) / (one + s[i]);
+        GW_EACH u[i] = L::convert(exponent[i]) * (T(-0.6931471805599453) / unit);
+    } else {
+        GW_EACH exponent[i] = (bit_cast<Bits>(u[i]) + (F::bias * unit - F::sqrt_half)) & -unit;
+        GW_EACH s[i] = (bit_cast<Real>(exponent[i]) - u[i]) / (bit_cast<Real>(exponent[i]) + u[i]);
+        // Placing the exponent in the mantissa of 2^mantissa converts it without a 64-bit conversion.
+        GW_EACH u[i] = bit_cast<Real>((exponent[i] >> F::mantissa) | ((F::bias + F::mantissa) * unit));
+        GW_EACH u[i] = (T(unit + F::bias + scale) - u[i]) * T(0.6931471805599453);
+    }
+    GW_EACH s[i] = L::now(s[i]);
+    GW_EACH z[i] = L::now(s[i] * s[i]);
+    if constexpr (sizeof(T) == 4) polynomial<L>(z, series, 0.41295043, 0.6665226, 2.0000002);
     else
-        polynomial<T>(z, series, 0.16837813568898644, 0.18121922003893642, 0.22223434921408206, 0.2857141601597565,
+        polynomial<L>(z, series, 0.16837813568898644, 0.18121922003893642, 0.22223434921408206, 0.2857141601597565,
                       0.40000000061773056, 0.6666666666655285, 2.0000000000000004);
-    GW_EACH u[i] = u[i] * T(0.6931471805599453) + s[i] * series[i];
+    GW_EACH u[i] = u[i] + s[i] * series[i];
 }
 
 // The cosine and sine of 2 pi (u - 1/2), by doubling an angle that needs no range reduction.
@@ -66,13 +81,13 @@ GW_FN void circle(const typename L::Real (&u)[n], typename L::Real (&cosine)[n],
     GW_EACH t[i] = u[i] - T(0.5);
     GW_EACH z[i] = t[i] * t[i];
     if constexpr (sizeof(T) == 4) {
-        polynomial<T>(z, s, 0.07765591, -0.5982904, 2.5500774, -5.1677103, 3.1415927);
-        polynomial<T>(z, c, 0.21968243, -1.3318729, 4.0584106, -4.934793, 0.99999994);
+        polynomial<L>(z, s, 0.07765591, -0.5982904, 2.5500774, -5.1677103, 3.1415927);
+        polynomial<L>(z, c, 0.21968243, -1.3318729, 4.0584106, -4.934793, 0.99999994);
     } else {
-        polynomial<T>(z, s, 7.697826768224191e-07, -2.1903497074626018e-05, 0.0004662998161898394,
+        polynomial<L>(z, s, 7.697826768224191e-07, -2.1903497074626018e-05, 0.0004662998161898394,
                       -0.007370430505916944, 0.0821458865731029, -0.5992645293189447, 2.5501640398773007,
                       -5.167712780049969, 3.141592653589793);
-        polynomial<T>(z, c, 4.149564353942586e-06, -0.00010456655338748738, 0.0019295562724817132,
+        polynomial<L>(z, c, 4.149564353942586e-06, -0.00010456655338748738, 0.0019295562724817132,
                       -0.025806888737002202, 0.23533063012953284, -1.335262768843447, 4.058712126416497,
                       -4.934802200544676, 1.0);
     }
@@ -88,22 +103,30 @@ struct Draws {
     u64 seed;
     typename L::Word experiment, replication;
 
-    // An array of eight takes two purposes in a row.
+    static constexpr int scale = unit_exponent<typename L::Scalar>;
+
+    // Uniforms times 2^scale. An array of eight takes two purposes in a row.
     template <int n>
-    GW_FN void uniforms(u32 block, u32 purpose, Real (&out)[n]) const {
+    GW_FN void scaled_uniforms(u32 block, u32 purpose, Real (&out)[n]) const {
         constexpr int words_each = sizeof(typename L::Scalar) / 4;
-        typename L::Word words[n * words_each / 4][4];
-        philox<L>(seed, block, replication, words_each * purpose, experiment, words);
+        typename L::Pair pairs[n * words_each / 4][2];
+        philox<L>(seed, block, replication, words_each * purpose, experiment, pairs);
         GW_EACH {
-            if constexpr (words_each == 1) out[i] = uniform<L>(words[i / 4][i % 4]);
-            else out[i] = uniform<L>(words[i / 2][i % 2 * 2], words[i / 2][i % 2 * 2 + 1]);
+            if constexpr (words_each == 2) out[i] = uniform64<L>(L::whole(pairs[i / 2][i % 2]));
+            else out[i] = uniform32<L>(i % 2 ? L::lower(pairs[i / 4][i / 2 % 2]) : L::upper(pairs[i / 4][i / 2 % 2]));
         }
     }
 
     template <int n>
+    GW_FN void uniforms(u32 block, u32 purpose, Real (&out)[n]) const {
+        scaled_uniforms(block, purpose, out);
+        GW_EACH out[i] = out[i] * (1.0f / (1u << scale));
+    }
+
+    template <int n>
     GW_FN void exponentials(u32 block, u32 purpose, Real (&out)[n]) const {
-        uniforms(block, purpose, out);
-        minus_log<L>(out);
+        scaled_uniforms(block, purpose, out);
+        minus_log<L, scale>(out);
     }
 
     // Box and Muller's transform.

@@ -92,7 +92,7 @@ private:
             Vector<T>*const tile = strip.tile + done * vectors, *const state = strip.state;
             const typename L::Word* const addresses = strip.addresses;
             for (i64 v = 0; v < vectors; ++v) {
-                const Draws<L> draws{streams.seed, addresses[2 * v], addresses[2 * v + 1]};
+                const Draws<L> draws{streams.seed, addresses[2 * v].copy(), addresses[2 * v + 1].copy()};
                 GW_UNROLL
                 for (int i = 0; i < 4; ++i) __builtin_prefetch(strip.targets[v] + (done + i) * p, 1, 2);
                 Vector<T> out[4];

@@ -65,8 +65,9 @@ struct Zip {
     static constexpr int at(int i, int n) { return i / 4 * 4 + 2 * upper + i % 4 / 2 + i % 2 * n; }
 };
 
-struct EvenLanes {
-    static constexpr int at(int i, int n) { return i / 4 * 4 + i % 2 * 2 + i % 4 / 2 * n; }
+template <int odd>
+struct EveryOther {
+    static constexpr int at(int i, int n) { return i / 4 * 4 + i % 2 * 2 + odd + i % 4 / 2 * n; }
 };
 
 template <int size, int upper>
@@ -177,14 +178,34 @@ struct VectorLane {
             return other;
         }
 
+        // GCC may copy a whole Word in halves of vectors, and the next load of a vector then waits for both.
+        GW_FN Word copy() const {
+            Word result;
+            GW_UNROLL
+            for (int i = 0; i < parts; ++i) result.part[i] = part[i];
+            return result;
+        }
+
         GW_FN void set(int lane, u32 value) {
             if constexpr (parts == 1) part[0][lane] = value;
             else part[lane % 4 / 2][lane / 4 * 2 + lane % 2] = value;
         }
     };
 
+    using Pair = Word;  // Both halves count.
+
     static GW_FN Real broadcast(T value) { return value - Real{}; }
     static GW_FN bool any_positive(Real x) { return any(x > 0); }
+
+    // x, worked out at this point of the code. Left alone, compilers move each chain of operations to its first use.
+    static GW_FN Real now(Real x) {
+#if defined(__AVX512F__) || (GW_BYTES == 32 && defined(__AVX2__)) || (GW_BYTES == 16 && defined(__SSE2__))
+        asm volatile("" : "+v"(x));
+#elif GW_BYTES == 16 && defined(__aarch64__)
+        asm volatile("" : "+w"(x));
+#endif
+        return x;
+    }
 
     static GW_FN Word word(u32 value) {
         Word result;
@@ -193,14 +214,10 @@ struct VectorLane {
         return result;
     }
 
-    static GW_FN Bits widen(Word word) {
-        if constexpr (parts == 1) return word.part[0] & 0xffffffffu;
-        else return Bits(shuffle<EvenLanes>(Real(word.part[0]), Real(word.part[1])));
-    }
-
-    static GW_FN Real convert(Bits below_two_to_31) {
-        return __builtin_convertvector(Vector<i32, sizeof(Bits)>(below_two_to_31), Real);
-    }
+    static GW_FN Bits whole(Pair pair) { return pair.part[0]; }
+    static GW_FN Bits upper(Pair pair) { return Bits(shuffle<EveryOther<1>>(Real(pair.part[0]), Real(pair.part[1]))); }
+    static GW_FN Bits lower(Pair pair) { return Bits(shuffle<EveryOther<0>>(Real(pair.part[0]), Real(pair.part[1]))); }
+    static GW_FN Real convert(Bits as_signed) { return __builtin_convertvector(Vector<i32>(as_signed), Real); }
 
     static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
         GW_UNROLL
@@ -210,6 +227,12 @@ struct VectorLane {
             // AVX-512 joins the key to the round's other exclusive-or for nothing.
             high.part[i] = GW_BYTES == 64 ? (product >> 32) ^ (keys >> 32) : low.part[i] >> 32;
         }
+    }
+
+    static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
+        GW_UNROLL
+        for (int i = 0; i < parts; ++i) word.part[i] = multiply_lower(word.part[i], factor) ^ (other.part[i] << 32);
+        return word;
     }
 
     static GW_FN Real root(Real x) {
