@@ -14,6 +14,7 @@ from gpuwarm.api.inputs import FILE_OPTIONS, Inputs, is_on_gpu, open_inputs
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import TOO_SHORT, Job, Verdicts
+from gpuwarm.engine.threads import side_by_side
 from gpuwarm.errors import InputError, unknown
 from gpuwarm.models.base import LONGEST, Model
 from gpuwarm.results import plain
@@ -71,11 +72,7 @@ class Request:
     def run(self, job: Job) -> tuple[Verdicts, Backend]:
         """The detector's verdicts on a job, and the back end that gave them."""
         verdicts = Verdicts.pending(job, TOO_SHORT, 0)
-        run: Callable[[Job], Verdicts] = self.detector.run
-        if job.backend.name == "native" and len(job.experiments) > 1:
-            from gpuwarm.engine.threads import side_by_side
-
-            run = partial(side_by_side, run, self.detector.one_by_one)
+        run = partial(side_by_side, self.detector.run, self.detector.one_by_one)
         for done in range(0, len(job.experiments), _BATCH):
             positions = slice(done, done + _BATCH)
             found, part = self.attempt(run, job.part(positions, done))

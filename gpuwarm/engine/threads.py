@@ -1,14 +1,14 @@
 """Runs parts of a job on Python threads, so that one's time outside the kernels is hidden by another's inside."""
 
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from dataclasses import replace
 from threading import Event
 from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.native import NativeBackend
+from gpuwarm.backends.native import NativeBackend, extension
 from gpuwarm.engine.job import TOO_SHORT, Job, Verdicts
 from gpuwarm.sources.model import ModelSource
 
@@ -24,6 +24,10 @@ class _Team(NativeBackend):
     def __init__(self, level: str, threads: int) -> None:
         super().__init__(level, threads)
         self.ended = Event()
+
+    def grow(self, threads: int) -> None:
+        """Use so many threads from the next kernel on."""
+        self._engine = extension().Engine(self.level, threads)
 
     def heed(self) -> None:
         if self.ended.is_set():
@@ -62,7 +66,12 @@ def side_by_side(run: Callable[[Job], Verdicts], one_by_one: bool, job: Job) -> 
     with ThreadPoolExecutor(teams) as pool:
         try:
             futures = [pool.submit(share, number) for number in range(teams)]
-            while wait(futures, timeout=0.1).not_done:
+            running = set(futures)
+            while running:
+                team.grow(backend.threads // len(running))  # They take over the threads of those that have finished.
+                finished, running = wait(running, 0.1, FIRST_COMPLETED)
+                for future in finished:
+                    future.result()  # A failure ends the others at once.
                 if done.any():
                     job.progress(float(done.mean()))
             for positions, future in zip(parts, futures, strict=True):

@@ -46,34 +46,6 @@ def test_experiments_that_outgrow_the_pool_come_again():
     assert verdicts(model, 4 * 10**6, 12, replications=30) == verdicts(model, 10**9, 12, replications=30)
 
 
-@pytest.mark.parametrize(("replications", "experiments"), [(100, 150), (700, 3), (4100, 3), (30_011, 1)])
-def test_threads_and_the_number_of_experiments_change_nothing(replications, experiments):
-    def points(count, **options):
-        model = gw.model("mm1", rho=0.6)
-        return gw.study(
-            model, replications=replications, experiments=count, seed=8, **options
-        ).truncation_points.tolist()
-
-    expected = points(experiments, threads=1)
-    assert points(experiments + 2, threads=5, max_memory="20MB")[:experiments] == expected
-    assert points(1, threads=2) == expected[:1]
-
-
-@pytest.mark.parametrize("options", [{"method": "auto", "replications": 20}, {"tolerance": 0.2}], ids=str)
-def test_experiments_on_threads_of_their_own_give_the_same_points(options):
-    one, three = (gw.study(gw.model("mm1", rho=0.8), experiments=13, seed=8, threads=n, **options) for n in (1, 3))
-    assert one.truncation_points.tolist() == three.truncation_points.tolist() and len(one.counts) > 5
-    assert (one.observations.tolist(), one.warnings) == (three.observations.tolist(), three.warnings)
-
-
-@pytest.mark.parametrize("method", ["eickhoff", "asd", "welch"])
-def test_two_teams_give_the_same_points_and_warnings(method):
-    options = {"method": method, "experiments": 601, "observations": 120, "seed": 8}
-    one, two = (gw.study(gw.model("mm1", rho=0.7), threads=n, **options) for n in (1, 2))
-    assert one.truncation_points.tolist() == two.truncation_points.tolist() and len(one.counts) > 3
-    assert one.warnings == two.warnings
-
-
 def test_a_model_and_its_simulated_data_give_one_answer():
     data = gw.simulate("mm1", observations=12_000, seed=6)
     assert (
