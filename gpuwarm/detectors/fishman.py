@@ -9,6 +9,7 @@ from gpuwarm.detectors.base import option
 from gpuwarm.detectors.series import ALPHA_MEANING, ROUNDING, Decision, SeriesDetector, standardised
 from gpuwarm.engine.job import Job
 from gpuwarm.results import Curve
+from gpuwarm.special import normal_quantile
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,6 @@ class Fishman(SeriesDetector):
         return "our automatic reading of the plot: where it reaches the level of its later half"
 
     def _decide(self, job: Job, series: np.ndarray) -> Decision:
-        from scipy.special import ndtri
-
         n, reach = series.shape[1], self._reach(job)
         half, values = n // 2, standardised(series)
         curves = moving_average(values, reach)
@@ -53,7 +52,7 @@ class Fishman(SeriesDetector):
         # The floor is for periodic output, which a moving average can flatten to rounding error.
         tie = ROUNDING * np.abs(values[:, half:]).max(axis=1, keepdims=True)
         deviations = curves[:, :half] - level
-        outside = np.abs(deviations) > -ndtri(self.alpha / 2 / half) * noise + tie
+        outside = np.abs(deviations) > -normal_quantile(max(self.alpha / 2 / half, 1e-300)) * noise + tie
         last = half - 1 - outside[:, ::-1].argmax(axis=1)[:, None]
         reached = (np.arange(half) > last) & (deviations * np.sign(np.take_along_axis(deviations, last, 1)) <= tie)
         cuts = np.where(outside.any(axis=1), np.where(reached.any(axis=1), reached.argmax(axis=1), -1), 0)

@@ -30,23 +30,13 @@ def last_stray(replay: Replay, first: int, n: int) -> Stray | None:
     if size < _BLOCK_SAMPLES[0] or replay.job.source.replications > _MOST_REPLICATIONS:
         return None
     first = n - _BLOCKS * size * stride
-    ranks = _block_ranks(_every(replay, stride, first, n))
+    ranks = _block_ranks(np.ascontiguousarray(replay.backend.download(replay.every(stride, first, n)).T))
     change = np.abs(ranks - ranks[:, -1:])
     strays = change > max(_MARGIN * max(_highest_return(ranks), _highest_return(-ranks)), _LEAST_CHANGE)
     if not strays.any():
         return None
     block = int(np.flatnonzero(strays.any(axis=0))[-1])
     return Stray(int(change[:, block].argmax()), first + (block + 2) * size * stride)  # It may end in the next block.
-
-
-def _every(replay: Replay, stride: int, first: int, n: int) -> np.ndarray:
-    """(replications, samples) at equal steps, on the host."""
-    parts = [
-        chunk[first - start if start < first else (first - start) % stride :: stride].copy()
-        for start, chunk in replay.chunks(n)
-        if start + len(chunk) > first
-    ]
-    return np.ascontiguousarray(replay.backend.download(replay.backend.xp.concatenate(parts)).T)
 
 
 def _block_ranks(values: np.ndarray, levels: int = 8) -> np.ndarray:

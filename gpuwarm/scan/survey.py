@@ -54,6 +54,15 @@ class Replay:
             yield start, chunk
             start += len(chunk)
 
+    def every(self, stride: int, first: int, n: int, *, values: bool = False) -> Array:
+        """Every so many of the samples from index `first` to n, or of their values taken in one line."""
+        parts = []
+        for start, chunk in self.chunks(n):
+            items, ahead = (chunk.reshape(-1), (first - start) * chunk.shape[1]) if values else (chunk, first - start)
+            if ahead < len(items):
+                parts.append(items[ahead if ahead > 0 else ahead % stride :: stride].copy())
+        return self.backend.xp.concatenate(parts)
+
     def alike(self, n: int) -> bool:
         """Whether all the replications are one and the same."""
         return not any(self.backend.download((chunk != chunk[:, :1]).sum()) for _, chunk in self.chunks(n))
@@ -131,11 +140,7 @@ def _order_statistics(replay: Replay, first: int, n: int) -> np.ndarray:
     # The stride must meet every replication, and each phase of a short period.
     while np.gcd(stride, 30 * p) > 1:
         stride += 1
-    parts = []
-    for start, chunk in replay.chunks(n):
-        ahead = (first - start) * p
-        parts.append(chunk.reshape(-1)[ahead if ahead > 0 else ahead % stride :: stride].copy())
-    values = backend.xp.concatenate(parts).reshape(1, -1)
+    values = replay.every(stride, first, n, values=True).reshape(1, -1)
     backend.sort(values)
     picks = np.linspace(0, values.size - 1, min(values.size, 1024)).round().astype(np.intp)
     return backend.download(backend.xp.take(values[0], backend.upload(picks)))
