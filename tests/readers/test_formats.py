@@ -36,7 +36,9 @@ def test_formats(suffix, layout, data, tmp_path, request):
     assert (len(found.measures), found.measures[0].times[1], found.paths) == (1, 20, (path,))
 
 
-@pytest.mark.parametrize("form", ["index", "arrow", "text", "dates", "categories", "polars"])
+@pytest.mark.parametrize(
+    "form", ["index", "arrow", "text", "dates", "categories", pytest.param("polars", marks=pytest.mark.ci)]
+)
 def test_frames(form, long, data):
     frame = {
         "index": lambda: long.set_index(["run", "time"]),

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
@@ -61,9 +60,13 @@ def test_stacked_frames(data):
     check(pd.DataFrame(data.T).stack().reset_index(), data)
 
 
+@pytest.mark.ci
+def test_lists_in_a_lazy_polars_frame(data):
+    check(pytest.importorskip("polars").DataFrame({"wait": data.tolist()}).lazy(), data)
+
+
 def test_frames_in_a_list_and_lists_in_a_frame(data, save):
     check([pd.DataFrame({"wait": run}) for run in data], data)
-    check(pl.DataFrame({"wait": data.tolist()}).lazy(), data)
     frame = pd.DataFrame({"seed": [5, 6, 7, 8], "wait": data.tolist()})
     check(frame, data)
     with pytest.raises(InputError, match=r"line 2, column 2 .*holds a list"):

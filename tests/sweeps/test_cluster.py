@@ -1,41 +1,19 @@
 """Every cluster here is started by the test, on loopback."""
 
 import os
-import random
 import signal
 import socket
-import subprocess
-import sys
-import time
 
 import numpy as np
+import psutil
 import pytest
 
 import gpuwarm as gw
 from gpuwarm.cluster import backlog
 
+pytestmark = pytest.mark.ci
 distributed = pytest.importorskip("distributed")
-psutil = pytest.importorskip("psutil")
 remote = pytest.importorskip("gpuwarm.cluster.remote")
-
-PLAN = """
-seed = 5
-experiments = 400
-[[grid]]
-model = "mm1"
-set.rho = [0.3, 0.5]
-method = ["eickhoff", "mser5"]
-replications = 32
-observations = 400
-"""
-# The command line, with so many shards that a kill often lands while one is being written.
-BUSY_WRITER = """
-from gpuwarm import cli
-from gpuwarm.cluster import backlog
-from gpuwarm.sweeps import dataset
-backlog.MOST_IN_A_TASK, dataset.MOST_ROWS = 7, 1
-cli.main()
-"""
 
 
 @pytest.fixture(scope="module")
@@ -44,14 +22,7 @@ def client():
         yield client
 
 
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
-
-
-def test_a_sweep_on_two_workers_gives_the_same_rows(client, tmp_path, plan, rows, expected, small_shards):
+def test_a_sweep_on_two_workers_gives_the_same_rows(client, tmp_path, plan, rows, expected, small_shards, until):
     held = []
 
     def count(fraction):
@@ -137,48 +108,11 @@ def test_a_worker_is_killed_in_mid_run(client, tmp_path, plan, rows, expected, s
     assert victim not in client.run(os.getpid).values()
 
 
-def killed_at_random(folder, kills, *flags):
-    """Each run is killed soon after it has added a shard. The processes that it had started are returned."""
-    (folder / "plan.toml").write_text(PLAN)
-    command = [sys.executable, "-c", BUSY_WRITER, "sweep", folder / "plan.toml", "--out", folder / "out", *flags]
-    moments, orphans = random.Random(1), []
-    for _ in range(kills):
-        before = set(folder.glob("out/*.parquet"))
-        with subprocess.Popen(command) as process:
-            try:
-                until(lambda: set(folder.glob("out/*.parquet")) > before or process.poll() is not None)  # noqa: B023
-                orphans += psutil.Process(process.pid).children(recursive=True)
-                time.sleep(moments.uniform(0, 0.04))
-            finally:
-                process.kill()
-        assert process.returncode == -signal.SIGKILL
-        assert {path.name for path in (folder / "out").iterdir() if path.suffix != ".parquet"} == {".lock"}
-    return orphans
-
-
-@pytest.mark.parametrize(
-    ("kills", "flags"),
-    [
-        (2, ("--threads", "1")),
-        pytest.param(10, ("--threads", "1"), marks=pytest.mark.ci),
-        pytest.param(3, ("--scheduler", "local", "--threads", "2"), marks=pytest.mark.ci),
-    ],
-)
-def test_sigkill_at_random_moments_and_resume(tmp_path, rows, kills, flags):
-    orphans = killed_at_random(tmp_path, kills, *flags)
-    kept = len(rows(tmp_path / "out"))
-    assert 0 < gw.sweep(tmp_path / "plan.toml", tmp_path / "out", threads=1).computed == 1600 - kept < 1600
-    assert rows(tmp_path / "out").equals(rows(gw.sweep(tmp_path / "plan.toml", tmp_path / "whole", threads=1).out))
-    until(lambda: all(not each.is_running() or each.status() == "zombie" for each in orphans))
-
-
-@pytest.mark.ci
 def test_scheduler_local(tmp_path, plan, rows, expected):
     gw.sweep(plan, tmp_path, scheduler="local", threads=2, max_memory="100MB")
     assert rows(tmp_path).equals(expected)
 
 
-@pytest.mark.ci
 def test_the_scheduler_is_lost_in_mid_run(tmp_path, plan, rows, expected, monkeypatch):
     monkeypatch.setattr(backlog, "MOST_IN_A_TASK", 7)
     with remote.local_cluster(1) as cluster, pytest.raises(gw.InputError, match="lost the Dask scheduler"):
@@ -202,15 +136,3 @@ def test_an_unreachable_scheduler(cli, monkeypatch, listens):
 def test_what_is_no_address(scheduler):
     with pytest.raises(gw.InputError, match="address"):
         gw.study("mm1", scheduler=scheduler)
-
-
-def test_dask_is_imported_only_when_asked_for(tmp_path):
-    (tmp_path / "plan.toml").write_text(PLAN.replace("400", "20"))
-    script = (
-        "import sys; sys.modules.update(dask=None, distributed=None); from gpuwarm.cli import run\n"
-        "assert run(['sweep', 'plan.toml', '--out', 'out', '--threads', '1']) == 0\n"
-        "sys.exit(run(['study', 'mm1', '--scheduler', 'local']))"
-    )
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 2
-    assert done.stderr.endswith("pip install 'dask[distributed]'\n")
