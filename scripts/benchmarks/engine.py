@@ -3,7 +3,9 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import rivals
 
@@ -14,15 +16,34 @@ Timed = Callable[[], int]
 """Does some work, and returns the observations that it needed."""
 
 
+class Paired(NamedTuple):
+    ns: float
+    cost: float
+    """As a multiple of the base case."""
+
+
+def _ns(case: Timed) -> float:
+    began = time.perf_counter()
+    observations = case()
+    return (time.perf_counter() - began) * 1e9 / observations
+
+
 def times(cases: dict[str, Timed], rounds: int, summary: Callable = statistics.median) -> dict[str, float]:
     """Each case's ns per observation. The cases take turns, so that all see the same machine."""
-    seen = {name: [] for name in cases}
+    seen = [{name: _ns(case) for name, case in cases.items()} for _ in range(rounds)]
+    return {name: summary([each[name] for each in seen]) for name in cases}
+
+
+def paired(base: Timed, cases: dict[str, Timed], rounds: int) -> tuple[float, dict[str, Paired]]:
+    """Medians, with each run held against the base case just before and after it, since a shared host drifts."""
+    bases, seen = [_ns(base)], {name: [] for name in cases}
     for _ in range(rounds):
         for name, case in cases.items():
-            began = time.perf_counter()
-            observations = case()
-            seen[name].append((time.perf_counter() - began) * 1e9 / observations)
-    return {name: summary(values) for name, values in seen.items()}
+            ns = _ns(case)
+            bases.append(_ns(base))
+            seen[name].append((ns, ns / statistics.mean(bases[-2:])))
+    medians = {name: Paired(*map(statistics.median, zip(*runs, strict=True))) for name, runs in seen.items()}
+    return statistics.median(bases), medians
 
 
 def study(experiments: int, model: str = "mm1", **options: object) -> int:
@@ -67,19 +88,26 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         "in float64": partial(study, size, precision=64),
     }
     levels = {f"gpuwarm, {name}, one thread": partial(study, size, backend=f"native:{name}") for name in others[:1]}
-    rest = {"threads": partial(study, 2 * size, threads=2), "numpy": partial(study, size // 20, backend="numpy")}
-    ns = times({ours: partial(study, size)} | beside | variants | levels | rest, rounds)
-    mark, loop = (ns[name] for name in list(beside)[:2])
+    with ProcessPoolExecutor(2) as pool:
+        rest = {
+            "threads": partial(study, 2 * size, threads=2),
+            "processes": lambda: sum(pool.map(study, [size, size])),
+            "numpy": partial(study, size // 20, backend="numpy"),
+        }
+        rest["processes"]()
+        ns, got = paired(partial(study, size), beside | variants | levels | rest, rounds)
+    mark, loop = (got[name].cost for name in list(beside)[:2])
 
-    yield ours, f"{ns[ours]:.2f} ns"
+    yield ours, f"{ns:.2f} ns"
     for name in beside:
-        yield name, f"{ns[name]:,.1f} ns; gpuwarm is {ns[name] / ns[ours]:,.1f} times as fast"
+        yield name, f"{got[name].ns:,.1f} ns; gpuwarm is {got[name].cost:,.1f} times as fast"
     for name in variants:
-        yield f"gpuwarm {name}", f"{ns[name]:.2f} ns; costs {ns[name] / ns[ours]:.2f} times as much"
-    yield "gpuwarm, two threads", f"{ns['threads']:.2f} ns; {ns[ours] / ns['threads']:.2f} times one thread"
+        yield f"gpuwarm {name}", f"{got[name].ns:.2f} ns; costs {got[name].cost:.2f} times as much"
+    for name, label in ("threads", "gpuwarm, two threads"), ("processes", "the host's limit: two separate processes"):
+        yield label, f"{got[name].ns:.2f} ns; {1 / got[name].cost:.2f} times one thread"
     for name in levels:
-        yield name, f"{ns[name]:.2f} ns; {mark / ns[name]:.1f} times the yardstick"
-    yield "gpuwarm, numpy back end", f"{ns['numpy']:.1f} ns; {loop / ns['numpy']:.1f} times the SciPy loop"
+        yield name, f"{got[name].ns:.2f} ns; {mark / got[name].cost:.1f} times the yardstick"
+    yield "gpuwarm, numpy back end", f"{got['numpy'].ns:.1f} ns; {loop / got['numpy'].cost:.1f} times the SciPy loop"
     points = gw.study("mm1", test="ks", experiments=5 * size, seed=1).truncation_points
     means = [points, cuts[rivals.batched_numpy], cuts[rivals.compiled_numba]]
     figures = [f"{x.mean():.0f} +- {x.std() / len(x) ** 0.5:.0f}" for x in means]
@@ -89,9 +117,9 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
 def _replications(size: int, rounds: int) -> Iterator[tuple[str, str]]:
     sizes = {30: 10 * size, 1000: size // 20, 10_000: size // 200} | ({100_000: 1} if rounds > 1 else {})
     for p, experiments in sizes.items():
-        cases = {"ours": partial(study, experiments, replications=p), "mark": partial(yardstick, p, 100_000 * size)}
+        cases = {"mark": partial(yardstick, p, 100_000 * size)}
         if experiments == 1:
             cases["both"], rounds = partial(study, 1, replications=p, threads=2), min(rounds, 2)
-        ns = times(cases, rounds)
-        yield f"{p:,} replications", f"{ns['ours']:.2f} ns; {ns['mark'] / ns['ours']:.2f} times the yardstick"
-    yield f"one experiment of {p:,} replications", f"two threads give {ns['ours'] / ns['both']:.2f} times one"
+        ns, got = paired(partial(study, experiments, replications=p), cases, rounds)
+        yield f"{p:,} replications", f"{ns:.2f} ns; {got['mark'].cost:.2f} times the yardstick"
+    yield f"one experiment of {p:,} replications", f"two threads give {1 / got['both'].cost:.2f} times one"
