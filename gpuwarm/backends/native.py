@@ -36,6 +36,7 @@ class NativeBackend(HostArrays):
         self.level, self.threads = level or levels[0], threads or cores()
         self.device = f"{self.level}, {self.threads} thread{'s' * (self.threads > 1)}"
         self.lanes = 25_600 * min(self.threads, cores())
+        self.step_bytes = 2 * self.lanes  # Beyond this, touching fresh memory costs more than fewer calls save.
         self._engine = extension().Engine(self.level, self.threads)
 
     def __reduce__(self) -> tuple[type, tuple[str, int]]:

@@ -95,6 +95,8 @@ class Backend(Protocol):
     """What it runs on, for people: "avx2, 2 threads"."""
     lanes: int
     """How many replications in a wave keep it busy."""
+    step_bytes: int
+    """The most that one step of a wave should add to its history, where that is kept."""
     page: int
     """The page length that suits it in a wave: a power of two, at least 16."""
     xp: Any

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpuwarm.api.request import Request, prepare
 from gpuwarm.engine.job import Verdicts
+from gpuwarm.engine.waves import wave_size
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,7 @@ class Done:
 
 
 def wave(request: Request) -> int:
-    source = request.inputs.measures[0].source
-    return max(int(request.backend.lanes / (source.replications * max(source.cost / 16, 1))), 1)
+    return wave_size(request.backend, request.inputs.measures[0].source)
 
 
 def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Request], int] | None = None) -> Done:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array, Store
+from gpuwarm.backends.protocol import Array, Backend, Store
 from gpuwarm.engine.history import History
 from gpuwarm.engine.job import Job
 from gpuwarm.engine.lone import LoneHistory
+from gpuwarm.sources.base import Source
 
 _FIRST_GUESS = 4096
 """The length of an experiment, until a wave has shown better."""
@@ -51,12 +52,18 @@ class WaveHistory(History):
         return steps
 
 
+def wave_size(backend: Backend, source: Source) -> int:
+    """How many experiments keep the back end busy."""
+    lanes = min(backend.lanes, backend.step_bytes // np.dtype(source.dtype).itemsize)
+    return max(int(lanes / (source.replications * max(source.cost / 16, 1))), 1)
+
+
 def waves(job: Job, limit: int, every: int | None = None) -> Iterator[History]:
     """Histories that between them take every experiment to its end. One that drops out comes again."""
     backend, p, total = job.backend, job.source.replications, len(job.experiments)
     pages_each = max(-(-limit // backend.page), 1)
     pages = job.memory * 3 // 4 // (backend.page * p * np.dtype(job.source.dtype).itemsize)
-    most = max(int(backend.lanes / (p * max(job.source.cost / 16, 1))), 2)
+    most = max(wave_size(backend, job.source), 2)
     size = min(most, pages // min(pages_each, _FIRST_GUESS // backend.page))
     # A few large experiments gain nothing by running together, and would often outgrow the pool.
     fewest = 6 if p > 4000 else 2

@@ -65,6 +65,7 @@ class CudaBackend:
     name = "cuda"
     lanes = 1 << 22
     """Far more than a GPU has threads: the detectors size their chunks by it, and each chunk ends in a wait."""
+    step_bytes = 8 * lanes
     page = 32
 
     def __init__(self, cupy: Any, number: int) -> None:

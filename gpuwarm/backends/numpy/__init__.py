@@ -28,6 +28,7 @@ class NumpyBackend(HostArrays):
     name = "numpy"
     device = "1 thread"
     lanes = 8192
+    step_bytes = 8 * lanes
 
     def simulate(self, streams: Streams, active: np.ndarray, start: int, steps: int) -> np.ndarray:
         _, cells, p = streams.state.shape
