@@ -103,7 +103,7 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         yield name, f"{got[name].ns:,.1f} ns; gpuwarm is {got[name].cost:,.1f} times as fast"
     for name in variants:
         yield f"gpuwarm {name}", f"{got[name].ns:.2f} ns; costs {got[name].cost:.2f} times as much"
-    for name, label in ("threads", "gpuwarm, two threads"), ("processes", "the host's limit: two separate processes"):
+    for name, label in ("threads", "gpuwarm, two threads"), ("processes", "gpuwarm, two separate processes"):
         yield label, f"{got[name].ns:.2f} ns; {1 / got[name].cost:.2f} times one thread"
     for name in levels:
         yield name, f"{got[name].ns:.2f} ns; {mark / got[name].cost:.1f} times the yardstick"
