@@ -1,4 +1,5 @@
 import json
+import time
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -52,3 +53,14 @@ def cli(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture
+def until():
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+
+    return wait

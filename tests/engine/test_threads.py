@@ -1,6 +1,5 @@
 """How the work is shared among threads must not change a result."""
 
-import time
 from concurrent.futures import CancelledError
 
 import numpy as np
@@ -47,20 +46,13 @@ def job():
     return request.job(request.inputs.measures[0].source, range(600))
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.001)
-
-
-def test_the_last_team_takes_over_the_threads(job, monkeypatch):
+def test_the_last_team_takes_over_the_threads(job, until, monkeypatch):
     sizes = []
     monkeypatch.setattr("gpuwarm.engine.threads._Team.grow", lambda team, threads: sizes.append(threads))
 
     def run(part):
         if part.experiments[0]:
-            wait_for(lambda: 2 in sizes)
+            until(lambda: 2 in sizes)
         verdicts = Verdicts.pending(part, TOO_SHORT, 0)
         verdicts.found(slice(None), part.experiments, 0)
         return verdicts
@@ -69,13 +61,13 @@ def test_the_last_team_takes_over_the_threads(job, monkeypatch):
     assert (sizes[0], sizes[-1]) == (1, 2)
 
 
-def test_a_failure_ends_the_other_team(job):
+def test_a_failure_ends_the_other_team(job, until):
     stopped = []
 
     def run(part):
         if part.experiments[0]:
             raise MemoryError
-        wait_for(part.backend.ended.is_set)
+        until(part.backend.ended.is_set)
         with pytest.raises(CancelledError):
             part.start().draw(np.zeros(1, np.int32), 4)
         stopped.append(True)

@@ -1,5 +1,3 @@
-import time
-
 import pyarrow.parquet as pq
 import pytest
 
@@ -38,14 +36,3 @@ def small_shards(monkeypatch):
 def snapshot():
     """Every file under a folder, with its time and content."""
     return lambda folder: {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in folder.rglob("*")}
-
-
-@pytest.fixture
-def until():
-    def wait(condition):
-        deadline = time.monotonic() + 120
-        while not condition():
-            assert time.monotonic() < deadline
-            time.sleep(0.005)
-
-    return wait
