@@ -1,10 +1,11 @@
 """The sorted samples of the experiments in hand, as detectors see them."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array, Store, Sums, Test
+from gpuwarm.backends.protocol import Array, Backend, Store, Sums, Test
 from gpuwarm.engine.job import Job
 
 
@@ -16,6 +17,19 @@ def plan(candidates: Any, *, start: Any, width: Any = 1, strata: Any = 1, allowe
     return rows
 
 
+class Marks:
+    """Room for `Sums.marks` that one history leaves to the next, since fresh memory is slow to touch."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self._values = backend, backend.empty((0,), np.float64)
+
+    def take(self, *shape: int) -> Array:
+        size = math.prod(shape)
+        if self._values.size < size:
+            self._values = self._backend.empty((size + size // 4,), np.float64)
+        return self._values[:size].reshape(shape)
+
+
 class History:
     """Experiments that advance in lockstep. Row i of every result belongs to `positions[i]` in the job.
 
@@ -24,7 +38,7 @@ class History:
 
     store: Store
 
-    def __init__(self, job: Job, members: np.ndarray, limit: int, every: int | None) -> None:
+    def __init__(self, job: Job, members: np.ndarray, limit: int, every: int | None, marks: Marks) -> None:
         self.job, self.backend, self.limit, self.every = job, job.backend, limit, every
         self.members = members
         self.active = np.arange(len(members), dtype=np.int32)
@@ -34,9 +48,9 @@ class History:
         self.sample_bytes = self.replications * np.dtype(job.source.dtype).itemsize
         self.experiments = self.backend.upload(job.experiments[members])
         self.sums: Sums | None = None
+        self._marks = marks
         if every:
             self._totals, self._dropped = self.backend.xp.zeros((2, len(members), self.replications), np.float64)
-            self._marks = self.backend.empty((0,), np.float64)
 
     @property
     def positions(self) -> np.ndarray:
@@ -55,11 +69,9 @@ class History:
         steps = self._make_room(min(self._chunk(), self.limit - self.length))
         start, self.length = self.length, self.length + steps
         if self.every:
-            shape = self.active.size, self.length // self.every - start // self.every, self.replications
-            size = shape[0] * shape[1] * shape[2]
-            if self._marks.size < size:
-                self._marks = self.backend.empty((size,), np.float64)
-            self.sums = Sums(self.every, self._totals, self._dropped, self._marks[:size].reshape(shape))
+            candidates = self.length // self.every - start // self.every
+            marks = self._marks.take(self.active.size, candidates, self.replications)
+            self.sums = Sums(self.every, self._totals, self._dropped, marks)
         if self.active.size:
             self.runs.record(self.store, self.active, steps, self.sums)
         return range(start, self.length)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuwarm.backends.numpy.variates import partners
 from gpuwarm.backends.protocol import Array, Store, Test
-from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.history import History, Marks, plan
 from gpuwarm.engine.job import Job
 from gpuwarm.errors import InputError
 
@@ -17,9 +17,11 @@ _SLOT = np.zeros(1, np.int32)
 class LoneHistory(History):
     """Keeps the first samples and the latest chunk. Any other sample is drawn again from a checkpoint."""
 
-    def __init__(self, job: Job, position: int, limit: int, every: int | None, pool: Array | None) -> None:
+    def __init__(
+        self, job: Job, position: int, limit: int, every: int | None, marks: Marks, pool: Array | None
+    ) -> None:
         """`pool` is that of an earlier experiment of the job, since fresh memory is slow to touch."""
-        super().__init__(job, np.array([position]), limit, every)
+        super().__init__(job, np.array([position]), limit, every, marks)
         # Besides what is kept: the latest chunk, its unsorted copy, two cursors and the sort's workspace.
         least = 6 * _STRIDE * self.sample_bytes
         if least > job.memory + 200 * 10**6:

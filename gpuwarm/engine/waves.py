@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend, Store
-from gpuwarm.engine.history import History
+from gpuwarm.engine.history import History, Marks
 from gpuwarm.engine.job import Job
 from gpuwarm.engine.lone import LoneHistory
 from gpuwarm.sources.base import Source
@@ -17,8 +17,8 @@ _FIRST_GUESS = 4096
 class WaveHistory(History):
     """Many experiments that share a pool of pages. When it runs dry, some are put off to a later wave."""
 
-    def __init__(self, job: Job, members: np.ndarray, limit: int, every: int | None, pool: Array) -> None:
-        super().__init__(job, members, limit, every)
+    def __init__(self, job: Job, members: np.ndarray, limit: int, every: int | None, marks: Marks, pool: Array) -> None:
+        super().__init__(job, members, limit, every, marks)
         self.postponed: list[int] = []
         self.peak = 0
         # A stack with the lowest page on top, so that a wave touches no more memory than it needs.
@@ -67,11 +67,11 @@ def waves(job: Job, limit: int, every: int | None = None) -> Iterator[History]:
     size = min(most, pages // min(pages_each, _FIRST_GUESS // backend.page))
     # A few large experiments gain nothing by running together, and would often outgrow the pool.
     fewest = 6 if p > 4000 else 2
-    waiting, pool, rows = np.arange(total), None, None
+    waiting, marks, pool, rows = np.arange(total), Marks(backend), None, None
     while waiting.size:
         if size < fewest or total == 1:
             pool = None
-            lone = LoneHistory(job, int(waiting[0]), limit, every, rows)
+            lone = LoneHistory(job, int(waiting[0]), limit, every, marks, rows)
             yield lone
             waiting, rows = waiting[1:], lone.store.pool
             del lone
@@ -79,7 +79,7 @@ def waves(job: Job, limit: int, every: int | None = None) -> Iterator[History]:
             if pool is None:
                 pool = backend.empty((min(pages, min(total, most) * pages_each), backend.page, p), job.source.dtype)
             count = -(-waiting.size // -(-waiting.size // size))  # The remaining waves are of equal size.
-            wave = WaveHistory(job, waiting[:count], limit, every, pool)
+            wave = WaveHistory(job, waiting[:count], limit, every, marks, pool)
             yield wave
             waiting = np.concatenate([np.array(wave.postponed, int), waiting[count:]])
             fitted = count - len(wave.postponed)
