@@ -105,3 +105,18 @@ def settle(instance: object, **values: object) -> None:
     """Put checked values into a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
+
+
+def blurred(name: str, values: Any) -> str | None:
+    """A complaint if an array's values lie where float64 skips whole numbers, and within a few thousand skips."""
+    low, high = (values.min().item(), values.max().item()) if values.size else (0, 0)
+    size = max(-low, high)
+    if size < 2**53 or high - low > 1e-12 * size:
+        return None
+    return f"{name} lies near {low:.3g}, where float64 rounds off differences this small; subtract a constant first"
+
+
+def sharp(name: str, values: Any) -> None:
+    """Refuse an array of integers that would be `blurred` as float64."""
+    if values.dtype.kind in "iu" and (complaint := blurred(name, values)):
+        raise InputError(complaint)

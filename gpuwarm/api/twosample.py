@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import backends
+from gpuwarm import backends, checks
 from gpuwarm.api.inputs import is_on_gpu
 from gpuwarm.api.request import with_room
 from gpuwarm.backends.protocol import Backend
@@ -68,12 +68,13 @@ def _sample(name: str, values: Any) -> Any:
         values = checked_array(values, name, finite=False)
     else:
         try:
-            masked, values = np.ma.is_masked(values), np.asarray(values)
-            if values.dtype.kind not in "biufO":
+            masked, given = np.ma.is_masked(values), np.asarray(values)
+            if given.dtype.kind not in "biufO":
                 raise TypeError
-            values = values if values.dtype == np.float32 else values.astype(np.float64, copy=False)
+            values = given if given.dtype == np.float32 else given.astype(np.float64, copy=False)
         except (TypeError, ValueError):
             raise InputError(f"{name} is not an array of real numbers; give samples along the last axis") from None
+        checks.sharp(name, given)
         if masked or (values.size and np.isnan(values.max())):
             raise InputError(f"{name} holds NaN or masked values; remove them first")
     if not values.ndim or not values.shape[-1]:

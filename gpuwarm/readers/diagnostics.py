@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm import checks
 from gpuwarm.readers.dataset import Measure, listed
 
 _AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
@@ -35,6 +36,8 @@ def examine(
         )
     elif rising:
         found.append(f"{name} never falls; if it is a running total or a clock, it has no steady state")
+    if complaint := checks.blurred(name, head[:, head.shape[1] // 2 :]):
+        found.append(complaint)
     if copies := _identical(values):
         names = [labels[row] if labels else str(row) for row in copies[0]]
         found.append(

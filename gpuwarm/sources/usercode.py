@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm import checks
 from gpuwarm.errors import InputError
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -118,6 +119,7 @@ def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
     try:
         values = np.asarray(returned)
         if values.ndim and values.dtype.kind in "biufO":
+            checks.sharp(f"the output of {what}", values)
             values = values.astype(np.float64, copy=False)
             if np.ma.is_masked(returned):
                 values = np.where(returned.mask, np.nan, values)
@@ -126,6 +128,8 @@ def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
             kind += f" of shape {values.shape}"
         elif values.ndim:
             kind += " of values that are not real numbers"
+    except InputError:
+        raise
     except (TypeError, ValueError, OverflowError):
         kind += " of values that are not single numbers"
     raise InputError(f"{what} returned {kind}; {remedy}")

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm import checks
 from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.errors import InputError
 from gpuwarm.sources.base import Runs, Source
@@ -41,6 +42,8 @@ class Experiment:
             self.state, values = returned
             if not (type(values) is self.xp.ndarray and values.shape == shape and values.dtype.kind in "biuf"):
                 values = self.xp.asarray(self._converted(values))
+            elif step == steps - 1:
+                checks.sharp(f"the output of {self.title}.step", values)
             samples[step] = values
         if not (finite := self.xp.isfinite(samples)).all():
             step, replication = divmod(int(finite.argmin()), self.replications)

@@ -198,6 +198,8 @@ def test_a_gpu_array_is_checked_like_any_other(backend):
     for array, words in [(np.ones((2, 3, 4)), "shape"), (np.ones((2, 0)), "shape"), (np.ones(9, complex), "real")]:
         with pytest.raises(InputError, match=words):
             gw.detect(on_gpu(array), backend=backend)
+    with pytest.raises(InputError, match="subtract a constant"):
+        gw.detect(on_gpu(2**60 + np.arange(99)), backend=backend)
 
 
 def test_a_report_from_a_gpu_array(backend, tmp_path):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm import checks
 from gpuwarm.backends import Unavailable, notice
 from gpuwarm.backends.cuda import devices
 from gpuwarm.backends.cuda.backend import CudaBackend
@@ -46,6 +47,7 @@ def checked_array(values: Any, name: str = "the data", finite: bool = True) -> A
         values = cupy.asarray(values)
         if values.dtype.kind not in "biuf":
             raise InputError(f"{name} must hold real numbers, but holds {values.dtype}; convert it first")
+        checks.sharp(name, values)
         single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
         values = values.astype(np.float32 if single else np.float64, copy=False)
         if not values.size:
