@@ -3,7 +3,6 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -22,7 +21,13 @@ class Paired(NamedTuple):
     """As a multiple of the base case."""
 
 
+class Rehearsed(partial):
+    """A case that runs once more, untimed, just before it is timed."""
+
+
 def _ns(case: Timed) -> float:
+    if isinstance(case, Rehearsed):
+        case()
     began = time.perf_counter()
     observations = case()
     return (time.perf_counter() - began) * 1e9 / observations
@@ -88,14 +93,12 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         "in float64": partial(study, size, precision=64),
     }
     levels = {f"gpuwarm, {name}, one thread": partial(study, size, backend=f"native:{name}") for name in others[:1]}
-    with ProcessPoolExecutor(2) as pool:
-        rest = {
-            "threads": partial(study, 2 * size, threads=2),
-            "processes": lambda: sum(pool.map(study, [size, size])),
-            "numpy": partial(study, size // 20, backend="numpy"),
-        }
-        rest["processes"]()
-        ns, got = paired(partial(study, size), beside | variants | levels | rest, rounds)
+    # The base case always finds the memory that it has just freed. Two threads need twice as much, and a virtual
+    # machine may have to get the rest back from its host, so they are timed both with and without that cost.
+    both = partial(study, 2 * size, threads=2)
+    threads = {"gpuwarm, two threads": both, "the same, straight after an untimed run": Rehearsed(both)}
+    fallback = {"numpy": partial(study, size // 20, backend="numpy")}
+    ns, got = paired(partial(study, size), beside | variants | levels | threads | fallback, rounds)
     mark, loop = (got[name].cost for name in list(beside)[:2])
 
     yield ours, f"{ns:.2f} ns"
@@ -103,8 +106,8 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         yield name, f"{got[name].ns:,.1f} ns; gpuwarm is {got[name].cost:,.1f} times as fast"
     for name in variants:
         yield f"gpuwarm {name}", f"{got[name].ns:.2f} ns; costs {got[name].cost:.2f} times as much"
-    for name, label in ("threads", "gpuwarm, two threads"), ("processes", "gpuwarm, two separate processes"):
-        yield label, f"{got[name].ns:.2f} ns; {1 / got[name].cost:.2f} times one thread"
+    for name in threads:
+        yield name, f"{got[name].ns:.2f} ns; {1 / got[name].cost:.2f} times one thread"
     for name in levels:
         yield name, f"{got[name].ns:.2f} ns; {mark / got[name].cost:.1f} times the yardstick"
     yield "gpuwarm, numpy back end", f"{got['numpy'].ns:.1f} ns; {loop / got['numpy'].cost:.1f} times the SciPy loop"
