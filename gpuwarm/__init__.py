@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from gpuwarm.api.study import study
     from gpuwarm.api.sweep import sweep
     from gpuwarm.api.twosample import ad_test, ks_test
-    from gpuwarm.errors import InputError
+    from gpuwarm.core.errors import InputError
     from gpuwarm.models import model
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "ad_test", "detect", "estimate", "exact", "ks_test", "model", "simulate", "study", "sweep"]
 
-_HOMES = {"InputError": "errors", "model": "models", "ad_test": "api.twosample", "ks_test": "api.twosample"}
+_HOMES = {"InputError": "core.errors", "model": "models", "ad_test": "api.twosample", "ks_test": "api.twosample"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,11 +5,11 @@
 
 namespace GW_NAMESPACE {
 
-// The counter is (block, replication, purpose, experiment), and the key is the seed. This takes `count`
-// purposes in a row, round by round, so that one's multiplications fill the waits of the other's.
+// The counter is (block, replication, substream, experiment), and the key is the seed. This takes `count`
+// substreams in a row, round by round, so that one's multiplications fill the waits of the other's.
 // Each gives words 0 and 1 as the upper and lower half of one pair, and words 2 and 3 as another.
 template <class L, int count>
-GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose, typename L::Word experiment,
+GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 substream, typename L::Word experiment,
                   typename L::Pair (&pairs)[count][2]) {
     typename L::Word words[count][4];
     constexpr u32 factor0 = 0xD2511F53u, factor1 = 0xCD9E8D57u;
@@ -19,7 +19,7 @@ GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose
     // does both in one instruction. Round 0 multiplies only what all lanes share, so it is done on scalars.
     GW_UNROLL
     for (u32 i = 0; i < count; ++i) {
-        const u64 product0 = u64(factor0) * block, product1 = u64(factor1) * (purpose + i);
+        const u64 product0 = u64(factor0) * block, product1 = u64(factor1) * (substream + i);
         words[i][0] = L::word(u32(product1 >> 32) ^ key0(0)) ^ replication;
         words[i][1] = L::word(u32(product1) ^ key0(1));
         words[i][2] = L::word(u32(product0 >> 32) ^ key1(0)) ^ experiment;
@@ -47,15 +47,15 @@ GW_FN void philox(u64 seed, u32 block, typename L::Word replication, u32 purpose
     }
 }
 
-// Models count their purposes up from 0, and detectors from here.
-constexpr u32 partner_purpose = 0x80000000u;
+// Models count their substreams up from 0, and detectors from here.
+constexpr u32 partner_substream = 0x80000000u;
 
 // The index that a candidate is compared with in one stratum: uniform among `width` indices.
 GW_FN i64 partner(u64 seed, u32 experiment, u32 candidate, u32 stratum, i64 start, u32 width) {
     const i64 first = start + i64(stratum) * width;
     if (width == 1) return first;
     u64 pairs[1][2];
-    philox<ScalarLane<float>>(seed, candidate, stratum, partner_purpose, experiment, pairs);
+    philox<ScalarLane<float>>(seed, candidate, stratum, partner_substream, experiment, pairs);
     return first + i64(((pairs[0][0] >> 32) * width) >> 32);
 }
 

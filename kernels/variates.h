@@ -96,7 +96,7 @@ GW_FN void circle(const typename L::Real (&u)[n], typename L::Real (&cosine)[n],
     GW_EACH sine[i] = (s[i] + s[i]) * c[i];
 }
 
-// The random numbers of one lane. Each (block, purpose) is the address of four variates.
+// The random numbers of one lane. Each (block, substream) is the address of four variates.
 template <class L>
 struct Draws {
     using Real = typename L::Real;
@@ -105,12 +105,12 @@ struct Draws {
 
     static constexpr int scale = unit_exponent<typename L::Scalar>;
 
-    // Uniforms times 2^scale. An array of eight takes two purposes in a row.
+    // Uniforms times 2^scale. An array of eight takes two substreams in a row.
     template <int n>
-    GW_FN void scaled_uniforms(u32 block, u32 purpose, Real (&out)[n]) const {
+    GW_FN void scaled_uniforms(u32 block, u32 substream, Real (&out)[n]) const {
         constexpr int words_each = sizeof(typename L::Scalar) / 4;
         typename L::Pair pairs[n * words_each / 4][2];
-        philox<L>(seed, block, replication, words_each * purpose, experiment, pairs);
+        philox<L>(seed, block, replication, words_each * substream, experiment, pairs);
         GW_EACH {
             if constexpr (words_each == 2) out[i] = uniform64<L>(L::whole(pairs[i / 2][i % 2]));
             else out[i] = uniform32<L>(i % 2 ? L::lower(pairs[i / 4][i / 2 % 2]) : L::upper(pairs[i / 4][i / 2 % 2]));
@@ -118,21 +118,21 @@ struct Draws {
     }
 
     template <int n>
-    GW_FN void uniforms(u32 block, u32 purpose, Real (&out)[n]) const {
-        scaled_uniforms(block, purpose, out);
+    GW_FN void uniforms(u32 block, u32 substream, Real (&out)[n]) const {
+        scaled_uniforms(block, substream, out);
         GW_EACH out[i] = out[i] * (1.0f / (1u << scale));
     }
 
     template <int n>
-    GW_FN void exponentials(u32 block, u32 purpose, Real (&out)[n]) const {
-        scaled_uniforms(block, purpose, out);
+    GW_FN void exponentials(u32 block, u32 substream, Real (&out)[n]) const {
+        scaled_uniforms(block, substream, out);
         minus_log<L, scale>(out);
     }
 
     // Box and Muller's transform.
-    GW_FN void normals(u32 block, u32 purpose, Real (&out)[4]) const {
+    GW_FN void normals(u32 block, u32 substream, Real (&out)[4]) const {
         constexpr int n = 2;
-        uniforms(block, purpose, out);
+        uniforms(block, substream, out);
         Real radius[n] = {out[0], out[2]}, turn[n] = {out[1], out[3]}, cosine[n], sine[n];
         minus_log<L>(radius);
         GW_EACH radius[i] = L::root(radius[i] + radius[i]);

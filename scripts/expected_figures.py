@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 import gpuwarm as gw
-from gpuwarm.engine.twosample import at_level
+from gpuwarm.stats.twosample import at_level
 
 REFERENCE_SIZE = 400
 """The references come from 400 to 1,000 experiments. Their errors are taken as those of the fewest."""

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from gpuwarm import detectors
-from gpuwarm.api.inputs import Measured
-from gpuwarm.api.outputs import OutputPath, Outputs
-from gpuwarm.api.request import Progress, Request, prepare
-from gpuwarm.engine.job import FOUND, NO_STEADY_STATE, STATUSES, TOO_SHORT, Job, Verdicts
-from gpuwarm.results import Detection
+from gpuwarm.analysis.executor import Executor, Progress, prepare
+from gpuwarm.analysis.results import Detection
+from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, STATUSES, TOO_SHORT
+from gpuwarm.engine.job import Job, Verdicts
+from gpuwarm.report.outputs import OutputPath, Outputs
+from gpuwarm.sources.opening import Measure
 
 
 def detect(
@@ -40,7 +41,7 @@ def detect(
     return result
 
 
-def overall(request: Request, judge: Callable[[Measured], Detection]) -> Any:
+def overall(request: Executor, judge: Callable[[Measure], Detection]) -> Any:
     """The verdict on the measure that warms up last, with every measure's own if there are several."""
     measures = request.inputs.measures
     try:
@@ -67,7 +68,7 @@ def overall(request: Request, judge: Callable[[Measured], Detection]) -> Any:
     return replace(deciding, measures=tuple(results), warnings=request.warnings + warnings, seconds=seconds)
 
 
-def detect_measure(request: Request, measure: Measured, curve: bool, progress: Progress | None = None) -> Detection:
+def detect_measure(request: Executor, measure: Measure, curve: bool, progress: Progress | None = None) -> Detection:
     source, began = measure.source, time.perf_counter()
     job = replace(request.job(source, progress=progress), curve=curve)
     verdicts, backend = request.run(job)
@@ -79,7 +80,7 @@ def detect_measure(request: Request, measure: Measured, curve: bool, progress: P
         status=STATUSES[verdicts.status[0]],
         truncation_point=point,
         truncation_time=None if point is None else source.time(point),
-        observations=job.limit(0) if source.fixed else int(verdicts.observations[0]),
+        observations=job.limit(0) if source.is_recorded else int(verdicts.observations[0]),
         details=verdicts.details,
         curve=verdicts.curve,
         measure=measure.name,
@@ -88,10 +89,10 @@ def detect_measure(request: Request, measure: Measured, curve: bool, progress: P
     )
 
 
-def _explain(request: Request, job: Job, verdicts: Verdicts) -> None:
+def _explain(request: Executor, job: Job, verdicts: Verdicts) -> None:
     """A sequential method ran out of observations. On data, `auto` tells a short run from an unsteady one."""
     ran_out = f"{request.detector.name} accepted no candidate within {verdicts.observations[0]:,} observations"
-    if not job.source.fixed:
+    if not job.source.is_recorded:
         verdicts.warnings.append(f"{ran_out}; if the model is only slow to settle, raise --max-observations")
     elif (
         verdicts.status[0] == NO_STEADY_STATE

@@ -12,7 +12,7 @@ from gpuwarm.backends import selfcheck
 from gpuwarm.backends.cuda import CudaBackend, devices
 from gpuwarm.backends.protocol import Backend
 
-_LEAST_SECONDS = 0.2
+_MIN_SECONDS = 0.2
 """A timed study grows until it takes this long."""
 
 
@@ -72,6 +72,6 @@ def _mismatch(name: str, backend: Backend) -> str | None:
 def _throughput(name: str) -> float:
     """The observations that the default study needed, over its time. The comparison has compiled the kernels."""
     experiments = 4
-    while (result := study("mm1", experiments=experiments, seed=1, backend=name)).seconds < _LEAST_SECONDS:
+    while (result := study("mm1", experiments=experiments, seed=1, backend=name)).seconds < _MIN_SECONDS:
         experiments *= 4
     return float(result.observations.sum()) * result.replications / result.seconds

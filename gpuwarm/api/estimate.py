@@ -8,23 +8,25 @@ from typing import Any, overload
 
 import numpy as np
 
-from gpuwarm import backends, checks
+from gpuwarm import backends
+from gpuwarm.analysis.estimation.coverage import coverage
+from gpuwarm.analysis.estimation.results import CoverageStudy, Estimation
+from gpuwarm.analysis.estimation.sequential import Outcome, StoppingRule, cap, sequential
+from gpuwarm.analysis.estimation.tally import ESTIMATORS
+from gpuwarm.analysis.executor import Executor, Progress, prepare
 from gpuwarm.api.detect import detect_measure, overall
-from gpuwarm.api.inputs import Measured
-from gpuwarm.api.outputs import OutputPath, Outputs
-from gpuwarm.api.request import Progress, Request, prepare
-from gpuwarm.engine.job import FOUND, Job
-from gpuwarm.errors import InputError
-from gpuwarm.estimation.coverage import coverage
-from gpuwarm.estimation.results import CoverageStudy, Estimation
-from gpuwarm.estimation.sequential import Goal, Outcome, cap, sequential
-from gpuwarm.estimation.tally import ESTIMATORS
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.statuses import FOUND
+from gpuwarm.engine.job import Job
+from gpuwarm.report.outputs import OutputPath, Outputs
 from gpuwarm.sources.base import Source
+from gpuwarm.sources.opening import Measure
 
-_MOST_QUANTILES, _MOST_EXPERIMENTS = 100, 10**6
-_MOST_REPLICATIONS = 100
+_MAX_QUANTILES, _MAX_EXPERIMENTS = 100, 10**6
+_MAX_REPLICATIONS = 100
 """Unless the user says otherwise. More would be shorter, and what bias is left would weigh more."""
-_MARGIN, _LEAST_RATIO, _LEAST_VALUES = 2, 4, 20_000
+_MARGIN, _MIN_RATIO, _MIN_VALUES = 2, 4, 20_000
 """After our own methods a simulation loses this multiple of the truncation point, keeps so many times what it
 lost, and keeps so many values in all. An interval sees far less bias than a test of one sample does."""
 
@@ -59,9 +61,9 @@ def estimate(
     study of how often the intervals cover a built-in model's true values.
     """
     curve = checks.flag("curve", options.pop("curve", False))
-    goal = Goal(
+    goal = StoppingRule(
         _checked_quantiles(quantiles),
-        checks.number("confidence", confidence, least=0.5, below=1, hint="write 95% as 0.95"),
+        checks.number("confidence", confidence, minimum=0.5, below=1, hint="write 95% as 0.95"),
         _checked_error("relative_error", relative_error, below=1, hint="write 5% as 0.05"),
         _checked_error("absolute_error", absolute_error, hint="it is in the output's own unit"),
         "" if estimator is None else checks.choice("estimator", estimator, ESTIMATORS),
@@ -76,7 +78,7 @@ def estimate(
         if plot is not None or report is not None or curve:
             raise InputError("a coverage study has no plot, curve or report; leave that out, or --experiments")
         outputs = Outputs(CoverageStudy, out, None, None, request.inputs.paths, plot_kind)
-        count = checks.integer("experiments", experiments, least=1, most=_MOST_EXPERIMENTS)
+        count = checks.integer("experiments", experiments, minimum=1, maximum=_MAX_EXPERIMENTS)
         result = _coverage_study(request, goal, count, progress or (lambda _: None))
     outputs.write(result)
     return result
@@ -84,7 +86,7 @@ def estimate(
 
 def _checked_quantiles(quantiles: Any) -> tuple[float, ...]:
     levels = dict.fromkeys(() if quantiles is None else checks.numbers("a quantile", quantiles))
-    checks.integer("the number of quantiles", len(levels), most=_MOST_QUANTILES)
+    checks.integer("the number of quantiles", len(levels), maximum=_MAX_QUANTILES)
     return tuple(checks.probability("a quantile", level, hint="write the 90th percentile as 0.9") for level in levels)
 
 
@@ -92,45 +94,45 @@ def _checked_error(name: str, value: Any, **bounds: Any) -> float | None:
     return None if value is None else checks.number(name, value, above=0, **bounds)
 
 
-def _completed(goal: Goal, request: Request) -> Goal:
+def _completed(goal: StoppingRule, request: Executor) -> StoppingRule:
     """With the defaults that depend on the source."""
     source = request.inputs.measures[0].source
     if goal.estimator == "replications" and source.replications == 1:
         raise InputError("independent replications need at least 2, got 1; give more, or use --estimator spectral")
-    if not (goal.has_error or source.fixed or request.observations):
+    if not (goal.has_error or source.is_recorded or request.observations):
         goal = replace(goal, relative_error=0.05)
     return replace(goal, estimator=goal.estimator or ("spectral" if source.replications == 1 else "replications"))
 
 
-def _estimated_source(request: Request, source: Source, goal: Goal) -> Source:
-    if source.fixed or "replications" in request.given:
+def _estimated_source(request: Executor, source: Source, goal: StoppingRule) -> Source:
+    if source.is_recorded or "replications" in request.given:
         return source
-    return source.resized(1 if goal.estimator == "spectral" else min(source.replications, _MOST_REPLICATIONS))
+    return source.resized(1 if goal.estimator == "spectral" else min(source.replications, _MAX_REPLICATIONS))
 
 
-def _after_detection(request: Request, job: Job, goal: Goal, point: int, seen: int) -> Outcome | None:
+def _after_detection(request: Executor, job: Job, goal: StoppingRule, point: int, seen: int) -> Outcome | None:
     """Choose what to delete and where to look first, and go on from there."""
     longest, deleted, kept = cap(job), point, point
-    if request.detector.name in ("auto", "tolerance") and not job.source.fixed:
+    if request.detector.name in ("auto", "tolerance") and not job.source.is_recorded:
         deleted = max(min(_MARGIN * point, longest // 2), point)
-        kept = max(_LEAST_RATIO * deleted, _LEAST_VALUES // job.source.replications)
+        kept = max(_MIN_RATIO * deleted, _MIN_VALUES // job.source.replications)
     return sequential(
-        job, goal, deleted, longest if job.source.fixed or job.observations else max(seen, deleted + kept)
+        job, goal, deleted, longest if job.source.is_recorded or job.observations else max(seen, deleted + kept)
     )
 
 
-def _goal_fields(goal: Goal) -> dict[str, Any]:
+def _goal_fields(goal: StoppingRule) -> dict[str, Any]:
     return {field.name: getattr(goal, field.name) for field in fields(goal) if field.name != "quantiles"}
 
 
-def _job(request: Request, source: Source, backend: str, progress: Progress | None = None) -> Job:
+def _job(request: Executor, source: Source, backend: str, progress: Progress | None = None) -> Job:
     """On the back end that the detection ended on, which is the CPU if the GPU had no room."""
     job = request.job(source, progress=progress)
     return job if backend == job.backend.name else replace(job, backend=backends.on_cpu(request.given.get("threads")))
 
 
 def _estimate_measure(
-    request: Request, measure: Measured, goal: Goal, curve: bool, progress: Progress | None
+    request: Executor, measure: Measure, goal: StoppingRule, curve: bool, progress: Progress | None
 ) -> Estimation:
     began, detection = time.perf_counter(), detect_measure(request, measure, curve, progress)
     result = Estimation(**{f.name: getattr(detection, f.name) for f in fields(detection)}, **_goal_fields(goal))
@@ -161,7 +163,7 @@ def _estimate_measure(
     )
 
 
-def _coverage_study(request: Request, goal: Goal, experiments: int, progress: Progress) -> CoverageStudy:
+def _coverage_study(request: Executor, goal: StoppingRule, experiments: int, progress: Progress) -> CoverageStudy:
     from gpuwarm.theory import steady_state
 
     names = "mean", *(f"q{q}" for q in goal.quantiles)

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuwarm import checks, theory
-from gpuwarm.api.inputs import as_model
-from gpuwarm.errors import InputError
+from gpuwarm import theory
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.values import FORMAT_VERSION, plain, unlisted
 from gpuwarm.models.base import Model
-from gpuwarm.results import FORMAT_VERSION, plain, unlisted
+from gpuwarm.sources.opening import as_model
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.law import Law, NoTheory, checked_measure
 
@@ -88,7 +89,7 @@ def exact(
     tolerance = checks.number(
         "tolerance",
         0.05 if tolerance is None else tolerance,
-        least=1e-9,
+        minimum=1e-9,
         below=1 if measure == "distance" else None,
         hint="0.05 is usual",
     )
@@ -135,7 +136,9 @@ def _table(law: Law, n: np.ndarray, measures: list[str], values: tuple[float, ..
 
 def _observations(at: ArrayLike) -> np.ndarray:
     hint = "observations are numbered from 1"
-    return np.array([checks.integer("at", n, least=1, most=2**31, hint=hint) for n in np.ravel(at).tolist()], np.int64)
+    return np.array(
+        [checks.integer("at", n, minimum=1, maximum=2**31, hint=hint) for n in np.ravel(at).tolist()], np.int64
+    )
 
 
 def _shaped(function: Callable[[np.ndarray], np.ndarray], at: ArrayLike, extra: tuple[int, ...] = ()) -> Any:

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import backends, checks
-from gpuwarm.api.inputs import as_model, precision_type
-from gpuwarm.api.outputs import OutputPath
-from gpuwarm.api.request import MOST_REPLICATIONS, checked_seed, memory_budget, with_room
+from gpuwarm import backends
+from gpuwarm.analysis.executor import MAX_REPLICATIONS, checked_seed, memory_budget, retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import LONGEST, Model
+from gpuwarm.report.outputs import OutputPath
 from gpuwarm.sources.model import ModelSource
+from gpuwarm.sources.opening import as_model, precision_type
 
 
 def simulate(
@@ -33,8 +34,8 @@ def simulate(
     These are the observations that `detect` and a study's first experiment see with the same seed.
     `max_memory` bounds the memory used besides the result. `out` is a .npy, .csv or .parquet file.
     """
-    p = checks.integer("replications", replications, least=1, most=MOST_REPLICATIONS)
-    n = checks.integer("observations", observations, least=1, most=LONGEST)
+    p = checks.integer("replications", replications, minimum=1, maximum=MAX_REPLICATIONS)
+    n = checks.integer("observations", observations, minimum=1, maximum=LONGEST)
     source = ModelSource(as_model(model, set), p, precision_type(precision))
     if n > source.longest:
         raise InputError(
@@ -54,9 +55,9 @@ def simulate(
             values[:, start : start + steps] = engine.download(runs.draw(slot, min(steps, n - start)))[0].T
 
     given = {"backend": backend, "threads": threads, "max_memory": max_memory}
-    with_room(fill, chosen, memory_budget(max_memory, chosen), given)
+    retry_on_out_of_memory(fill, chosen, memory_budget(max_memory, chosen), given)
     if out is not None:
-        from gpuwarm.readers import write
+        from gpuwarm.io import write
 
         write(out, values)
     return values

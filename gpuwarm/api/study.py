@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks, cluster
-from gpuwarm.api.outputs import OutputPath, Outputs
-from gpuwarm.api.request import Progress, prepare
-from gpuwarm.engine.job import FOUND, NO_STEADY_STATE
-from gpuwarm.errors import InputError
-from gpuwarm.results import Study
-from gpuwarm.special import student_975
+from gpuwarm.analysis.executor import Progress, prepare
+from gpuwarm.analysis.results import Study
+from gpuwarm.batch import cluster
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
+from gpuwarm.report.outputs import OutputPath, Outputs
+from gpuwarm.stats.special import student_975
 
-MOST_EXPERIMENTS = 10**9
+MAX_EXPERIMENTS = 10**9
 
 
 def study(
@@ -37,11 +38,11 @@ def study(
     or "local". The other keywords are the options of `gpuwarm study`, such as `replications`, `test` and
     `backend`. `progress` is called with the fraction done.
     """
-    experiments = checks.integer("experiments", experiments, least=1, most=MOST_EXPERIMENTS)
+    experiments = checks.integer("experiments", experiments, minimum=1, maximum=MAX_EXPERIMENTS)
     checked = cluster.for_checking(scheduler, options)
     request = prepare(source, "eickhoff", {"method": method, "seed": seed, **checked})
     runs = request.inputs.measures[0].source
-    if runs.fixed:
+    if runs.is_recorded:
         raise InputError("a study needs fresh runs for each experiment, and this source is data; use detect instead")
     outputs = Outputs(Study, out, plot, report, request.inputs.paths, plot_kind)
     if scheduler is None:
@@ -56,7 +57,7 @@ def study(
             "seconds": time.perf_counter() - began,
         }
     else:
-        from gpuwarm.cluster.study import run_study
+        from gpuwarm.batch.cluster.study import run_study
 
         verdicts, run = run_study(request, experiments, scheduler, options, progress)
 

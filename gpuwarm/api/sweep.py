@@ -8,15 +8,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from gpuwarm import cluster
-from gpuwarm.api.outputs import OutputPath
-from gpuwarm.api.request import Progress
-from gpuwarm.cluster.backlog import Backlog, Work
-from gpuwarm.errors import InputError
-from gpuwarm.files import checked_output
-from gpuwarm.sweeps.dataset import DataSet, open_data_set
-from gpuwarm.sweeps.plan import read_plan
-from gpuwarm.sweeps.summary import Sweep
+from gpuwarm.analysis.executor import Progress
+from gpuwarm.batch import cluster
+from gpuwarm.batch.cluster.backlog import Backlog, Work
+from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set
+from gpuwarm.batch.sweeps.plan import read_plan
+from gpuwarm.batch.sweeps.summary import Sweep
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.files import checked_output
+from gpuwarm.report.outputs import OutputPath
 
 
 def sweep(
@@ -45,7 +45,7 @@ def sweep(
     with open_data_set(folder, checked) as data:
         result = _complete(data, scheduler, machine, progress)
     if page:
-        from gpuwarm.sweeps.report import write_report
+        from gpuwarm.report.sweep import write_report
 
         write_report(page, result)
     return result

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import backends, checks
-from gpuwarm.api.inputs import is_on_gpu
-from gpuwarm.api.request import with_room
+from gpuwarm import backends
+from gpuwarm.analysis.executor import retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
-from gpuwarm.engine.twosample import ad_deviation, ad_tail, ks_tail
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.sources.opening import is_on_gpu
+from gpuwarm.stats.twosample import ad_deviation, ad_tail, ks_tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,7 @@ def _sample(name: str, values: Any) -> Any:
             values = given if given.dtype == np.float32 else given.astype(np.float64, copy=False)
         except (TypeError, ValueError):
             raise InputError(f"{name} is not an array of real numbers; give samples along the last axis") from None
-        checks.sharp(name, given)
+        checks.exact_as_float(name, given)
         if masked or (values.size and np.isnan(values.max())):
             raise InputError(f"{name} holds NaN or masked values; remove them first")
     if not values.ndim or not values.shape[-1]:
@@ -104,5 +105,5 @@ def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tu
             backend.sort(second)
             result[i : i + step] = backend.download(backend.statistics(kind, first, second))
 
-    with_room(fill, chosen, chosen.memory(), {"backend": name, "threads": threads})
+    retry_on_out_of_memory(fill, chosen, chosen.memory(), {"backend": name, "threads": threads})
     return a, b, result.reshape(shape)

@@ -6,9 +6,9 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from gpuwarm import checks
 from gpuwarm.backends.protocol import Backend
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 
 NAMES = ("auto", "cuda", "native", "numpy")
 
@@ -31,7 +31,7 @@ def select(name: str = "auto", threads: int | None = None, beside: Any = None) -
     kind, _, variant = str(name).lower().partition(":")
     kind = checks.choice("back end", kind, NAMES)
     if threads is not None:
-        threads = checks.integer("threads", threads, least=1, most=4096)
+        threads = checks.integer("threads", threads, minimum=1, maximum=4096)
     if variant and kind not in ("cuda", "native"):
         raise InputError(f"the {kind} back end takes no suffix, got {name}; only cuda:N and native:LEVEL do")
     if kind == "numpy":

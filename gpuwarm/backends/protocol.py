@@ -4,35 +4,16 @@ Samples are rows: the last axis of every array of samples runs over the replicat
 An `Array` is the back end's own kind, and may be on a device; an `np.ndarray` is on the host.
 """
 
-from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.stats.twosample import Test
+
 Array: TypeAlias = Any
-
-BLOCK = 4
-"""A kernel gives this many steps at a time, so a model advances by multiples of it."""
-
-
-@dataclass(frozen=True)
-class Kernel:
-    """A model with its parameters, in the form that back ends run."""
-
-    name: str
-    """The header in kernels/models, and the struct in it."""
-    reference: Callable[..., np.ndarray]
-    """The same steps in NumPy: takes a `backends.numpy.variates.Chunk`, returns (steps, lanes)."""
-    reals: tuple[float, ...] = ()
-    integers: tuple[int, ...] = ()
-    state: tuple[float, ...] = ()
-    """A replication's state before its first step."""
-    schedule: Callable[[np.ndarray], np.ndarray] | None = None
-    """From times counted from 1, a row for each of the values that all replications share."""
-    cost: float = 1
-    """The work in a step, roughly, with an M/M/1 customer as 1. It keeps each call short."""
 
 
 @dataclass(frozen=True)
@@ -79,14 +60,6 @@ class Sums:
     """float64 (slots, replications): the sum of the candidates so far, added in order."""
     marks: Array
     """float64 (active, candidates, replications): `totals` at each multiple of `every` in the last chunk."""
-
-
-@dataclass(frozen=True)
-class Test:
-    """A two-sample test for samples of one size. It rejects when `Backend.statistics` reaches `critical`."""
-
-    kind: Literal["ks", "ad"]
-    critical: float
 
 
 class Backend(Protocol):

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.numpy import NumpyBackend
-from gpuwarm.backends.protocol import Backend, Kernel, Store, Streams, Sums, Test
+from gpuwarm.backends.protocol import Backend, Store, Streams, Sums
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.stats.twosample import Test
 
 _SEED = 0x9E3779B97F4A7C15
 _SLOTS, _STEPS, _P, _EVERY = 2, 32, 100, 4

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gpuwarm
-from gpuwarm.errors import InputError
+from gpuwarm.core.errors import InputError
 
 COMMANDS = {
     "study": "The distribution of the truncation point over many experiments.",

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import gpuwarm
+from gpuwarm.analysis.results import Detection
 from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import method_row, progress_bar, run_row, show
-from gpuwarm.results import Detection
 
 Sources = Annotated[
     list[str], typer.Argument(metavar="SOURCE...", help="Data files or a folder, a model's name, or file.py:function.")
@@ -53,7 +53,7 @@ def verdict(result: Detection) -> str:
 
 
 def summary(result: Detection) -> Iterator[tuple[str, str]]:
-    if result._request.inputs.measures[0].source.fixed:
+    if result._request.inputs.measures[0].source.is_recorded:
         yield "Read", result.source
     else:
         yield (

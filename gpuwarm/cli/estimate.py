@@ -7,10 +7,10 @@ from typing import Any
 import typer
 
 import gpuwarm
+from gpuwarm.analysis.estimation.results import CoverageStudy, Estimate, Estimation
 from gpuwarm.cli import detect
 from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import method_row, progress_bar, run_row, show
-from gpuwarm.estimation.results import CoverageStudy, Estimate, Estimation
 
 _ESTIMATORS = {"replications": "independent replications", "spectral": "the spectral method"}
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from gpuwarm import detectors
-from gpuwarm.api.request import method_options
-from gpuwarm.errors import InputError
+from gpuwarm.analysis.executor import method_options
+from gpuwarm.core.errors import InputError
 
 
 class Flag(NamedTuple):

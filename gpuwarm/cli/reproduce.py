@@ -15,7 +15,7 @@ from gpuwarm.cli.terminal import print_json, print_rows, progress_bar
     flags.JSON,
 )
 def reproduce(**options: Any) -> None:
-    from gpuwarm import reproduction
+    from gpuwarm import reproduce as reproduction
 
     as_json = options.pop("json", False)
     with progress_bar() as progress:

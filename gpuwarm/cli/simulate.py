@@ -6,7 +6,7 @@ import typer
 
 import gpuwarm
 from gpuwarm import backends
-from gpuwarm.api.request import checked_seed
+from gpuwarm.analysis.executor import checked_seed
 from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import print_json
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 import gpuwarm
+from gpuwarm.analysis.results import Study
 from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import method_row, progress_bar, run_row, show
-from gpuwarm.results import Study
 
 
 @flags.with_flags(

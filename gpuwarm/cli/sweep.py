@@ -10,7 +10,7 @@ from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import print_json, print_rows, print_warnings, progress_bar
 
 if TYPE_CHECKING:
-    from gpuwarm.sweeps.summary import Sweep
+    from gpuwarm.batch.sweeps.summary import Sweep
 
 
 @flags.with_flags(*flags.MACHINE, flags.SCHEDULER, flags.JSON, flags.REPORT)
@@ -30,7 +30,7 @@ def sweep(
 
 
 def _print_summary(result: "Sweep") -> None:
-    from gpuwarm.sweeps.summary import LEGEND, comparison, facts
+    from gpuwarm.batch.sweeps.summary import LEGEND, comparison, facts
 
     header, rows = comparison(result.cells)
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]

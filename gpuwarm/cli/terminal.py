@@ -9,7 +9,8 @@ from typing import Any
 
 import typer
 
-from gpuwarm.results import Result, plain
+from gpuwarm.analysis.results import Result
+from gpuwarm.core.values import plain
 
 
 def print_json(value: Any) -> None:

@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from gpuwarm.core.registry import discover
 from gpuwarm.detectors.base import Detector
-from gpuwarm.registry import discover
 
 
 @cache

@@ -9,7 +9,7 @@ from gpuwarm.engine.job import Job, Verdicts
 def option(default: Any, meaning: str) -> Any:
     """A detector's parameter. It becomes a keyword in Python, a flag, and a key in a sweep's plan.
 
-    From the command line its value arrives as text, so `__post_init__` passes it through `gpuwarm.checks`.
+    From the command line its value arrives as text, so `__post_init__` passes it through `gpuwarm.core.checks`.
     """
     return field(default=default, metadata={"meaning": meaning})
 
@@ -19,7 +19,7 @@ class Detector:
     """A method with its parameters. A subclass that sets `name` is offered as that `--method`."""
 
     name: ClassVar[str]
-    least_replications: ClassVar[int] = 1
+    minimum_replications: ClassVar[int] = 1
     one_by_one: ClassVar[bool] = False
     """Whether it gains little from a wave of experiments, so that a CPU should give each a thread."""
 

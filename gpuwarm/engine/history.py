@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array, Backend, Store, Sums, Test
+from gpuwarm.backends.protocol import Array, Backend, Store, Sums
 from gpuwarm.engine.job import Job
+from gpuwarm.stats.twosample import Test
 
 
 def plan(candidates: Any, *, start: Any, width: Any = 1, strata: Any = 1, allowed: Any = 0) -> np.ndarray:

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Backend
-from gpuwarm.results import Curve
+from gpuwarm.core.statuses import FOUND
+from gpuwarm.core.values import Curve
 from gpuwarm.sources.base import Runs, Source
-
-STATUSES = ("found", "no_steady_state", "too_short")
-FOUND, NO_STEADY_STATE, TOO_SHORT = range(3)
 
 
 def _quietly(fraction: float) -> None:
@@ -55,12 +53,12 @@ class Job:
     def limit(self, default: int) -> int:
         """Where a sequential method gives up. `default` holds for a model when the user set no length."""
         given = [n for n in (self.observations, self.max_observations) if n is not None]
-        return min(self.source.longest, *(given or [self.source.longest if self.source.fixed else default]))
+        return min(self.source.longest, *(given or [self.source.longest if self.source.is_recorded else default]))
 
     def length(self, default: int) -> int:
         """The run length for a method that takes a fixed data set."""
         limit = self.limit(default)
-        return limit if self.source.fixed or self.observations else min(limit, default)
+        return limit if self.source.is_recorded or self.observations else min(limit, default)
 
 
 @dataclass

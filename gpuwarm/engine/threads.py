@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.native import NativeBackend, extension
-from gpuwarm.engine.job import TOO_SHORT, Job, Verdicts
+from gpuwarm.core.statuses import TOO_SHORT
+from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.sources.model import ModelSource
 
-_LEAST_EACH = 4
-_LEAST_MEMORY = 50 * 10**6
-_MOST_WORK = 10_000
+_MIN_EACH = 4
+_MIN_MEMORY = 50 * 10**6
+_MAX_WORK = 10_000
 """Larger samples keep all threads busy in the kernels."""
 
 
@@ -42,14 +43,14 @@ class _Team(NativeBackend):
         super().record(*arguments, **keywords)
 
 
-def side_by_side(run: Callable[[Job], Verdicts], one_by_one: bool, job: Job) -> Verdicts:
+def run_threaded(run: Callable[[Job], Verdicts], one_by_one: bool, job: Job) -> Verdicts:
     """What `run(job)` gives. A method that takes experiments one by one gets a team for each thread, and others two."""
     backend, source, count = job.backend, job.source, len(job.experiments)
     if not (isinstance(backend, NativeBackend) and isinstance(source, ModelSource)):
         return run(job)
     teams = backend.threads if one_by_one else 2
-    enough = count >= _LEAST_EACH * teams and (one_by_one or count * source.replications >= backend.lanes)
-    room = job.memory // teams >= _LEAST_MEMORY and source.replications * source.cost <= _MOST_WORK
+    enough = count >= _MIN_EACH * teams and (one_by_one or count * source.replications >= backend.lanes)
+    room = job.memory // teams >= _MIN_MEMORY and source.replications * source.cost <= _MAX_WORK
     if backend.threads < 2 or backend.threads % teams or not (enough and room):
         return run(job)
     team, done = _Team(backend.level, backend.threads // teams), np.zeros(teams)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuwarm.backends.protocol import BLOCK
+from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.engine.job import Job
 
 _CHUNK = 1 << 20

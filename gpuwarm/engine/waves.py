@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend, Store
+from gpuwarm.engine.checkpointed import CheckpointedHistory
 from gpuwarm.engine.history import History, Marks
 from gpuwarm.engine.job import Job
-from gpuwarm.engine.lone import LoneHistory
 from gpuwarm.sources.base import Source
 
 _FIRST_GUESS = 4096
@@ -71,7 +71,7 @@ def waves(job: Job, limit: int, every: int | None = None) -> Iterator[History]:
     while waiting.size:
         if size < fewest or total == 1:
             pool = None
-            lone = LoneHistory(job, int(waiting[0]), limit, every, marks, rows)
+            lone = CheckpointedHistory(job, int(waiting[0]), limit, every, marks, rows)
             yield lone
             waiting, rows = waiting[1:], lone.store.pool
             del lone

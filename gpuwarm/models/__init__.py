@@ -4,10 +4,10 @@ from dataclasses import fields
 from functools import cache
 from typing import Any
 
-from gpuwarm import checks
-from gpuwarm.errors import unknown
+from gpuwarm.core import checks
+from gpuwarm.core.errors import unknown
+from gpuwarm.core.registry import discover
 from gpuwarm.models.base import Model
-from gpuwarm.registry import discover
 
 
 @cache

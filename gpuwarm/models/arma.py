@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk
-from gpuwarm.backends.protocol import Kernel
-from gpuwarm.errors import InputError
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.variates import Chunk
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import LONGEST, Model
 
 _HALVES = (0.5, 0.25, 0.125, 0.0625, 0.03125)
@@ -32,11 +32,13 @@ class ARMA(Model):
     """The values before t = 1, oldest first, or one value for all of them."""
 
     def __post_init__(self) -> None:
-        checks.settle(self, constant=checks.number("constant", self.constant, least=-1e12, most=1e12))
+        checks.set_fields(self, constant=checks.number("constant", self.constant, minimum=-1e12, maximum=1e12))
         for name in ("ar", "ma", "start"):
             values = checks.numbers(name, getattr(self, name))
-            checks.integer(f"the length of {name}", len(values), most=1000)
-            checks.settle(self, **{name: tuple(checks.number(name, x, least=-1e12, most=1e12) for x in values)})
+            checks.integer(f"the length of {name}", len(values), maximum=1000)
+            checks.set_fields(
+                self, **{name: tuple(checks.number(name, x, minimum=-1e12, maximum=1e12) for x in values)}
+            )
         if len(self.start) not in (1, len(self.ar)):
             raise InputError(
                 f"start has {len(self.start)} values but ar has {len(self.ar)}; give one value, or one for each lag"

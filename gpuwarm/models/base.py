@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
-from gpuwarm.backends.protocol import Kernel
+from gpuwarm.compiler.kernel import Kernel
 
 LONGEST = 2**31 - 2**20
 """The most observations in a replication. Indices are 32-bit."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk, circle, polynomial
-from gpuwarm.backends.protocol import Kernel
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.variates import Chunk, circle, polynomial
+from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 
 
@@ -20,8 +20,8 @@ class Gaussian(Model):
     def __post_init__(self) -> None:
         for field in fields(self):
             least = 1e-12 if field.name in ("length", "period", "growth") else -1e12
-            value = checks.number(field.name, getattr(self, field.name), least=least, most=1e12)
-            checks.settle(self, **{field.name: value})
+            value = checks.number(field.name, getattr(self, field.name), minimum=least, maximum=1e12)
+            checks.set_fields(self, **{field.name: value})
 
     def _mean(self, t: np.ndarray) -> Any:
         return 0.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk
-from gpuwarm.backends.protocol import Kernel
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.variates import Chunk
+from gpuwarm.core import checks
 from gpuwarm.models.queueing import Queue, lindley
 
 LAWS = ("exponential", "deterministic", "erlang", "hyperexponential")
@@ -32,10 +32,10 @@ class GG1(Queue):
             phases, scv = f"{side}_phases", f"{side}_scv"
             checked = {
                 side: checks.choice(f"{side} law", getattr(self, side), LAWS),
-                phases: checks.integer(phases, getattr(self, phases), least=1, most=1000),
-                scv: checks.number(scv, getattr(self, scv), least=1, most=1e6, hint="below 1, use erlang"),
+                phases: checks.integer(phases, getattr(self, phases), minimum=1, maximum=1000),
+                scv: checks.number(scv, getattr(self, scv), minimum=1, maximum=1e6, hint="below 1, use erlang"),
             }
-            checks.settle(self, **checked)
+            checks.set_fields(self, **checked)
 
     def _time_scale(self) -> float:
         laws = (self.arrival, self.arrival_scv), (self.service, self.service_scv)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk
-from gpuwarm.backends.protocol import Kernel
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.variates import Chunk
+from gpuwarm.core import checks
 from gpuwarm.models.queueing import Queue, events_per_interval, lindley, walk
 
 
@@ -19,7 +19,7 @@ class MM1(Queue):
 
     def __post_init__(self) -> None:
         self._check("response", "wait", "population")
-        checks.settle(self, interval=checks.number("interval", self.interval, above=0))
+        checks.set_fields(self, interval=checks.number("interval", self.interval, above=0))
         self._kernel()
 
     def _kernel(self) -> Kernel:

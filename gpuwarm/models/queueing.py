@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk, minus_log
-from gpuwarm.errors import InputError
+from gpuwarm.compiler.variates import Chunk, minus_log
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import Model
 
 
@@ -23,12 +23,12 @@ class Queue(Model):
     def _check(self, *outputs: str) -> None:
         hint = "it is the arrival rate over the service rate, and below 1 in a stable queue"
         checks.number("rho", self.rho, above=0, hint=hint)
-        checks.settle(
+        checks.set_fields(
             self,
-            rho=checks.number("rho", self.rho, least=1e-6, most=1e6, hint=hint),
-            initial=checks.integer("initial", self.initial, most=10**7),
+            rho=checks.number("rho", self.rho, minimum=1e-6, maximum=1e6, hint=hint),
+            initial=checks.integer("initial", self.initial, maximum=10**7),
             service_rate=checks.number(
-                "service_rate", self.service_rate, least=1e-12, most=1e12, hint="choose a unit of time that suits"
+                "service_rate", self.service_rate, minimum=1e-12, maximum=1e12, hint="choose a unit of time that suits"
             ),
             output=checks.choice("output", self.output, outputs),
         )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.backends.numpy.variates import Chunk
-from gpuwarm.backends.protocol import Kernel
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.variates import Chunk
+from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 from gpuwarm.models.queueing import events_per_interval, walk
 
@@ -27,9 +27,9 @@ class Storehouse(Model):
     interval: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.settle(
+        checks.set_fields(
             self,
-            capacity=checks.integer("capacity", self.capacity, most=10**6),
+            capacity=checks.integer("capacity", self.capacity, maximum=10**6),
             rate=checks.number("rate", self.rate, above=0),
             interval=checks.number("interval", self.interval, above=0),
         )

@@ -40,7 +40,7 @@ class Runs:
 class Source:
     replications: int
     dtype: Any = np.float64
-    fixed = False
+    is_recorded = False
     """Whether it is a data set, whose replications and length are what they are."""
     longest = LONGEST
     """The most observations that a replication can have."""

@@ -21,7 +21,7 @@ class DataRuns(Runs):
 class DataSource(Source):
     """One experiment's finite float32 or float64 values, (replications, observations), from NumPy or CuPy."""
 
-    fixed = True
+    is_recorded = True
 
     def __init__(self, values: Any, times: np.ndarray | None = None) -> None:
         self.values, self.times, self.dtype = values, times, values.dtype

@@ -16,8 +16,8 @@ import numpy as np
 
 from gpuwarm import backends
 from gpuwarm.backends.protocol import Array, Backend
-from gpuwarm.errors import InputError
-from gpuwarm.readers.diagnostics import is_running_mean
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.diagnostics import is_running_mean
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.usercode import Code, has_twins, ignored_seed
 from gpuwarm.sources.workers import Pool, Replication, in_process, packed

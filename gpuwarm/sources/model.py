@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import BLOCK, Array, Backend, Store, Streams, Sums
+from gpuwarm.backends.protocol import Array, Backend, Store, Streams, Sums
+from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.models.base import LONGEST, Model
 from gpuwarm.sources.base import Runs, Source
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuwarm.backends.host import cores
-from gpuwarm.errors import InputError, unknown
+from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.function import FIRST_LENGTH, GIVE_UP, FunctionSource, Simulator
 from gpuwarm.sources.usercode import Code, visit

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _PREFIX = "_gpuwarm_simulator_"
@@ -119,7 +119,7 @@ def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
     try:
         values = np.asarray(returned)
         if values.ndim and values.dtype.kind in "biufO":
-            checks.sharp(f"the output of {what}", values)
+            checks.exact_as_float(f"the output of {what}", values)
             values = values.astype(np.float64, copy=False)
             if np.ma.is_masked(returned):
                 values = np.where(returned.mask, np.nan, values)

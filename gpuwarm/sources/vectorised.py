@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
 from gpuwarm.backends.protocol import Array, Backend
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.usercode import Code, has_twins, ignored_seed, numbers, reporting, surroundings
 
@@ -43,7 +43,7 @@ class Experiment:
             if not (type(values) is self.xp.ndarray and values.shape == shape and values.dtype.kind in "biuf"):
                 values = self.xp.asarray(self._converted(values))
             elif step == steps - 1:
-                checks.sharp(f"the output of {self.title}.step", values)
+                checks.exact_as_float(f"the output of {self.title}.step", values)
             samples[step] = values
         if not (finite := self.xp.isfinite(samples)).all():
             step, replication = divmod(int(finite.argmin()), self.replications)

@@ -23,7 +23,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpuwarm.errors import InputError
+from gpuwarm.core.errors import InputError
 from gpuwarm.sources.usercode import Code, numbers, reporting, surroundings
 
 Replication = tuple[np.ndarray, bool]

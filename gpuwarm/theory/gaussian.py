@@ -7,10 +7,10 @@ import numpy as np
 
 from gpuwarm.models import gaussian
 from gpuwarm.models.arma import ARMA
-from gpuwarm.special import normal_cdf, normal_quantile
-from gpuwarm.theory.law import MOST_TERMS, Law, NoTheory, spread_out
+from gpuwarm.stats.special import normal_cdf, normal_quantile
+from gpuwarm.theory.law import MAX_TERMS, Law, NoTheory, spread_out
 
-_MOST_STEPS = 1 << 20
+_MAX_STEPS = 1 << 20
 
 
 def normal_distance(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ class Scheduled(Normal):
         model = self.model
         if isinstance(model, gaussian.Damped):
             last = model.length * math.log(max(abs(model.offset), 1) * 1e12) / math.log(20)
-            if last > MOST_TERMS:
+            if last > MAX_TERMS:
                 raise self.too_slow()
             return np.arange(1, int(last) + 2)
         if isinstance(model, gaussian.LinearVariance) and model.offset < 0:
@@ -103,7 +103,7 @@ class Autoregressive(Normal):
 
     def _paths(self, length: int) -> tuple[np.ndarray, np.ndarray]:
         """The mean less its limit (if it has one) and the variance, of the first `length` observations."""
-        if length > _MOST_STEPS:
+        if length > _MAX_STEPS:
             raise self.too_slow()
         model, lags = self.model, len(self.model.ar)
         # One column follows the mean, and the other the effect of one shock. Doubling the length at a stroke would

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import Model
 
-MOST_TERMS = 1 << 22
+MAX_TERMS = 1 << 22
 """The longest array that a calculation may build."""
 
 

@@ -16,12 +16,12 @@ from functools import cached_property
 import numpy as np
 
 from gpuwarm.models.queueing import Queue
-from gpuwarm.special import log_gamma
-from gpuwarm.theory.law import MOST_TERMS, Law, spread_out
+from gpuwarm.stats.special import log_gamma
+from gpuwarm.theory.law import MAX_TERMS, Law, spread_out
 
 _BLOCK = 1 << 15
 """The terms worked on at once, few enough to stay in the cache."""
-_MOST_SUMMED = 2000
+_MAX_SUMMED = 2000
 """A tail of up to this many terms is added up, which spares a study's score the import of SciPy."""
 
 
@@ -40,7 +40,7 @@ class Customers(Law):
 
     def _tails(self, n: np.ndarray, low: int, high: int) -> np.ndarray:
         """P(N >= m) for low <= m <= high, a row for each observation."""
-        if high - low > MOST_TERMS:
+        if high - low > MAX_TERMS:
             raise self.too_slow()
         k, m, n = self.initial, np.arange(high, low - 1, -1), n[:, None].astype(float)
         j = np.maximum(n - k, 1)
@@ -119,7 +119,7 @@ class Customers(Law):
     def _grid(self) -> list[tuple[int, np.ndarray]]:
         """Times that span the steady state, as bands of Poisson weights with the count at which each begins."""
         last = 26 / (1 - self.rho)
-        if 8 * last > MOST_TERMS:
+        if 8 * last > MAX_TERMS:
             raise self.too_slow()
         bands = []
         for x in np.expm1(np.linspace(0, math.log1p(last), 512)).reshape(16, -1):
@@ -164,7 +164,7 @@ def _failures(successes: np.ndarray, chance: float, first: np.ndarray, count: in
     # What lies nine standard deviations below both `first` and the mean is lost in rounding.
     mean, deviation = successes * (1 - chance) / chance, np.sqrt(successes * (1 - chance)) / chance
     below = int(np.clip(first - np.minimum(first, mean) + 9 * deviation, 0, np.maximum(first, 0)).max())
-    if below <= _MOST_SUMMED:
+    if below <= _MAX_SUMMED:
         logs = _masses(successes, chance, first - below, below + count)
         top = np.maximum(logs[:, : below + 1].max(axis=1, keepdims=True), -1e300)
         with np.errstate(divide="ignore"):

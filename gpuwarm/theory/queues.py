@@ -9,9 +9,9 @@ from gpuwarm.models.gg1 import GG1
 from gpuwarm.models.mm1 import MM1
 from gpuwarm.models.queueing import Queue
 from gpuwarm.models.storehouse import Storehouse
-from gpuwarm.theory.law import MOST_TERMS, Law
+from gpuwarm.theory.law import MAX_TERMS, Law
 
-_MOST_WAITS = 1 << 19
+_MAX_WAITS = 1 << 19
 
 
 def variabilities(model: Queue) -> tuple[float, float]:
@@ -91,7 +91,7 @@ class Waits(Law):
         """At least `count` of them, or all until they stop changing."""
         waits = self._waits
         while waits.size < count and (waits.size < 64 or waits[-1] - waits[-32] > 1e-15 * waits[-1]):
-            if waits.size >= _MOST_WAITS:
+            if waits.size >= _MAX_WAITS:
                 raise self.too_slow()
             terms = self._terms(np.arange(waits.size, 2 * waits.size, dtype=float))
             waits = self._waits = np.append(waits, waits[-1] + terms.cumsum())
@@ -146,7 +146,7 @@ class Store(Law):
 
         events, capacity = 2 * self.model.rate * self.model.interval * n, self.model.capacity
         reach = int(9 * math.sqrt(events)) + 30
-        if events > 1e9 or 2 * reach > MOST_TERMS:
+        if events > 1e9 or 2 * reach > MAX_TERMS:
             raise self.too_slow()
         net = np.arange(-reach, reach + 1)
         stock = capacity // 2 + net

@@ -59,8 +59,8 @@ struct Engine {
             if (PyErr_CheckSignals()) throw nb::python_error();
         });
         nb::gil_scoped_release released;
-        if constexpr (sizeof(T) == 4) body(level->single, team);
-        else body(level->twice, team);
+        if constexpr (sizeof(T) == 4) body(level->f32, team);
+        else body(level->f64, team);
     }
 };
 
@@ -73,7 +73,7 @@ template <class T>
 native::Streams<T> streams_of(const Engine& engine, nb::handle streams, nb::handle schedule) {
     const nb::object kernel = streams.attr("kernel");
     const char* name = nb::cast<const char*>(kernel.attr("name"));
-    if (!engine.level->single.has_model(name)) throw std::invalid_argument(std::string("no kernel is called ") + name);
+    if (!engine.level->f32.has_model(name)) throw std::invalid_argument(std::string("no kernel is called ") + name);
     const auto state = array<T, 3>(streams.attr("state"));
     const auto rows = array<const T, 2>(schedule);
     return {name,

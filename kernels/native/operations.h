@@ -79,8 +79,8 @@ struct Operations {
 };
 
 struct Level {
-    Operations<float> single;
-    Operations<double> twice;
+    Operations<float> f32;
+    Operations<double> f64;
     int vector_bytes;
 };
 

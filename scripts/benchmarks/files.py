@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from gpuwarm.readers import write
+from gpuwarm.io import write
 
 
 def _observations(replications: int, observations: int) -> np.ndarray:

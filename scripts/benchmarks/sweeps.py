@@ -10,10 +10,10 @@ import meter
 import numpy as np
 
 import gpuwarm as gw
-from gpuwarm.cluster import backlog
+from gpuwarm.batch.cluster import backlog
+from gpuwarm.batch.sweeps.dataset import open_data_set
+from gpuwarm.batch.sweeps.plan import read_plan
 from gpuwarm.engine.job import Verdicts
-from gpuwarm.sweeps.dataset import open_data_set
-from gpuwarm.sweeps.plan import read_plan
 
 QUEUE = gw.model("mm1", rho=0.8)
 ON_CPU: dict[str, Any] = {"backend": "native"}
@@ -40,7 +40,7 @@ def peak_memory(experiments: int) -> int:
 def on_a_cluster(experiments: int, tasks: int) -> list[tuple[str, str]]:
     from distributed import Client
 
-    from gpuwarm.cluster.remote import local_cluster
+    from gpuwarm.batch.cluster.remote import local_cluster
 
     alone = experiments / gw.study(QUEUE, experiments=experiments, seed=1, threads=2, **ON_CPU).seconds
     swept = experiments / sweep_seconds(experiments, threads=2)
@@ -48,7 +48,7 @@ def on_a_cluster(experiments: int, tasks: int) -> list[tuple[str, str]]:
         sweep_seconds(100, scheduler=client)  # The workers import gpuwarm.
         shared = experiments / sweep_seconds(experiments, scheduler=client)
         # The scheduler and the client both live in this process, so its CPU time is theirs together.
-        with patch.object(backlog, "MOST_IN_A_TASK", 1):
+        with patch.object(backlog, "MAX_IN_A_TASK", 1):
             began = time.process_time()
             sweep_seconds(tasks, scheduler=client)
             task = (time.process_time() - began) / tasks

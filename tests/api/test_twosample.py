@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import gpuwarm as gw
-from gpuwarm.engine.twosample import ad_tail, at_level
+from gpuwarm.stats.twosample import ad_tail, at_level
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:ks_2samp")
 

@@ -10,7 +10,7 @@ from gpuwarm import backends
 from gpuwarm.api import doctor
 from gpuwarm.backends import selfcheck
 from gpuwarm.backends.cuda import devices
-from gpuwarm.errors import InputError
+from gpuwarm.core.errors import InputError
 
 QUEUE = gw.model("mm1", rho=0.6)
 COMMAND = "study", "mm1", "--set", "rho=0.6", "--experiments", 5, "--seed", 1, "--json"
@@ -29,7 +29,7 @@ def skewed(code):
 
 @pytest.fixture(autouse=True)
 def _quick_doctor(monkeypatch):
-    monkeypatch.setattr(doctor, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr(doctor, "_MIN_SECONDS", 0)
 
 
 def test_without_cupy(cli, monkeypatch, caplog):

@@ -13,8 +13,8 @@ from gpuwarm.backends import protocol
 from gpuwarm.backends.cuda import backend as cuda
 from gpuwarm.backends.cuda import kernels
 from gpuwarm.backends.protocol import Store
+from gpuwarm.core.errors import InputError
 from gpuwarm.engine.history import plan
-from gpuwarm.errors import InputError
 
 pytestmark = pytest.mark.ci
 
@@ -107,7 +107,7 @@ def test_many_strata_are_cut_into_bounded_launches(backend, machine):
 
 
 def test_samples_that_are_drawn_again(backend, monkeypatch):
-    monkeypatch.setattr("gpuwarm.api.request._LEAST_MEMORY", 1)
+    monkeypatch.setattr("gpuwarm.analysis.executor._MIN_MEMORY", 1)
     options = {"method": "eickhoff", "seed": 4, "max_memory": "60kB", "set": {"initial": 9}}
     own, right = (gw.detect(QUEUE, backend=name, **options) for name in (backend, "numpy"))
     assert outcome(own) == outcome(right) and own.observations * 400 > 60_000

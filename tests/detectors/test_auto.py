@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import gpuwarm as gw
 from gpuwarm import theory
-from gpuwarm.scan.windows import student
+from gpuwarm.detectors.auto.windows import student
 
 T = np.arange(1, 1001)
 RAMP = np.maximum(1 - T / 100, 0)

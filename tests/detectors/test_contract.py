@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import gpuwarm as gw
+from gpuwarm.core.errors import InputError
 from gpuwarm.detectors import catalogue
-from gpuwarm.errors import InputError
 
 # Settings under which a method can judge 200 replications of 2,000 observations.
 SETTINGS = {
@@ -107,7 +107,7 @@ def test_a_cut_always_leaves_something(method, length):
 
 
 def test_one_replication_is_judged_or_refused(method):
-    if catalogue()[method].least_replications > 1:
+    if catalogue()[method].minimum_replications > 1:
         with pytest.raises(InputError, match="needs at least"):
             detect(continuous()[0], method)
     else:

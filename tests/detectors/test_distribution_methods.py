@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import gpuwarm as gw
-from gpuwarm.backends.numpy.variates import partners
+from gpuwarm.compiler.variates import partners
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:ks_2samp")
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import gpuwarm as gw
-from gpuwarm.detectors.schruben import statistic
-from gpuwarm.detectors.yucesan import Yucesan
-from gpuwarm.engine.variance import autoregressive, spectral
-from gpuwarm.errors import InputError
+from gpuwarm.core.errors import InputError
+from gpuwarm.detectors.series.schruben import statistic
+from gpuwarm.detectors.series.yucesan import Yucesan
+from gpuwarm.stats.variance import autoregressive, spectral
 
 
 def queue_runs(count, length, **parameters):

@@ -4,7 +4,7 @@ from scipy import stats
 
 import gpuwarm as gw
 from gpuwarm import backends, theory
-from gpuwarm.engine.envelopes import Envelopes, extend
+from gpuwarm.detectors.tolerance.envelopes import Envelopes, extend
 from gpuwarm.sources.data import DataSource
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import gpuwarm as gw
-from gpuwarm.api.request import prepare
+from gpuwarm.analysis.executor import prepare
 
 
 def verdicts(source, memory, experiments, **options):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import gpuwarm as gw
-from gpuwarm.api.request import prepare
-from gpuwarm.engine.job import TOO_SHORT, Verdicts
-from gpuwarm.engine.threads import side_by_side
+from gpuwarm.analysis.executor import prepare
+from gpuwarm.core.statuses import TOO_SHORT
+from gpuwarm.engine.job import Verdicts
+from gpuwarm.engine.threads import run_threaded
 
 
 @pytest.mark.parametrize(("replications", "experiments"), [(100, 150), (700, 3), (4100, 3), (30_011, 1)])
@@ -57,7 +58,7 @@ def test_the_last_team_takes_over_the_threads(job, until, monkeypatch):
         verdicts.found(slice(None), part.experiments, 0)
         return verdicts
 
-    assert side_by_side(run, False, job).truncation_point.tolist() == list(range(600))
+    assert run_threaded(run, False, job).truncation_point.tolist() == list(range(600))
     assert (sizes[0], sizes[-1]) == (1, 2)
 
 
@@ -73,5 +74,5 @@ def test_a_failure_ends_the_other_team(job, until):
         stopped.append(True)
 
     with pytest.raises(MemoryError):
-        side_by_side(run, False, job)
+        run_threaded(run, False, job)
     assert stopped

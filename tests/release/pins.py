@@ -19,10 +19,21 @@ from gpuwarm.cli import run
 MODELS = {
     **{
         name: (name, {})
-        for name in (
-            "arma damped exponential-mean gg1 growing-variance linear-mean linear-variance mm1 non-ergodic periodic "
-            "quadratic storehouse white-noise"
-        ).split()
+        for name in [
+            "arma",
+            "damped",
+            "exponential-mean",
+            "gg1",
+            "growing-variance",
+            "linear-mean",
+            "linear-variance",
+            "mm1",
+            "non-ergodic",
+            "periodic",
+            "quadratic",
+            "storehouse",
+            "white-noise",
+        ]
     },
     "mm1 waits from 7": ("mm1", {"rho": 0.8, "initial": 7, "output": "wait", "service_rate": 3}),
     "mm1 population": ("mm1", {"rho": 0.8, "initial": 5, "output": "population", "interval": 3}),
@@ -40,9 +51,22 @@ METHODS = {
     "add ad": {"test": "ad"},
     "asd": {"observations": 600},
     "tolerance": {"tolerance": 0.2},
-    **{name: {} for name in "crossing fishman mser5 relaxation schruben schruben2 welch yucesan yucesan2".split()},
+    **{
+        name: {}
+        for name in [
+            "crossing",
+            "fishman",
+            "mser5",
+            "relaxation",
+            "schruben",
+            "schruben2",
+            "welch",
+            "yucesan",
+            "yucesan2",
+        ]
+    },
 }
-COMMANDS = "study detect estimate simulate exact sweep reproduce doctor".split()
+COMMANDS = ["study", "detect", "estimate", "simulate", "exact", "sweep", "reproduce", "doctor"]
 JSON_CALLS = {
     "study": "study mm1 --set rho=0.5 --experiments 3 --seed 1",
     "detect": "detect mm1 --set rho=0.5 --seed 1 --curve",

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import checks
 from gpuwarm.backends import Unavailable, notice
 from gpuwarm.backends.cuda import devices
 from gpuwarm.backends.cuda.backend import CudaBackend
-from gpuwarm.errors import InputError
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 
 
 def by_name(device: str, beside: Any = None) -> CudaBackend:
@@ -47,7 +47,7 @@ def checked_array(values: Any, name: str = "the data", finite: bool = True) -> A
         values = cupy.asarray(values)
         if values.dtype.kind not in "biuf":
             raise InputError(f"{name} must hold real numbers, but holds {values.dtype}; convert it first")
-        checks.sharp(name, values)
+        checks.exact_as_float(name, values)
         single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
         values = values.astype(np.float32 if single else np.float64, copy=False)
         if not values.size:

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, stretches
-from gpuwarm.backends.protocol import BLOCK, Array, Store, Streams, Sums, Test
+from gpuwarm.backends.protocol import Array, Store, Streams, Sums
+from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.stats.twosample import Test
 
 OUT_OF_MEMORY = 2
 """The status of that error in both the runtime and the driver."""

@@ -6,8 +6,10 @@ import numpy as np
 
 from gpuwarm.backends.host import HostArrays
 from gpuwarm.backends.numpy.samples import rejects, snap, statistics
-from gpuwarm.backends.numpy.variates import Chunk, partners
-from gpuwarm.backends.protocol import BLOCK, Store, Streams, Sums, Test
+from gpuwarm.backends.protocol import Store, Streams, Sums
+from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.compiler.variates import Chunk, partners
+from gpuwarm.stats.twosample import Test
 
 _TILE = 1 << 16
 """The values handled at a time, so that NumPy's temporaries stay in the cache."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Test
+from gpuwarm.stats.twosample import Test
 
 
 def statistics(kind: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:

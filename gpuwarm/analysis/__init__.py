@@ -1,0 +1,1 @@
+"""Sets up a run, and detects, studies, estimates or compares."""

@@ -1,0 +1,1 @@
+"""Many studies at once: sweep plans, their Parquet store, and Dask clusters."""

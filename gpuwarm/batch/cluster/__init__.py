@@ -1,0 +1,64 @@
+"""Runs studies as a stream of small tasks, in this process or on a Dask cluster.
+
+An experiment depends only on the seed and its number, so how the work is cut up never changes a result.
+"""
+
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from gpuwarm import backends
+from gpuwarm.batch.cluster.backlog import Backlog
+from gpuwarm.batch.cluster.task import Done, perform
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+
+MACHINE = ("backend", "threads", "max_memory")
+"""The options that say how a task runs, and not what it gives."""
+
+
+class Workers(Protocol):
+    def run(self, backlog: Backlog) -> Generator[Done, None, None]:
+        """Work through the backlog, yielding each task's outcome as it arrives."""
+
+
+class ThisProcess:
+    def __init__(self, machine: Mapping[str, Any]) -> None:
+        self.machine = machine
+
+    def run(self, backlog: Backlog) -> Generator[Done, None, None]:
+        while task := backlog.take(slots=1):
+            yield backlog.record_completion(perform(task, self.machine))
+
+
+def for_checking(scheduler: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with which this process checks a setting. A cluster may have a back end that it lacks."""
+    if scheduler is None or _is_local(scheduler):
+        return dict(options)
+    checks.choice("back end", str(options.get("backend") or "auto").partition(":")[0], backends.NAMES)
+    try:
+        backends.select("native")
+    except backends.Unavailable:
+        return {**options, "backend": "numpy"}
+    return {**options, "backend": "native"}
+
+
+@contextmanager
+def workers(scheduler: Any, options: Mapping[str, Any]) -> Iterator[Workers]:
+    """`scheduler` is None, "local", an address or a Dask client. A client that was given is left open."""
+    machine = {key: options[key] for key in MACHINE if options.get(key) is not None}
+    if scheduler is None:
+        yield ThisProcess(machine)
+        return
+    try:
+        from gpuwarm.batch.cluster import remote
+    except ImportError as error:
+        raise InputError(
+            f"--scheduler needs Dask, which cannot be imported ({error}); run pip install 'dask[distributed]'"
+        ) from None
+    with remote.start_local(machine) if _is_local(scheduler) else remote.connect(scheduler, machine) as cluster:
+        yield cluster
+
+
+def _is_local(scheduler: Any) -> bool:
+    return isinstance(scheduler, str) and scheduler.strip().lower() == "local"

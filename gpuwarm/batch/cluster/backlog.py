@@ -1,0 +1,86 @@
+"""The experiments that are still to be run, cut into tasks only as they are asked for."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.analysis.executor import Progress
+from gpuwarm.batch.cluster.task import Done, Task
+
+TASK_SECONDS = 1.0
+"""Long enough to hide what a task costs to send, and short enough that a kill loses little."""
+TASKS_A_SECOND = 50
+"""Tasks grow longer on a cluster so large that they would otherwise finish faster than this."""
+FIRST_TASK, MAX_IN_A_TASK = 16, 1 << 17
+
+
+@dataclass
+class Work:
+    """What is left of one study."""
+
+    source: Any
+    options: Mapping[str, Any]
+    missing: deque[range]
+    wave: int
+    """How many experiments keep the back end busy."""
+    size: int = 0
+    pace: float = 0.0
+    """The experiments in a recent task, and how many it did in a second."""
+    least: int = FIRST_TASK
+
+    def learn(self, done: Done) -> None:
+        count, self.wave = len(done.experiments), done.wave
+        pace = count / max(done.seconds, 1e-6)
+        # On a back end that is partly idle more experiments take no longer, so even a long task should grow.
+        if count > self.size and pace > 1.4 * self.pace:
+            self.least = 2 * count
+        if count >= self.size or done.seconds > TASK_SECONDS:
+            self.size, self.pace = count, pace
+
+
+class Backlog:
+    """The studies take turns, so that each has results early, and the time remaining allows for the slow ones."""
+
+    def __init__(self, studies: Sequence[Work], progress: Progress | None = None) -> None:
+        self._studies, self._progress = studies, progress
+        self._turns = deque(place for place, work in enumerate(studies) if work.missing)
+        self._left = np.array([sum(map(len, work.missing)) for work in studies], float)
+        self.total = int(self._left.sum())
+        self._finished, self._spent = np.zeros((2, len(studies)))
+        self._fraction = 0.0
+
+    def take(self, slots: int) -> Task | None:
+        """The next task for a cluster that runs `slots` at a time, or None when all have been taken."""
+        if not self._turns:
+            return None
+        place = self._turns.popleft()
+        work = self._studies[place]
+        timely = min(int(work.pace * max(TASK_SECONDS, slots / TASKS_A_SECOND)), 16 * work.size)
+        # Tasks shrink towards the end, so that all the workers finish together.
+        fair = int(self._left.sum()) // (4 * slots) if slots > 1 else MAX_IN_A_TASK
+        least = min(work.least, work.wave, -(-self.total // slots))
+        size = min(max(min(timely, fair), least), MAX_IN_A_TASK)
+        gap = work.missing.popleft()
+        if gap[size:]:
+            work.missing.appendleft(gap[size:])
+        if work.missing:
+            self._turns.append(place)
+        return Task(place, work.source, work.options, gap[:size])
+
+    def record_completion(self, done: Done) -> Done:
+        """Learn from a finished task how large the next should be, and report the share of the time that is over."""
+        count = len(done.experiments)
+        self._studies[done.study].learn(done)
+        self._left[done.study] -= count
+        self._finished[done.study] += count
+        self._spent[done.study] += done.seconds
+        if self._progress:
+            known = self._finished > 0
+            each = self._spent[known] / self._finished[known]
+            to_come = self._left[known] @ each + self._left[~known].sum() * each.mean()
+            self._fraction = max(self._fraction, float(self._spent.sum() / (self._spent.sum() + to_come)))
+            self._progress(self._fraction)
+        return done

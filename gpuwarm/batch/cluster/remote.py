@@ -1,0 +1,216 @@
+"""Tasks on dask.distributed. Dask places them, and runs again those of a worker that dies."""
+
+import asyncio
+import logging
+import pickle
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import cloudpickle
+import dask
+from distributed import Client, Future, KilledWorker, LocalCluster, Security, comm, get_worker
+from distributed.deploy import Cluster
+
+import gpuwarm
+from gpuwarm import backends
+from gpuwarm.analysis.executor import Executor
+from gpuwarm.backends.host import cores
+from gpuwarm.batch.cluster.backlog import Backlog
+from gpuwarm.batch.cluster.task import Done, Task, perform
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+
+CONNECT_SECONDS = 4
+PENDING_PER_SLOT = 2
+"""Each worker thread has one task running, and one waiting so that it is never idle."""
+_LOOK_SECONDS = 1.0
+"""How often the workers are counted."""
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+}
+"""Dask samples itself up to 100 times a second for its dashboard, on the cores that a local cluster computes on."""
+
+
+class Remote:
+    def __init__(self, client: Client, machine: Mapping[str, Any]) -> None:
+        # Dask gives each of a worker's threads its own task, so more threads in a task would share cores.
+        self.client, self.machine = client, {"threads": 1, **machine}
+        self.address = client.scheduler.address
+
+    def run(self, backlog: Backlog) -> Generator[Done, None, None]:
+        pending: set[Future] = set()
+        try:
+            yield from self._stream(backlog, pending)
+        except KilledWorker:
+            raise InputError(
+                "workers died several times on one task; look in their logs, and lower --max-memory if they ran short"
+            ) from None
+        except (CancelledError, OSError) as error:
+            if self.client.status == "running" and not isinstance(error, CancelledError | comm.CommClosedError):
+                raise
+            raise self._lost() from None
+        finally:
+            for future in pending:
+                future.release()
+
+    def _lost(self) -> InputError:
+        return InputError(f"lost the Dask scheduler at {self.address}; start it again and repeat the command")
+
+    def _stream(self, backlog: Backlog, pending: set[Future]) -> Iterator[Done]:
+        finished: SimpleQueue[Future] = SimpleQueue()
+        slots, looked, entry = 1, -_LOOK_SECONDS, _entry()
+        while True:
+            if self.client.status != "running":
+                raise self._lost()
+            if time.monotonic() - looked >= _LOOK_SECONDS:
+                slots, looked = self._slots(), time.monotonic()
+            while len(pending) < PENDING_PER_SLOT * slots and (task := backlog.take(slots)):
+                parcel = cloudpickle.dumps((on_worker, task, self.machine))
+                future = self.client.submit(entry, gpuwarm.__version__, parcel, pure=False)
+                future.add_done_callback(finished.put)
+                pending.add(future)
+            if not pending:
+                return
+            ready = []
+            with suppress(Empty):
+                ready.append(finished.get(timeout=_LOOK_SECONDS))
+                while True:
+                    ready.append(finished.get_nowait())
+            for future, answer in zip(ready, self.client.gather(ready) if ready else (), strict=True):
+                pending.remove(future)
+                future.release()
+                yield backlog.record_completion(_opened(answer))
+
+    def _slots(self) -> int:
+        slots = sum(self.client.nthreads().values())
+        if not slots:
+            backends.notice(f"the scheduler at {self.address} has no workers; waiting for some to join")
+        return max(slots, 1)
+
+
+def _entry() -> Callable[[str, bytes], bytes | str]:
+    """A worker's way in. A nested function travels by value, and its argument and result as bytes, so the
+    scheduler needs no gpuwarm, and a worker with another version can say so before it unpacks anything.
+    """
+
+    def gpuwarm_task(wanted: str, parcel: bytes) -> bytes | str:
+        try:
+            from gpuwarm import __version__
+        except ImportError:
+            return "no gpuwarm"
+        if __version__ != wanted:
+            return f"gpuwarm {__version__}"
+        try:
+            function, *arguments = pickle.loads(parcel)
+        except (ImportError, AttributeError) as error:
+            return f"no way to load the task ({error})"
+        return pickle.dumps(function(*arguments))
+
+    return gpuwarm_task
+
+
+def _opened(answer: bytes | str) -> Done:
+    if isinstance(answer, str):
+        raise InputError(
+            f"a worker has {answer}, and this is gpuwarm {gpuwarm.__version__}; install the same packages on all"
+        )
+    outcome = pickle.loads(answer)
+    if isinstance(outcome, InputError):
+        outcome.args = (f"on a worker: {outcome}",)
+        raise outcome
+    return outcome
+
+
+def on_worker(task: Task, machine: Mapping[str, Any]) -> Done | InputError:
+    """The outcome, or why the task was refused. Dask would log a raised error with its traceback."""
+    try:
+        return perform(task, machine, _share_of_memory)
+    except InputError as error:
+        return error
+
+
+def _share_of_memory(request: Executor) -> int:
+    worker = get_worker()
+    threads, limit = worker.state.nthreads, worker.memory_manager.memory_limit
+    if request.backend.name == "cuda" or "max_memory" in request.given:
+        return max(request.memory // threads, min(request.memory, 16 * 10**6))
+    # Dask starts to spill and then to pause a worker from 60% of its limit.
+    return min(request.memory, limit // (2 * threads)) if limit else request.memory
+
+
+@contextmanager
+def connect(scheduler: Any, machine: Mapping[str, Any]) -> Iterator[Remote]:
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running" or scheduler.asynchronous:
+            raise InputError("the Dask client is closed or asynchronous; give an open, blocking one")
+        yield Remote(scheduler, machine)
+        return
+    if not isinstance(scheduler, Cluster) and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(f"scheduler must be an address, a Client or local, got {scheduler!r}; see docs/sweeps.md")
+    try:
+        if isinstance(scheduler, str):
+            with ThreadPoolExecutor(1) as thread:  # In a notebook, this thread has an event loop already.
+                thread.submit(asyncio.run, _greet(scheduler)).result()
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # Whatever listens there may answer anything.
+        reason = "no answer" if isinstance(error, OSError) else " ".join(str(error).split())
+        raise InputError(
+            f"cannot reach a Dask scheduler at {scheduler} ({reason}); "
+            "check that it is running and that the address is like tcp://HOST:8786, or use --scheduler local"
+        ) from None
+    with ExitStack() as stack:
+        # A client logs a traceback when it loses its scheduler, which `Remote` reports in one line.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        yield Remote(stack.enter_context(client), machine)
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that accepts and stays silent, as a dashboard's does."""
+    async with asyncio.timeout(1.1 * CONNECT_SECONDS):
+        link = await comm.connect(address, CONNECT_SECONDS, **Security().get_connection_args("client"))
+        await link.close()
+
+
+@contextmanager
+def start_local(machine: Mapping[str, Any]) -> Iterator[Remote]:
+    """A worker process for each thread asked for, on loopback alone. A GPU is left to a single worker."""
+    count = checks.integer("threads", machine.get("threads", cores()))
+    count = 1 if backends.select(machine.get("backend", "auto")).name == "cuda" else count
+    each = {**machine, "threads": 1}
+    if "max_memory" in machine:
+        each["max_memory"] = max(checks.size("max_memory", machine["max_memory"]) // count, 1)
+    with ExitStack() as stack:
+        try:
+            cluster = stack.enter_context(local_cluster(count))
+        except RuntimeError:
+            raise InputError(
+                'the local workers did not start; in a script, put the call under if __name__ == "__main__":'
+            ) from None
+        yield Remote(stack.enter_context(Client(cluster, set_as_default=False)), each)
+
+
+@contextmanager
+def local_cluster(count: int) -> Iterator[LocalCluster]:
+    # Without a dashboard the scheduler still serves a few pages, by default on a fixed port.
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set(_UNWATCHED),
+        LocalCluster(
+            n_workers=count,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=scheduler,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster

@@ -1,0 +1,50 @@
+"""One task: some consecutive experiments of one study."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gpuwarm.analysis.executor import Executor, prepare
+from gpuwarm.engine.job import Verdicts
+from gpuwarm.engine.waves import wave_size
+
+
+@dataclass(frozen=True)
+class Task:
+    study: int
+    """The study's place in the backlog."""
+    source: Any
+    options: Mapping[str, Any]
+    """For `prepare`, with the seed and the method."""
+    experiments: range
+
+
+@dataclass(frozen=True)
+class Done:
+    study: int
+    experiments: range
+    verdicts: Verdicts
+    seconds: float
+    backend: str
+    device: str
+    wave: int
+    """How many experiments at a time keep that back end busy."""
+
+
+def wave(request: Executor) -> int:
+    return wave_size(request.backend, request.inputs.measures[0].source)
+
+
+def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor], int] | None = None) -> Done:
+    """`budget` gives the memory to work in, where the task does not have the machine to itself."""
+    request = prepare(task.source, "eickhoff", {**task.options, **machine})
+    if budget:
+        request = replace(request, memory=budget(request))
+    source, began = request.inputs.measures[0].source, time.perf_counter()
+    try:
+        verdicts, backend = request.run(request.job(source, task.experiments))
+    finally:
+        source.close()
+    seconds = time.perf_counter() - began
+    return Done(task.study, task.experiments, verdicts, seconds, backend.name, backend.device, wave(request))

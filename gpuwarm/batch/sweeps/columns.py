@@ -1,0 +1,206 @@
+"""A row for each experiment, as both a sweep and `study --out` write it.
+
+Polars and DuckDB read a folder only if all its files have the same columns. So there is a column for every
+parameter of every model and method, null where it does not apply, and a data set keeps those it began with.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple, get_args, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+import gpuwarm
+from gpuwarm import detectors, models
+from gpuwarm.analysis.results import Study
+from gpuwarm.core.files import atomic
+from gpuwarm.core.statuses import FOUND, STATUSES
+from gpuwarm.core.values import FORMAT_VERSION, plain
+from gpuwarm.engine.job import Verdicts
+
+Setting = dict[str, Any]
+"""All that decides a cell's rows but for the seed: `Executor.setting`."""
+
+METADATA_KEY = b"gpuwarm"
+GROUP = 1 << 15
+"""Rows are put together this many at a time."""
+
+_FIRST = {"model": pa.string(), "method": pa.string(), "replications": pa.int64()}
+_OUTCOME = {"experiment": pa.int64(), "status": pa.string(), "truncation_point": pa.int64(), "observations": pa.int64()}
+_LAST = {
+    "run_length": pa.int64(),
+    "max_observations": pa.int64(),
+    "precision": pa.int32(),
+    "other": pa.string(),
+    "cell": pa.string(),
+    "seed": pa.uint64(),
+    "format_version": pa.int32(),
+}
+_FIXED = _FIRST | _OUTCOME | _LAST
+
+
+class Rows(NamedTuple):
+    """The outcomes of consecutive experiments in one cell."""
+
+    cell: str
+    setting: Setting
+    start: int
+    verdicts: Verdicts
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.verdicts.status)
+
+
+def identity(setting: Setting) -> str:
+    """A cell's name. It starts with a letter, so that no reader of a CSV file takes it for a number."""
+    return "c" + hashlib.sha256(json.dumps(setting, sort_keys=True).encode()).hexdigest()[:15]
+
+
+def few(warnings: Iterable[str]) -> list[str]:
+    """Some methods word a warning for each experiment. The same ten are kept however the work was cut up."""
+    return sorted(set(warnings))[:10]
+
+
+@cache
+def _parameter_types() -> dict[str, pa.DataType]:
+    types: dict[str, pa.DataType] = {}
+    for kind in models.catalogue().values():
+        types |= _field_types(kind)
+    return {name: kind for name, kind in types.items() if name not in _FIXED}
+
+
+def _field_types(kind: Any) -> dict[str, pa.DataType]:
+    hints = get_type_hints(kind)
+    return {field.name: _arrow_type(hints[field.name]) for field in fields(kind)}
+
+
+def _arrow_type(hint: Any) -> pa.DataType:
+    """A list is stored as text, which every reader can group by and a CSV file can hold."""
+    choices = () if ... in get_args(hint) else get_args(hint) or (hint,)
+    numeric = {float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
+    return next((arrow for python, arrow in numeric.items() if python in choices), pa.string())
+
+
+def _option_column(name: str) -> str:
+    return f"method_{name}" if name in _FIXED or name in _parameter_types() else name
+
+
+@cache
+def schema() -> pa.Schema:
+    """The columns of a new data set."""
+    options: dict[str, pa.DataType] = {}
+    for kind in detectors.catalogue().values():
+        options |= {_option_column(name): arrow for name, arrow in _field_types(kind).items()}
+    return pa.schema(_FIRST | _OUTCOME | _parameter_types() | options | _LAST)
+
+
+def flatten(setting: Setting) -> dict[str, Any]:
+    """A setting by the names of its columns, without the options that are not set."""
+    flat: dict[str, Any] = {}
+    for key, value in setting.items():
+        if key == "set":
+            flat |= {f"set_{name}" if name in _FIXED else name: item for name, item in value.items()}
+        elif key in _FIRST or key in _LAST:
+            flat[key] = value
+        else:
+            flat["run_length" if key == "observations" else _option_column(key)] = value
+    return {name: value for name, value in flat.items() if value is not None}
+
+
+def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
+    """What all these rows share. A value that has no column of its type goes into `other`, as JSON."""
+    values, other = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION}, {}
+    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), pa.string(): (str, list)}
+    for name, value in flatten(rows.setting).items():
+        if name in columns.names and type(value) in fitting.get(columns.field(name).type, (int,)):
+            values[name] = json.dumps(value) if isinstance(value, list) else value
+        else:
+            other[name] = value
+    return values | {"other": json.dumps(other, sort_keys=True) if other else None}
+
+
+def _tables(blocks: list[Rows], seed: int, columns: pa.Schema) -> Iterator[pa.Table]:
+    shared = pa.Table.from_pylist([_constants(rows, seed, columns) for rows in blocks], columns)
+    status, points, observations = (
+        np.concatenate([getattr(rows.verdicts, name) for rows in blocks])
+        for name in ("status", "truncation_point", "observations")
+    )
+    ends = np.cumsum([rows.stop - rows.start for rows in blocks])
+    shifts = np.array([rows.stop for rows in blocks]) - ends
+    for start in range(0, len(status), GROUP):
+        at = np.arange(start, min(start + GROUP, len(status)))
+        block = np.searchsorted(ends, at, side="right")
+        outcome = {
+            "experiment": pa.array(at + shifts[block]),
+            "status": pa.array(STATUSES).take(status[at]),
+            "truncation_point": pa.array(points[at], mask=status[at] != FOUND),
+            "observations": pa.array(observations[at]),
+        }
+        arrays = [outcome[name] if name in outcome else _spread(shared[name], block) for name in columns.names]
+        yield pa.table(arrays, schema=columns)
+
+
+def _spread(values: pa.ChunkedArray, block: np.ndarray) -> Any:
+    return _nulls(values.type)[: len(block)] if values.null_count == len(values) else values.take(block)
+
+
+@cache
+def _nulls(kind: pa.DataType) -> pa.Array:
+    """Most columns are null, and can share their memory."""
+    return pa.nulls(GROUP, kind)
+
+
+def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Schema, about: Mapping[str, Any]) -> None:
+    """Write rows, with `about`, the versions and each cell's setting in the file's metadata."""
+    metadata = {
+        "format_version": FORMAT_VERSION,
+        "package_version": gpuwarm.__version__,
+        "seed": seed,
+        **about,
+        "cells": {rows.cell: rows.setting for rows in blocks},
+        "blocks": [
+            {"cell": rows.cell, "start": rows.start, "stop": rows.stop, "warnings": few(rows.verdicts.warnings)}
+            for rows in blocks
+        ],
+    }
+    settings = {"compression": "zstd", "write_page_checksum": True, "store_schema": False}
+    encodings = {"column_encoding": {"experiment": "DELTA_BINARY_PACKED"}}
+    repeated = [name for name in columns.names if name != "experiment"]
+    with parquet.ParquetWriter(file, columns, use_dictionary=repeated, **settings, **encodings) as writer:
+        for table in _tables(blocks, seed, columns):
+            writer.write_table(table)
+        writer.add_key_value_metadata({METADATA_KEY: json.dumps(plain(metadata))})
+
+
+def write_study(path: str | os.PathLike[str], study: Study) -> None:
+    """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
+    setting = study._request.setting
+    verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study.warnings))
+    blocks = [Rows(identity(setting), setting, 0, verdicts)]
+    with atomic(path) as file:
+        if Path(path).suffix.lower() == ".parquet":
+            write_parquet(file, blocks, study.seed, schema(), {})
+        else:
+            _write_csv(file, _tables(blocks, study.seed, schema()))
+
+
+def _write_csv(file: BinaryIO, tables: Iterable[pa.Table]) -> None:
+    """A spreadsheet runs a cell that starts like a formula, so such a text gets an apostrophe in front."""
+    from pyarrow import compute, csv
+
+    def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if column.type != pa.string():
+            return column
+        return compute.replace_substring_regex(column, r"^(\s*[-=+@]|[\t\r])", r"'\1")
+
+    with csv.CSVWriter(file, schema()) as writer:
+        for table in tables:
+            writer.write_table(pa.table([as_text(column) for column in table.columns], schema=schema()))

@@ -1,0 +1,215 @@
+"""A sweep's folder: Parquet shards that are added and never changed.
+
+There is no manifest to lose. Each shard says in its own metadata which experiments of which cells it holds.
+"""
+
+import io
+import json
+import re
+import time
+from bisect import bisect_right
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, parquet
+
+import gpuwarm
+from gpuwarm.analysis.executor import checked_seed
+from gpuwarm.batch.sweeps import columns, folder
+from gpuwarm.batch.sweeps.columns import Rows, Setting
+from gpuwarm.batch.sweeps.plan import Plan, open_request
+from gpuwarm.batch.sweeps.summary import Tally
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.statuses import STATUSES
+from gpuwarm.core.values import FORMAT_VERSION
+from gpuwarm.engine.job import Verdicts
+
+SHARD = re.compile(r"part-(\d{6,})\.parquet")
+MAX_ROWS = 1 << 18
+SHARD_SECONDS = 0.5, 30.0
+"""Rows wait for 2% of the time that the sweep has run, within these bounds. So a kill loses little, and the
+number of files does not depend on the number of cells or workers."""
+
+
+@dataclass
+class Stored:
+    """What the data set holds of one cell."""
+
+    name: str
+    tally: Tally
+    gaps: list[range] = field(default_factory=lambda: [range(2**32)])
+
+    def add(self, rows: Rows) -> bool:
+        """Count the rows in, unless some of their experiments are there already."""
+        place = bisect_right(self.gaps, rows.start, key=lambda gap: gap.start) - 1
+        if place < 0 or rows.stop > (gap := self.gaps[place]).stop:
+            return False
+        self.gaps[place : place + 1] = filter(None, (range(gap.start, rows.start), range(rows.stop, gap.stop)))
+        self.tally.add(rows)
+        return True
+
+    def missing(self) -> deque[range]:
+        return deque(filter(None, (range(gap.start, min(gap.stop, self.tally.wanted)) for gap in self.gaps)))
+
+
+class DataSet:
+    """Reading one changes nothing. `cells` is keyed like the plan's, whatever names earlier releases gave."""
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self.path, self.plan = path, plan
+        self.cells = {key: Stored(key, Tally(cell.experiments)) for key, cell in plan.cells.items()}
+        self.warnings: list[str] = []
+        self.rows = 0
+        self._seed, self._columns = plan.seed, None
+        self._keys: dict[str, str] = {}
+        self._damaged: list[Path] = []
+        self._versions: set[str] = set()
+        shards = _shards(path, self.warnings)
+        self._number = max(shards, default=0)
+        for shard in shards.values():
+            self._read(shard)
+        self.seed = checked_seed(self._seed)
+        if others := self._versions - {gpuwarm.__version__}:
+            self.warnings.append(f"some rows in {path} were computed by gpuwarm {', '.join(sorted(others))}")
+        self._waiting: defaultdict[str, list[Rows]] = defaultdict(list)
+        self._count, self._began, self._due = 0, time.monotonic(), 0.0
+
+    def repair(self) -> None:
+        """Remove what a reader would fail on. The rows of a damaged shard are then simply missing."""
+        folder.discard_drafts(self.path)
+        for shard in self._damaged:
+            shard.unlink()
+            self.warnings.append(f"{shard} was damaged and is removed; those of its rows in the plan were run again")
+
+    def add(self, key: str, start: int, verdicts: Verdicts) -> None:
+        rows = Rows(self.cells[key].name, self.plan.cells[key].setting, start, verdicts)
+        self.cells[key].add(rows)
+        self._waiting[key].append(rows)
+        self._count += rows.stop - rows.start
+        if self._count >= MAX_ROWS or time.monotonic() >= self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the rows that wait as one shard. They are let go first, so that no interruption writes them twice."""
+        blocks = [rows for cell in self._waiting.values() for rows in sorted(cell, key=lambda rows: rows.start)]
+        self._waiting.clear()
+        if not blocks:
+            return
+        self.rows, self._count, self._number = self.rows + self._count, 0, self._number + 1
+        content = io.BytesIO()
+        columns.write_parquet(
+            content, blocks, self.seed, self._columns or columns.schema(), {"plan": self.plan.written}
+        )
+        with _reporting(self.path):
+            folder.publish(self.path / f"part-{self._number:06}.parquet", content.getvalue())
+        now = time.monotonic()
+        self._due = now + float(np.clip((now - self._began) / 50, *SHARD_SECONDS))
+
+    def _read(self, shard: Path) -> None:
+        # Reading comes apart from parsing, so that a failing disk is never taken for a damaged file.
+        content = pa.BufferReader(shard.read_bytes())
+        try:
+            file = parquet.ParquetFile(content, page_checksum_verification=True)
+            stamp = (file.metadata.metadata or {}).get(columns.METADATA_KEY)
+            about = {} if stamp is None else json.loads(stamp)
+            length = sum(map(len, file.iter_batches(4096, use_threads=False)))  # This checks every page.
+        except (pa.ArrowException, OSError, ValueError) as error:
+            if isinstance(error, MemoryError):
+                raise
+            self._damaged.append(shard)
+            return
+        self._admit(shard, about, file.schema_arrow.remove_metadata())
+        if length != sum(block["stop"] - block["start"] for block in about["blocks"]):
+            self._damaged.append(shard)
+            return
+        table = file.read(["status", "truncation_point", "observations"], use_threads=False)
+        for rows in _blocks(table, about):
+            if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
+                raise InputError(f"{shard} repeats experiments that another shard holds; move it out of the folder")
+        self.rows += length
+
+    def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
+        version = about.get("format_version")
+        if version is not None and version != FORMAT_VERSION:
+            raise InputError(f"{shard} has format version {version}, and this release knows 1; upgrade gpuwarm")
+        if version is None or (self._columns is not None and schema != self._columns):
+            raise InputError(f"{shard} is not a shard of this sweep; move it away, or choose another --out")
+        if self._seed not in (None, about["seed"]):
+            if self._columns is not None:
+                raise InputError(f"{shard} has another seed than the shards before it; move it out of the folder")
+            raise InputError(
+                f"the plan has seed {self._seed}, but {self.path} was made with seed {about['seed']}; "
+                "use that seed to extend it, or choose another --out"
+            )
+        self._seed, self._columns = about["seed"], schema
+        self._versions.add(about["package_version"])
+
+    def _cell(self, name: str, setting: Setting, version: str) -> Stored:
+        """Options that have been added since a cell was stored take their defaults, which makes it today's cell."""
+        if name not in self._keys:
+            try:
+                key = self._keys[name] = columns.identity(open_request(setting, backend="numpy").setting)
+            except InputError as error:
+                raise InputError(
+                    f"{self.path} holds a cell from gpuwarm {version} that this release cannot run "
+                    f"({str(error).partition(';')[0]}); use that release, or choose another --out"
+                ) from None
+            self.cells.setdefault(key, Stored(key, Tally(0))).name = name
+        return self.cells[self._keys[name]]
+
+
+def _blocks(table: pa.Table, about: dict[str, Any]) -> Iterator[Rows]:
+    status = compute.index_in(table["status"], pa.array(STATUSES)).to_numpy()
+    points, observations = table["truncation_point"].fill_null(-1).to_numpy(), table["observations"].to_numpy()
+    end = 0
+    for block in about["blocks"]:
+        part = slice(end, end := end + block["stop"] - block["start"])
+        verdicts = Verdicts(status[part], points[part], observations[part], block["warnings"])
+        yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
+
+
+def _shards(path: Path, warnings: list[str]) -> dict[int, Path]:
+    """The shards by their numbers. A folder that holds only other things is someone else's."""
+    entries = sorted(path.iterdir())
+    shards = {int(match[1]): entry for entry in entries if (match := SHARD.fullmatch(entry.name))}
+    strangers = [entry.name for entry in entries if not SHARD.fullmatch(entry.name) and entry.name[0] != "."]
+    tables = [name for name in strangers if name.endswith(".parquet")]
+    if tables or (strangers and not shards):
+        raise InputError(
+            f"{path} holds {(tables or strangers)[0]}, which is no part of a sweep; "
+            "move it away, or give --out a folder of its own"
+        )
+    if strangers:
+        warnings.append(f"{path} also holds {strangers[0]}; move it out, or pandas and Polars cannot read the folder")
+    return shards
+
+
+@contextmanager
+def _reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot use {path}: {error.strerror or error}; "
+            "mend that and repeat the command, which keeps the rows that are there"
+        ) from None
+
+
+@contextmanager
+def open_data_set(path: Path, plan: Plan) -> Iterator[DataSet]:
+    """The data set, locked. Whatever ends the work, the rows that are finished are written."""
+    with ExitStack() as stack:
+        with _reporting(path):
+            path.mkdir(parents=True, exist_ok=True)
+            _shards(path, [])  # Someone else's folder is not even given a lock.
+            stack.enter_context(folder.locked(path))
+            data = DataSet(path, plan)
+            data.repair()
+        stack.callback(data.flush)
+        yield data

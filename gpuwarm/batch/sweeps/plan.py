@@ -1,0 +1,198 @@
+"""Reads a plan, crosses its grids, and checks every cell before any work starts."""
+
+import json
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuwarm import detectors, models
+from gpuwarm.analysis.executor import Executor, checked_seed, method_options, prepare
+from gpuwarm.api.study import MAX_EXPERIMENTS
+from gpuwarm.batch.cluster import MACHINE
+from gpuwarm.batch.cluster.task import wave
+from gpuwarm.batch.sweeps.columns import Setting, identity
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.values import plain
+from gpuwarm.models.base import Model
+from gpuwarm.sources.opening import as_model
+
+MAX_CELLS = 100_000
+_SHARED = ("model", "method", "experiments", "replications", "observations", "max_observations", "precision")
+_TRIAL_LENGTH = 16
+
+Axes = dict[str, list[Any]]
+"""The values of each key. A model's parameter is `set.NAME`."""
+
+
+@dataclass(frozen=True)
+class Planned:
+    setting: Setting
+    experiments: int
+    wave: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    written: dict[str, Any]
+    """The plan as the user gave it, in JSON values."""
+    seed: int | None
+    cells: dict[str, Planned]
+    """By the identity of the setting, in the order of the grids."""
+    warnings: tuple[str, ...]
+
+
+def open_request(setting: Setting, **more: Any) -> Executor:
+    options = {**setting, **more}
+    return prepare(options.pop("model"), "eickhoff", options)
+
+
+def read_plan(plan: Any, machine: Mapping[str, Any]) -> Plan:
+    """`plan` is a TOML file's path, or the same as a mapping."""
+    written = dict(plan) if isinstance(plan, Mapping) else _load(plan)
+    rest = dict(written)
+    seed, grids = rest.pop("seed", None), rest.pop("grid", None)
+    seed = None if seed is None else checked_seed(seed)
+    grids = [grids] if isinstance(grids, Mapping) else grids
+    if not (isinstance(grids, list | tuple) and grids and all(isinstance(grid, Mapping) for grid in grids)):
+        raise InputError('the plan has no [[grid]] table; add one with at least a model, such as model = "mm1"')
+    defaults, applied = _axes(rest), set[str]()
+    cells: dict[str, Planned] = {}
+    warnings: list[str] = []
+    for number, grid in enumerate(grids, 1):
+        try:
+            own, used = _axes(grid), set[str]()
+            for choice in _cross(defaults | own, used, warnings, MAX_CELLS - len(cells)):
+                _add(cells, choice, machine)
+            _refuse_unused(own.keys() - used, defaults | own)
+        except InputError as error:
+            raise InputError(f"grid {number}: {error}") from None
+        applied |= used
+    _refuse_unused(defaults.keys() - applied, {})
+    return Plan(json.loads(json.dumps(plain(written), default=str)), seed, cells, tuple(dict.fromkeys(warnings)))
+
+
+def _load(path: Any) -> dict[str, Any]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"plan must be a TOML file's path or a dict, got {type(path).__name__}; see docs/sweeps.md")
+    try:
+        return tomllib.loads(Path(path).expanduser().read_text("utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the plan {path}: {error.strerror or error}; give a TOML file") from None
+    except ValueError as error:
+        raise InputError(f"the plan {path} is not valid TOML: {error}; see examples/plan.toml") from None
+
+
+def _axes(table: Mapping[str, Any]) -> Axes:
+    entries = [(str(key), value) for key, value in table.items() if key != "set"]
+    if not isinstance(parameters := table.get("set", {}), Mapping):
+        raise InputError(f"set must hold a model's parameters, got {parameters!r}; write it like set.rho = 0.9")
+    axes: Axes = {}
+    for written, value in [*entries, *((f"set.{key}", value) for key, value in parameters.items())]:
+        key = written.replace("-", "_")
+        _check_key(key)
+        if key in axes:
+            raise InputError(f"{key} is given twice; put all its values in one list")
+        value = value.tolist() if isinstance(value, np.ndarray) else value
+        axes[key] = list(value) if isinstance(value, list | tuple | range) else [value]
+        if not axes[key]:
+            hint = ", or write [[]] for one cell with an empty list" * key.startswith("set.")
+            raise InputError(f"{key} is an empty list, which leaves no cell; give it a value{hint}")
+    return axes
+
+
+def _check_key(key: str) -> None:
+    if key.startswith("set.") or key in _SHARED or key in method_options():
+        return
+    if key == "seed":
+        raise InputError("all cells share one seed; put it at the top of the plan, above the first [[grid]]")
+    if key in (*MACHINE, "scheduler"):
+        raise InputError(f"{key} changes no result, so it is no part of a plan; give --{key.replace('_', '-')} instead")
+    if any(key == field.name for kind in models.catalogue().values() for field in fields(kind)):
+        raise InputError(f"{key} is a model's parameter; write set.{key}")
+    raise unknown("key", key, [*_SHARED, "seed", "set", *method_options()])
+
+
+def _cross(axes: Axes, used: set[str], warnings: list[str], room: int) -> Iterator[dict[str, Any]]:
+    """Every combination. Each model and method is crossed only with the keys that it has, which go into `used`."""
+    if "model" not in axes:
+        raise InputError(f'there is no model; add one, such as model = "mm1" ({", ".join(models.catalogue())})')
+    catalogue = detectors.catalogue()
+    names = axes.get("method", ["tolerance" if "tolerance" in axes else "eickhoff"])
+    methods = [catalogue[checks.choice("method", name, catalogue)] for name in names]
+    for model in map(_model, axes["model"]):
+        parameters = _only(axes, [f"set.{name}" for name in model.parameters])
+        options = [_only(axes, [*_SHARED, *(field.name for field in fields(kind))]) for kind in methods]
+        options = [own | {"model": [model], "method": [kind.name]} for own, kind in zip(options, methods, strict=True)]
+        used.update(parameters, *options)
+        warnings += _doubts(model, parameters)
+        room -= sum(math.prod(map(len, (parameters | own).values())) for own in options)
+        if room < 0:
+            raise InputError(f"the plan has more than {MAX_CELLS:,} cells; shorten its lists, or split it")
+        # The methods on one model setting come together, where they are easiest to compare.
+        for values in _combinations(parameters):
+            yield from (values | choice for own in options for choice in _combinations(own))
+
+
+def _only(axes: Axes, keys: list[str]) -> Axes:
+    return {key: values for key, values in axes.items() if key in keys}
+
+
+def _combinations(axes: Axes) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def _model(given: Any) -> Model:
+    if callable(given) or ".py" in str(given):
+        raise InputError("a sweep takes built-in models; run your own simulator with study, which has --out too")
+    return as_model(given)
+
+
+def _doubts(model: Model, axes: Axes) -> Iterator[str]:
+    """A flat list is always crossed, even for a parameter that is itself a list."""
+    for name, default in model.parameters.items():
+        values = axes.get(f"set.{name}", [])
+        if isinstance(default, tuple) and len(values) > 1 and all(isinstance(x, int | float) for x in values):
+            yield (
+                f"set.{name} = {values} makes {len(values)} cells of one value each; write {[values]} for one cell, "
+                f"or {[[value] for value in values]} to say that this is meant"
+            )
+
+
+def _refuse_unused(keys: set[str], axes: Axes) -> None:
+    for key in sorted(keys):
+        if not key.startswith("set."):
+            owners = ", ".join(owner.name for owner in method_options()[key])
+            raise InputError(f"none of the methods uses {key}; leave it out, or add one that does ({owners})")
+        kinds = [as_model(model) for model in axes["model"]] if axes else models.catalogue().values()
+        known = dict.fromkeys(field.name for kind in kinds for field in fields(kind))
+        if key[4:] in known:
+            raise InputError(f"none of the models has the parameter {key[4:]}; leave {key} out")
+        raise unknown("model parameter", key[4:], known)
+
+
+def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any]) -> None:
+    experiments = checks.integer("experiments", choice.pop("experiments", 1000), minimum=1, maximum=MAX_EXPERIMENTS)
+    parameters = {key[4:]: choice.pop(key) for key in list(choice) if key.startswith("set.")}
+    try:
+        request = open_request(choice, set=parameters, seed=0, **machine)
+        setting = request.setting
+        name = identity(setting)
+        if name not in cells:
+            _try_out(request)
+    except InputError as error:
+        raise InputError(f"{choice['method']} on {choice['model']}: {error}") from None
+    cells[name] = Planned(setting, max(experiments, cells[name].experiments if name in cells else 0), wave(request))
+
+
+def _try_out(request: Executor) -> None:
+    """A few steps of one experiment show what a method only finds out by running, such as a model it cannot judge."""
+    job = request.job(request.inputs.measures[0].source)
+    request.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))

@@ -1,0 +1,1 @@
+"""Turns a model into a program that every back end runs."""

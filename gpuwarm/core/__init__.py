@@ -1,0 +1,1 @@
+"""Errors, checks, statuses and options: what every layer uses."""

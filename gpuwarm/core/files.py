@@ -1,0 +1,69 @@
+"""Writing files safely: a path is checked before the work starts, and a file is replaced whole or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from gpuwarm.core.errors import InputError
+
+
+@contextmanager
+def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `path` once it is complete. A failure leaves the old file whole."""
+    target = _real(path)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            try:
+                yield file
+                file.close()
+                with suppress(OSError):
+                    shutil.copymode(target, draft)
+                draft.replace(target)
+            finally:
+                draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}; choose another place") from None
+
+
+def same_file(first: Path, second: Path) -> bool:
+    """Whether two paths lead to one file, by any link or spelling. They need not exist."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return _real(first) == _real(second)
+
+
+def checked_output(option: str, path: Any, suffixes: Sequence[str], inputs: Iterable[Path] = ()) -> Path:
+    """The path of a file that is to be written, if it ends in one of `suffixes`, can be, and is not an input."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"{option} must be a file's path, got {path!r}; write it like result{suffixes[0]}")
+    given = Path(os.path.expanduser(path))
+    target = _real(given)
+    if any(same_file(given, Path(source)) for source in inputs):
+        raise InputError(f"{option} {path} would overwrite an input; choose another name")
+    if given.suffix.lower() not in suffixes:
+        endings = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
+        raise InputError(f"cannot tell what format to write {option} {str(path)!r} in; end it in {endings}")
+    try:
+        if not target.parent.is_dir():
+            raise InputError(f"cannot write {path}: there is no folder {target.parent}; make it first")
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only; choose another name")
+        # Permission bits do not tell of read-only mounts or quotas, so only trying does.
+        probe = target.with_name(f".{uuid.uuid4().hex}.part")
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}; choose another place") from None
+    return given
+
+
+def _real(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))

@@ -1,0 +1,1 @@
+"""The published methods that test whole distributions across replications."""

@@ -1,0 +1,41 @@
+"""The algorithm for a dynamic data set: Bause and Eickhoff (2002, and 2003 section 4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuwarm.core import checks
+from gpuwarm.detectors.base import option
+from gpuwarm.detectors.distribution.base import SequentialDetector
+from gpuwarm.engine.history import History, plan
+from gpuwarm.stats.twosample import Test
+
+SAFETY_MEANING = "The share of later samples that may differ."
+
+
+def checked_safety(value: float) -> float:
+    return checks.number("safety", value, minimum=0, below=1, hint="it is a share, such as 0.05")
+
+
+@dataclass(frozen=True)
+class ADD(SequentialDetector):
+    """Accepts sample l when at most a share `safety` of the r l samples after it differ from it."""
+
+    name = "add"
+    give_up = 200_000  # Its time grows with the square of the length.
+
+    safety: float = option(0.05, SAFETY_MEANING)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.set_fields(self, safety=checked_safety(self.safety))
+
+    def _accepted_share(self) -> float:
+        return self.safety
+
+    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        later = ratio * cuts
+        allowed = np.floor(self.safety * later + 1e-9)
+        everything = plan(cuts - 1, start=cuts, strata=later, allowed=later if history.job.curve else allowed)
+        rejections = history.rejections(everything, test)
+        return rejections <= allowed, rejections / later

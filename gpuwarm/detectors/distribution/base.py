@@ -1,0 +1,155 @@
+"""What the published distribution methods share: a two-sample test, and a candidate that moves forward."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpuwarm.core import checks
+from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
+from gpuwarm.core.values import Curve
+from gpuwarm.detectors.base import Detector, option
+from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.job import Job, Verdicts
+from gpuwarm.engine.waves import waves
+from gpuwarm.stats.twosample import Test, at_level
+
+MIN_RATIO, MAX_RATIO = 10, 100_000
+"""The range that `ratio="auto"` searches, from Eickhoff, McNickle and Pawlikowski (2007)."""
+
+TEST_MEANING = "The two-sample test: ks or ad."
+
+
+@dataclass(frozen=True)
+class DistributionDetector(Detector):
+    minimum_replications = 2
+
+    test: str = option("ks", TEST_MEANING)
+    alpha: float = option(0.05, "The level of each test.")
+
+    def __post_init__(self) -> None:
+        alpha = checks.probability("alpha", self.alpha, hint="the papers use 0.05")
+        checks.set_fields(self, test=checks.choice("test", self.test, ("ks", "ad")), alpha=alpha)
+
+    def run(self, job: Job) -> Verdicts:
+        p = job.source.replications
+        test = at_level(self.test, p, self.alpha)
+        verdicts = self._detect(job, test)
+        if not can_reject(test, p):
+            verdicts.warnings.append(
+                f"with {p} replications the test can never reject at alpha {self.alpha:g}, so this cut means "
+                "nothing; use more replications, or --method auto"
+            )
+        elif p < 30:
+            verdicts.warnings.append(f"with {p} replications the test is weak and cuts early; its authors advise 30")
+        return verdicts
+
+    def _detect(self, job: Job, test: Test) -> Verdicts:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class SequentialDetector(DistributionDetector):
+    """Tries the candidates l = 1, 2, ... in turn, each against the `ratio` * l samples that follow it."""
+
+    ratio: int | str = option(10, "Samples after a candidate for each one up to it, or auto.")
+    cautious: bool = option(False, "Delete everything that was seen during detection.")
+
+    give_up = 2_000_000
+    """The most that `max_observations` can be by default."""
+    averages = False
+    """Whether `_judge` needs the history's running sums."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ratio = str(self.ratio).strip().lower()
+        hint = "the papers use 10, and auto chooses one"
+        checks.set_fields(
+            self,
+            ratio=ratio
+            if ratio == "auto"
+            else checks.integer("ratio", self.ratio, minimum=1, maximum=10**6, hint=hint),
+            cautious=checks.flag("cautious", self.cautious),
+        )
+
+    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each experiment and candidate: whether it is accepted, and the share of tests that reject it.
+
+        The share need only be right when the job wants a curve.
+        """
+        raise NotImplementedError
+
+    def _accepted_share(self) -> float:
+        return 0.0
+
+    def _detect(self, job: Job, test: Test) -> Verdicts:
+        if isinstance(self.ratio, int):
+            return self._search(job, test, self.ratio)
+        limit = min(job.limit(MAX_RATIO + 1), MAX_RATIO + 1)
+        verdicts = Verdicts.pending(job, TOO_SHORT, limit)
+        if limit <= MIN_RATIO:
+            return verdicts
+        ratios = _first_difference(replace(job, progress=lambda _: None), test, limit)
+        verdicts.found(ratios == 0, limit * self.cautious, limit)
+        verdicts.details["ratio"] = int(ratios[0]) or None
+        done = int((ratios == 0).sum())
+        for ratio in np.unique(ratios[ratios > 0]).tolist():
+            positions = np.flatnonzero(ratios == ratio)
+            verdicts.adopt(positions, self._search(job.part(positions, done), test, ratio))
+            done += positions.size
+        return verdicts
+
+    def _search(self, job: Job, test: Test, ratio: int) -> Verdicts:
+        # Each candidate is another chance of a false stop, so no more are tried than the source could need.
+        every, candidates = ratio + 1, max(2000, round(20 * job.source.time_scale))
+        limit = job.limit(min(every * candidates, self.give_up))
+        verdicts = Verdicts.pending(job, NO_STEADY_STATE if limit >= every else TOO_SHORT, limit)
+        verdicts.exhausted = True
+        shares = [np.zeros(0)]
+        for history in waves(job, limit // every * every, every if self.averages else None):
+            while history.running:
+                chunk = history.extend()
+                cuts = np.arange(chunk.start // every, chunk.stop // every) + 1
+                if not (cuts.size and history.active.size):
+                    continue
+                accepted, share = self._judge(history, test, ratio, cuts)
+                if job.curve:
+                    shares.append(share[0])
+                finished = np.any(accepted, axis=1)
+                if finished.any():
+                    cut = cuts[accepted[finished].argmax(axis=1)]
+                    verdicts.found(history.positions[finished], cut * every if self.cautious else cut, cut * every)
+                    history.retire(finished)
+            del history  # Its memory must be free before the next one is made.
+        if job.curve:
+            y = np.concatenate(shares)[: verdicts.observations[0] // every]
+            verdicts.curve = Curve(np.arange(1, y.size + 1), y, "share of tests that reject", self._accepted_share())
+        return verdicts
+
+
+def _first_difference(job: Job, test: Test, limit: int) -> np.ndarray:
+    """Each experiment's first r from 10 on at which sample r + 1 differs from sample 1, or 0 if none does.
+
+    The 2007 paper only sketches its autoSelect. This reading of it is our choice.
+    """
+    ratios = np.zeros(len(job.experiments), int)
+    for history in waves(job, limit):
+        while history.running:
+            chunk = history.extend()
+            later = np.arange(max(chunk.start, MIN_RATIO), chunk.stop)
+            if later.size and history.active.size:
+                differs = history.rejections(plan(np.zeros_like(later), start=later), test) > 0
+                finished = np.any(differs, axis=1)
+                ratios[history.positions[finished]] = later[differs[finished].argmax(axis=1)]
+                history.retire(finished)
+        del history
+    return ratios
+
+
+def can_reject(test: Test, p: int) -> bool:
+    """Whether even two samples that lie wholly apart are told apart."""
+    if test.kind == "ks":
+        return test.critical <= p * p
+    from gpuwarm.backends.numpy.samples import rejects
+
+    apart = np.arange(2.0 * p).reshape(2, 1, p)
+    return bool(rejects(test, apart[0], apart[1])[0])

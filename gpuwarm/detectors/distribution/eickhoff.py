@@ -1,0 +1,35 @@
+"""Listing 1 of Eickhoff, McNickle and Pawlikowski (2005 with KS, 2007 with AD)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuwarm.detectors.base import option
+from gpuwarm.detectors.distribution.base import TEST_MEANING, SequentialDetector
+from gpuwarm.engine.history import History, plan
+from gpuwarm.stats.twosample import Test
+
+
+@dataclass(frozen=True)
+class Eickhoff(SequentialDetector):
+    """Accepts sample l when it is like the average of the r l sorted samples after it, and like one
+    sample drawn from each of their r stretches of length l.
+
+    Departures from the listing: line 15 of 2007 is read as testing the average S', not the sum S; and an
+    average moves onto a value that is tied in the candidate, so that constant and discrete output can end
+    (see `Backend.compare_means`).
+    """
+
+    name = "eickhoff"
+    averages = True
+
+    test: str = option("ad", TEST_MEANING)
+
+    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        unlike_mean = history.differs_from_mean(test)
+        partners = plan(cuts - 1, start=cuts, width=cuts, strata=ratio, allowed=ratio * history.job.curve)
+        if history.job.curve:
+            rejections = history.backend.download(unlike_mean) + history.rejections(partners, test)
+        else:
+            rejections = history.rejections(partners, test, skip=unlike_mean)
+        return rejections == 0, rejections / (ratio + 1)

@@ -1,0 +1,1 @@
+"""Rules that look at a single run, or at the mean across runs."""

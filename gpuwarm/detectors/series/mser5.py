@@ -1,0 +1,55 @@
+"""The marginal standard error rule, on means of five observations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuwarm.core import checks
+from gpuwarm.core.values import Curve
+from gpuwarm.detectors.base import option
+from gpuwarm.detectors.series.base import BATCH_SIZE_MEANING, ROUNDING, Decision, SeriesDetector, standardised
+from gpuwarm.engine.job import Job, Verdicts
+
+
+@dataclass(frozen=True)
+class MSER5(SeriesDetector):
+    """Deletes the batches that minimise the squared deviations of the rest over their count squared.
+
+    Only the first half is searched, and a minimum at its edge means that the run is too short.
+    """
+
+    name = "mser5"
+    footprint = 24
+
+    batch_size: int = option(5, BATCH_SIZE_MEANING)
+
+    def __post_init__(self) -> None:
+        checks.set_fields(self, batch_size=checks.integer("batch_size", self.batch_size, minimum=1, maximum=10**8))
+
+    def run(self, job: Job) -> Verdicts:
+        verdicts = super().run(job)
+        if (verdicts.truncation_point > 0.4 * verdicts.observations).any():
+            verdicts.warnings.append(
+                "mser5 cut nearly half of a run, the most that it can: the run may be too short, or still drifting"
+            )
+        return verdicts
+
+    def _least(self, job: Job) -> int:
+        return 10 * self.batch_size
+
+    def _basis(self, job: Job) -> str:
+        return f"the least marginal standard error over batches of {self.batch_size:,}"
+
+    def _decide(self, job: Job, series: np.ndarray) -> Decision:
+        (rows, n), size = series.shape, self.batch_size
+        count, edge = n // size, n // size // 2
+        batches = np.einsum("ijk->ij", series[:, : count * size].reshape(rows, count, size))
+        backwards, kept = standardised(batches)[:, ::-1], np.arange(1.0, count + 1)
+        squares = np.cumsum(backwards**2, axis=1) - np.cumsum(backwards, axis=1) ** 2 / kept
+        statistic = np.maximum(squares / kept**2, 0)[:, ::-1][:, : edge + 1]
+        best = (statistic <= statistic.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)
+        curve = None
+        if job.curve:
+            unit = np.abs(batches[0] - batches[0, -1]).max() / (size * job.source.replications)
+            curve = Curve(np.arange(edge + 1) * size, np.sqrt(statistic[0]) * unit, "marginal standard error")
+        return Decision(np.where(best < edge, best * size, -1), n, curve)

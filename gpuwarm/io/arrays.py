@@ -1,0 +1,101 @@
+"""Arrays, in memory or in NumPy's files."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.dataset import Dataset, Options, Reading, Stream, counted, one_line
+from gpuwarm.io.diagnostics import examine, time_axis
+
+
+def from_array(array: Any) -> Dataset:
+    """Check an array or nested lists of shape (replications, observations); 1-D is one replication."""
+    return described(checked("the data", array))
+
+
+def described(values: Any, kind: str = "array") -> Dataset:
+    """The data set of a checked array, from NumPy or CuPy."""
+    shape = f"{counted(len(values), 'replication')} of {counted(values.shape[1], 'observation')}"
+    return Dataset((examine("value", values),), f"{kind}: {shape}", _transposed(values, "pass its transpose"))
+
+
+def read_array(source: str, name: str, array: Any, options: Options) -> Reading:
+    """An array from a file. Unlike one in memory, its runs may differ in length."""
+    if options.time or options.replication or options.layout in ("long", "single"):
+        raise InputError(
+            f"{source} is an array with no named columns; leave out --time and --replication, "
+            "and give --layout wide only if it has a column per replication"
+        )
+    values: list[np.ndarray] | np.ndarray
+    warnings: tuple[str, ...] = ()
+    if not options.layout and _is_ragged(array):
+        values = [checked(f"{source}, replication {row}", run)[0] for row, run in enumerate(array)]
+    else:
+        values = checked(source, array)
+        if options.layout == "wide" and np.ndim(array) == 2:
+            values = np.ascontiguousarray(values.T)
+        elif not options.layout:
+            warnings = _transposed(values, "give --layout wide")
+    stream = Stream(name, [str(row) for row in range(len(values))], values)
+    return Reading([stream], "array", warnings=list(warnings))
+
+
+def checked(source: str, array: Any) -> np.ndarray:
+    """The array as finite floats of two dimensions, copied only if it must be."""
+    if _is_ragged(array):
+        lengths = [len(run) for run in array]
+        raise InputError(
+            f"{source} has replications of {min(lengths):,} to {max(lengths):,} observations; cut them to one length"
+        )
+    try:
+        values = np.asarray(array)
+        if values.dtype.kind == "O" or (values.dtype.kind == "U" and isinstance(array, list)):
+            values = values.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{source} must be an array of numbers: {one_line(error)}") from None
+    if values.dtype.kind not in "biuf":
+        kind = "text" if values.dtype.kind in "SU" else one_line(values.dtype)
+        raise InputError(f"{source} must hold real numbers, but holds {kind}; convert it first")
+    if values.ndim not in (1, 2):
+        raise InputError(
+            f"{source} must have the shape (replications, observations), got {values.shape}; give one measure at a time"
+        )
+    if not values.size:
+        raise InputError(f"{source} is empty, with shape {values.shape}; give at least one observation")
+    values = np.atleast_2d(values)
+    if isinstance(array, np.ma.MaskedArray) and array.mask.any():
+        raise _bad_value(source, np.atleast_2d(np.ma.getmaskarray(array)), "masked")
+    single = values.dtype.kind == "f" and values.itemsize <= 4
+    values = values.astype(np.float32 if single else np.float64, copy=False)
+    if not (np.isfinite(values.min()) and np.isfinite(values.max())):
+        bad = ~np.isfinite(values)
+        raise _bad_value(source, bad, "NaN" if np.isnan(values.flat[bad.argmax()]) else "infinite")
+    return values
+
+
+def _bad_value(source: str, bad: np.ndarray, what: str) -> InputError:
+    row, column = np.unravel_index(bad.argmax(), bad.shape)
+    return InputError(
+        f"{source} is {what} at [{row}, {column}] (replication, observation); "
+        "every value must be a finite number, so mend it or leave that replication out"
+    )
+
+
+def _is_ragged(array: Any) -> bool:
+    return (
+        isinstance(array, list | tuple)
+        and all(isinstance(run, list | tuple) or np.ndim(run) == 1 for run in array)
+        and len({len(run) for run in array}) > 1
+    )
+
+
+def _transposed(values: np.ndarray, remedy: str) -> tuple[str, ...]:
+    rows, columns = values.shape
+    axis = time_axis(values)
+    if axis == 0 or (axis is None and columns < 50 and rows >= 10 * columns):
+        return (
+            f"the array was read as {counted(rows, 'replication')} of {counted(columns, 'observation')}, "
+            f"but it looks transposed; if its columns are the replications, {remedy}",
+        )
+    return ()

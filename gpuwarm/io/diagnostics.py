@@ -1,0 +1,101 @@
+"""Signs that data is not what a warm-up test needs. Each looks at a small part of a large array."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core import checks
+from gpuwarm.io.dataset import Measure, listed
+
+_AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
+_RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
+
+
+def examine(
+    name: str,
+    values: np.ndarray,
+    times: np.ndarray | None = None,
+    labels: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> Measure:
+    """The measure for these values, with the warnings that they call for."""
+    found = list(warnings)
+    head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float)
+    with np.errstate(all="ignore"):
+        running = is_running_mean(name, head)
+        rising = values.shape[1] >= 30 and (np.diff(head) >= 0).all() and (np.diff(head) > 0).mean() > 0.2
+    if running:
+        found.append(
+            f"{name} looks like a running mean, which settles later than the model does; "
+            "record the observations themselves"
+        )
+    elif rising:
+        found.append(f"{name} never falls; if it is a running total or a clock, it has no steady state")
+    if complaint := checks.rounding_complaint(name, head[:, head.shape[1] // 2 :]):
+        found.append(complaint)
+    if copies := _identical(values):
+        names = [labels[row] if labels else str(row) for row in copies[0]]
+        found.append(
+            f"{name} has identical replications ({listed(names)}), so only "
+            f"{len(values) - sum(len(rows) - 1 for rows in copies):,} of {len(values):,} are distinct; "
+            "the verdict needs independent ones, so give each its own seed"
+        )
+    return Measure(name, values, times, tuple(found), running)
+
+
+def _on_host(part: Any) -> np.ndarray:
+    """The data may be a CuPy array."""
+    return part if isinstance(part, np.ndarray) else part.get()
+
+
+def is_running_mean(name: str, values: np.ndarray) -> bool:
+    """A running mean is smooth, and its n-th step shrinks like 1/n, to the very end."""
+    length = values.shape[1]
+    if _AVERAGE.search(name) and _RUNNING.search(name):
+        return True
+    if length < 30:
+        return False
+    steps = np.abs(np.diff(values)).mean(axis=0)
+    late = values[:, length // 3 :]
+    if not np.diff(late).var(axis=1).sum() < 0.5 * late.var(axis=1).sum():
+        return False
+    slowing = steps[2 * length // 3 :].mean() < 0.9 * steps[length // 3 : 2 * length // 3].mean()
+    sizes = [steps[start:end].mean() for start, end in pairwise(length // k for k in (27, 9, 3, 1))]
+    return bool(slowing) and all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
+
+
+def _identical(values: np.ndarray) -> list[list[int]]:
+    """The sets of rows that are equal, and too varied to be so by chance."""
+    probe = _on_host(values[:, :: max(1, values.shape[1] // 64)])
+    alike = defaultdict(list)
+    for row, cells in enumerate(probe):
+        alike[hash(cells.tobytes())].append(row)
+    equal = defaultdict(list)
+    for row in (row for rows in alike.values() if len(rows) > 1 for row in rows):
+        run = np.ascontiguousarray(_on_host(values[row]))
+        if np.count_nonzero(run[1:] != run[:-1]) >= (20 if (run == np.round(run)).all() else 3):
+            equal[hashlib.sha1(run.data, usedforsecurity=False).digest()].append(row)
+    return [rows for rows in equal.values() if len(rows) > 1]
+
+
+def time_axis(values: np.ndarray) -> int | None:
+    """The axis along which time runs, if the data shows it.
+
+    Replications are exchangeable, so neighbours among them are no more alike than distant ones.
+    Neighbours in time usually are.
+    """
+    corner = _on_host(values[:300, :300]).astype(float)
+    if not np.isfinite(corner).all():
+        return None
+    ranks = np.searchsorted(np.sort(corner, axis=None), corner).astype(float)
+    ordered = []
+    for lines in (ranks, ranks.T):
+        near = np.abs(np.diff(lines, axis=0)).sum(axis=0) / max(1, len(lines) - 1)
+        far = np.abs(lines - np.roll(lines, len(lines) // 2, axis=0)).mean(axis=0)
+        ordered.append(len(lines) >= 20 and lines.size >= 200 and near.sum() < 0.75 * far.sum())
+    return ordered.index(True) if sum(ordered) == 1 else None

@@ -1,0 +1,1 @@
+"""Terminal text, plots and HTML pages."""

@@ -1,0 +1,147 @@
+"""Draws a detection's observations again, and keeps only as much of them as a picture can show."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpuwarm.analysis.results import Detection
+from gpuwarm.core.values import Curve
+from gpuwarm.engine.job import Job
+from gpuwarm.sources.base import Source
+
+_COLUMNS = 260
+_MAX_IN_COLUMN = 6000
+_MAX_REPLICATIONS = 2000
+_MAX_WORK = 4 * 10**7
+"""Observations of an M/M/1 queue that are simulated for a picture."""
+_CHUNK = 2**20
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A run in columns. Observation i, counted from 1, lies between i - 1 and i, so a cut l lies at l."""
+
+    edges: np.ndarray
+    focus: int
+    """The end of the part that is shown in detail. The rest of the run is compressed."""
+    share: float
+    """The share of a picture's width that goes to that part."""
+    columns: list[np.ndarray]
+    """The values of each column's observations, or an even selection of them."""
+    means: np.ndarray
+    """Each observation's mean over the replications."""
+    replications: int
+    times: np.ndarray | None
+    """The model time at each edge."""
+
+    @property
+    def length(self) -> int:
+        return int(self.edges[-1])
+
+    @property
+    def centres(self) -> np.ndarray:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    def quantiles(self, *levels: float) -> np.ndarray:
+        return np.array([np.quantile(column, levels) for column in self.columns]).T
+
+
+class Subject:
+    """One measure's verdict, with the evidence for it, which is worked out when a panel first asks."""
+
+    def __init__(self, result: Detection, source: Source, latest: int | None) -> None:
+        """`latest` is the last cut of any measure, so that all measures get the same axis."""
+        self.result, self.source, self.request, self.latest = result, source, result._request, latest
+
+    @cached_property
+    def survey(self) -> Survey:
+        result, source = self.result, self.source
+        length = max(result.observations, 1)
+        if self.latest == 0:
+            focus, share = length, 1.0
+        elif self.latest:
+            focus, share = max(3 * self.latest, 30, 300 // result.replications), 0.76
+        else:  # A trend shows in the whole run, but a cycle only in detail.
+            focus, share = length if length <= 5000 else 400, 0.35
+        if not source.is_recorded:
+            if self.request.model:
+                length = max(length, focus, 30)
+            p = min(result.replications, _MAX_REPLICATIONS, max(_MAX_WORK // length, 100))
+            source, length = source.resized(p), min(length, source.longest, max(_MAX_WORK // p, focus))
+        edges, focus = _edges(length, focus, share, source.replications)
+        try:
+            (columns, means), _ = self.request.attempt(lambda job: self._read(job, edges), self.request.job(source))
+        finally:
+            source.close()
+        return Survey(edges, focus, share, columns, means, source.replications, _times(source, edges))
+
+    def _read(self, job: Job, edges: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        p, length = job.source.replications, int(edges[-1])
+        shown = slice(None, None, math.ceil(p / _MAX_IN_COLUMN))
+        starts, widths = edges[:-1], np.diff(edges)
+        if self.result.truncation_point is None:
+            # A wide column would average a cycle away, so it shows a stretch as short as the first, at an uneven place.
+            spare = np.maximum(widths - widths[0], 0)
+            starts, widths = starts + np.random.default_rng(0).integers(spare + 1), widths - spare
+        picked = [np.arange(a, a + n, math.ceil(n * p / _MAX_IN_COLUMN)) for a, n in zip(starts, widths, strict=True)]
+        wanted, kept, means = np.concatenate(picked), [], np.empty(length)
+        runs, steps = job.start(), max(_CHUNK // p // 16, 1) * 16
+        for start in range(0, length, steps):
+            end = min(start + steps, length)
+            samples = job.backend.download(runs.draw(np.zeros(1, np.int32), end - start))[0]
+            means[start:end] = samples.mean(axis=1, dtype=np.float64)
+            kept.append(samples[wanted[(start <= wanted) & (wanted < end)] - start, shown].astype(np.float64))
+        columns = np.split(np.concatenate(kept), np.cumsum([len(indices) for indices in picked[:-1]]))
+        return [column.ravel() for column in columns], means
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        """The decision curve, if the method has one."""
+        curve = self.result.curve
+        if curve is None:
+            job = replace(self.request.job(self.source), curve=True)
+            # The curve of add makes n^2 / 20 tests in n observations, where its verdict stops each count early.
+            tests = _MAX_WORK * (1 if job.backend.name == "numpy" else 50) // self.source.replications
+            affordable = math.isqrt(20 * tests)
+            partial = self.request.detector.name == "add" and self.result.observations > affordable
+            try:
+                verdicts, _ = self.request.run(replace(job, max_observations=affordable) if partial else job)
+            finally:
+                self.source.close()
+            curve = verdicts.curve
+            if curve and partial and verdicts.truncation_point[0] < 0:
+                curve = replace(curve, label=f"{curve.label} (first {len(curve.x):,} only)")
+        return curve if curve is not None and np.isfinite(curve.y).any() else None
+
+
+def subjects(result: Detection) -> list[Subject]:
+    pairs = zip(result.measures or (result,), result._request.inputs.measures, strict=True)
+    cuts = [each.truncation_point for each in (result, *result.measures) if each.truncation_point is not None]
+    return [Subject(verdict, measure.source, max(cuts, default=None)) for verdict, measure in pairs]
+
+
+def _edges(length: int, focus: int, share: float, replications: int) -> tuple[np.ndarray, int]:
+    """The columns' edges, and the focus moved onto one. Few replications need wide columns to fill them."""
+    focus, share = (length, 1) if length < 1.6 * focus else (focus, share)
+    width = max(math.ceil(focus / (share * _COLUMNS)), min(math.ceil(300 / replications), focus // 40))
+    if focus == length:
+        return _split(0, length, width), length
+    focus -= focus % width
+    late = _split(focus, length, max(math.ceil((length - focus) / ((1 - share) * _COLUMNS)), width))
+    return np.r_[np.arange(0, focus, width), late], focus
+
+
+def _split(start: int, end: int, width: int) -> np.ndarray:
+    """Edges about `width` apart, with no sliver of a column at the end."""
+    return np.linspace(start, end, max((end - start) // width, 1) + 1).round().astype(int)
+
+
+def _times(source: Source, edges: np.ndarray) -> np.ndarray | None:
+    if edges[-1] < 2 or source.time(0) is None:
+        return None
+    # The last edge lies past the last observation, where data has no time.
+    *times, before, last = np.array([source.time(int(i)) for i in (*edges[:-1], edges[-1] - 2, edges[-1] - 1)], float)
+    scale = np.array([*times, 2 * last - before])
+    return scale if (np.diff(scale) > 0).all() else None

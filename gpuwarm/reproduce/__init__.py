@@ -1,0 +1,96 @@
+"""The tables and figures of the five papers, worked out again and put on one page."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gpuwarm import backends
+from gpuwarm.analysis.executor import checked_seed, memory_budget
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.files import checked_output
+from gpuwarm.core.values import FORMAT_VERSION
+from gpuwarm.report.page import Page
+from gpuwarm.reproduce import deletion, paper2002, paper2003, paper2005, paper2007, single_run
+from gpuwarm.reproduce.findings import RULES, Chapter
+from gpuwarm.reproduce.lab import Lab
+
+CHAPTERS = ((paper2002, 15), (paper2003, 8), (paper2005, 15), (paper2007, 40), (single_run, 12), (deletion, 10))
+"""Each with its rough share of the work, in percent."""
+
+
+def reproduce(
+    out: str = "reproduction",
+    *,
+    seed: int | None = 1,
+    experiments: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    **machine: Any,
+) -> dict[str, Any]:
+    """Write `index.html` into the folder `out`, and return what `--json` prints.
+
+    `experiments` caps the size of every study. `machine` holds `backend`, `threads` and `max_memory`.
+    """
+    if experiments is not None:
+        experiments = checks.integer("experiments", experiments, minimum=5, hint="a spread needs a few")
+    threads = checks.integer("threads", machine["threads"], minimum=1, maximum=4096) if "threads" in machine else None
+    backend = backends.select(machine.get("backend", "auto"), threads)
+    memory_budget(machine.get("max_memory"), backend)
+    lab, path, began = Lab(checked_seed(seed), experiments, machine), _page_path(out), time.perf_counter()
+
+    chapters, done = [], 0
+    for module, share in CHAPTERS:
+
+        def report(fraction: float, done: int = done, share: int = share) -> None:
+            if progress:
+                progress((done + share * fraction) / 100)
+
+        chapters.append(module.chapter(replace(lab, progress=report)))
+        done += share
+    run = f"{backend.name} ({backend.device}), seed {lab.seed}"
+    _page(chapters, run, experiments).write(path)
+    return {
+        "format_version": FORMAT_VERSION,
+        "page": str(path),
+        "backend": backend.name,
+        "device": backend.device,
+        "seed": lab.seed,
+        "experiments": experiments,
+        "seconds": time.perf_counter() - began,
+        "findings": [{"paper": c.title, **vars(finding)} for c in chapters for finding in c.findings],
+    }
+
+
+def _page_path(out: str) -> Path:
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {out}: {error.strerror}; choose another --out") from None
+    return checked_output("--out", folder / "index.html", [".html"])
+
+
+def _page(chapters: list[Chapter], run: str, experiments: int | None) -> Page:
+    page = Page("Five papers on the initial transient, reproduced", f"Computed on {run}.")
+    if experiments:
+        page.callout(f"No study here has more than {experiments:,} experiments, so verdicts may be noise.", "warning")
+    counts = [(c.title, sum(f.agrees for f in c.findings), sum(not f.agrees for f in c.findings)) for c in chapters]
+    agree, disagree = sum(row[1] for row in counts), sum(row[2] for row in counts)
+    page.callout(
+        "The methods run as published, with our own choices where a paper is silent. None is tuned to a printed value.",
+        "note",
+        f"{agree} of {agree + disagree} published results are met, and {disagree} are not",
+    )
+    page.table(("Paper", "Agree", "Disagree"), counts)
+    page.facts(RULES)
+    page.paragraph("Values such as 99 (97 to 101) are a median with the 5% and 95% points; ± is a 95% interval.")
+    for chapter in chapters:
+        chapter.write(page)
+    page.heading("Every disagreement")
+    for chapter in chapters:
+        if rows := [(f.subject, f.published, f.computed) for f in chapter.findings if not f.agrees]:
+            page.heading(chapter.title, 3)
+            page.table(("", "Published", "Computed"), rows)
+    return page

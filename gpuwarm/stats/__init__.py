@@ -1,0 +1,1 @@
+"""Critical values, variance estimators and intervals."""

@@ -1,5 +1,0 @@
-"""Sweeps: the plan, the data set that holds their rows, and the comparison of their cells."""
-
-from gpuwarm.sweeps.columns import write_study
-
-__all__ = ["write_study"]
