@@ -11,7 +11,7 @@ from gpuwarm.analysis.results import Detection
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, STATUSES, TOO_SHORT
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.report.outputs import OutputPath, Outputs
-from gpuwarm.sources.opening import Measure
+from gpuwarm.sources.inputs import Measure
 
 
 def detect(
@@ -34,7 +34,7 @@ def detect(
     are the options of `gpuwarm detect`, such as `replications`, `test`, `value` and `backend`. With `curve`,
     the result carries the curve that led to its decision. `progress` is called with the fraction done.
     """
-    request = prepare(source, "auto", {"method": method, "seed": seed, **options})
+    request = prepare(source, "detect", {"method": method, "seed": seed, **options})
     outputs = Outputs(Detection, out, plot, report, request.inputs.paths, plot_kind)
     result = overall(request, lambda measure: detect_measure(request, measure, curve, progress))
     outputs.write(result)
@@ -53,7 +53,7 @@ def overall(request: Executor, judge: Callable[[Measure], Detection]) -> Any:
         return replace(results[0], warnings=request.warnings + results[0].warnings)
     order = ("found", "too_short", "no_steady_state")
     deciding = max(
-        (result for result, measure in zip(results, measures, strict=True) if measure.counts),
+        (result for result, measure in zip(results, measures, strict=True) if measure.decides),
         key=lambda result: (order.index(result.status), result.truncation_time or 0, result.truncation_point or 0),
     )
     owners: dict[str, list[str]] = {}
@@ -96,7 +96,7 @@ def _explain(request: Executor, job: Job, verdicts: Verdicts) -> None:
         verdicts.warnings.append(f"{ran_out}; if the model is only slow to settle, raise --max-observations")
     elif (
         verdicts.status[0] == NO_STEADY_STATE
-        and request.attempt(detectors.catalogue()["auto"]().run, job)[0].status[0] == NO_STEADY_STATE
+        and request.attempt(detectors.default("detect")().run, job)[0].status[0] == NO_STEADY_STATE
     ):
         verdicts.warnings.append(f"{ran_out}, and the later part of the data is still changing")
     else:

@@ -21,7 +21,7 @@ from gpuwarm.core.statuses import FOUND
 from gpuwarm.engine.job import Job
 from gpuwarm.report.outputs import OutputPath, Outputs
 from gpuwarm.sources.base import Source
-from gpuwarm.sources.opening import Measure
+from gpuwarm.sources.inputs import Measure
 
 _MAX_QUANTILES, _MAX_EXPERIMENTS = 100, 10**6
 _MAX_REPLICATIONS = 100
@@ -68,7 +68,7 @@ def estimate(
         _checked_error("absolute_error", absolute_error, hint="it is in the output's own unit"),
         "" if estimator is None else checks.choice("estimator", estimator, ESTIMATORS),
     )
-    request = prepare(source, "auto", {"method": method, "seed": seed, **options})
+    request = prepare(source, "estimate", {"method": method, "seed": seed, **options})
     goal = _completed(goal, request)
     result: Estimation | CoverageStudy
     if experiments is None:
@@ -99,7 +99,7 @@ def _completed(goal: StoppingRule, request: Executor) -> StoppingRule:
     source = request.inputs.measures[0].source
     if goal.estimator == "replications" and source.replications == 1:
         raise InputError("independent replications need at least 2, got 1; give more, or use --estimator spectral")
-    if not (goal.has_error or source.is_recorded or request.observations):
+    if not (goal.has_error or source.is_recorded or request.options.observations):
         goal = replace(goal, relative_error=0.05)
     return replace(goal, estimator=goal.estimator or ("spectral" if source.replications == 1 else "replications"))
 
@@ -113,7 +113,7 @@ def _estimated_source(request: Executor, source: Source, goal: StoppingRule) -> 
 def _after_detection(request: Executor, job: Job, goal: StoppingRule, point: int, seen: int) -> Outcome | None:
     """Choose what to delete and where to look first, and go on from there."""
     longest, deleted, kept = cap(job), point, point
-    if request.detector.name in ("auto", "tolerance") and not job.source.is_recorded:
+    if request.detector.needs_margin and not job.source.is_recorded:
         deleted = max(min(_MARGIN * point, longest // 2), point)
         kept = max(_MIN_RATIO * deleted, _MIN_VALUES // job.source.replications)
     return sequential(
@@ -128,7 +128,7 @@ def _goal_fields(goal: StoppingRule) -> dict[str, Any]:
 def _job(request: Executor, source: Source, backend: str, progress: Progress | None = None) -> Job:
     """On the back end that the detection ended on, which is the CPU if the GPU had no room."""
     job = request.job(source, progress=progress)
-    return job if backend == job.backend.name else replace(job, backend=backends.on_cpu(request.given.get("threads")))
+    return job if backend == job.backend.name else replace(job, backend=backends.on_cpu(request.machine.threads))
 
 
 def _estimate_measure(

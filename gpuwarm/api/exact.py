@@ -12,8 +12,8 @@ from gpuwarm import theory
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.values import FORMAT_VERSION, plain, unlisted
+from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
-from gpuwarm.sources.opening import as_model
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.law import Law, NoTheory, checked_measure
 

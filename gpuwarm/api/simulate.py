@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from gpuwarm import backends
-from gpuwarm.analysis.executor import MAX_REPLICATIONS, checked_seed, memory_budget, retry_on_out_of_memory
+from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.models.base import LONGEST, Model
+from gpuwarm.core.options import MAX_OBSERVATIONS, MAX_REPLICATIONS, MachineOptions, RunOptions
+from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
+from gpuwarm.models import as_model
+from gpuwarm.models.base import Model
 from gpuwarm.report.outputs import OutputPath
 from gpuwarm.sources.model import ModelSource
-from gpuwarm.sources.opening import as_model, precision_type
 
 
 def simulate(
@@ -35,8 +37,8 @@ def simulate(
     `max_memory` bounds the memory used besides the result. `out` is a .npy, .csv or .parquet file.
     """
     p = checks.integer("replications", replications, minimum=1, maximum=MAX_REPLICATIONS)
-    n = checks.integer("observations", observations, minimum=1, maximum=LONGEST)
-    source = ModelSource(as_model(model, set), p, precision_type(precision))
+    n = checks.integer("observations", observations, minimum=1, maximum=MAX_OBSERVATIONS)
+    source = ModelSource(as_model(model, set), p, RunOptions.among({"precision": precision}).dtype)
     if n > source.longest:
         raise InputError(
             f"this model explodes, and may overflow after {source.longest:,} observations; "
@@ -49,13 +51,12 @@ def simulate(
         raise InputError(f"{p:,} x {n:,} values do not fit in memory; ask for fewer") from None
 
     def fill(engine: Backend, memory: int) -> None:
-        steps = max(min(memory // 32, 32 * engine.lanes) // p // 16, 1) * 16
-        runs, slot = source.start(engine, key, np.zeros(1, np.uint32)), np.zeros(1, np.int32)
-        for start in range(0, n, steps):
-            values[:, start : start + steps] = engine.download(runs.draw(slot, min(steps, n - start)))[0].T
+        steps = chunk_steps(min(memory // 32, 32 * engine.lanes), 4 * p) * 4
+        for start, chunk in chunks(source.start(engine, key, np.zeros(1, np.uint32)), FIRST_SLOT, n, steps):
+            values[:, start : start + steps] = engine.download(chunk)[0].T
 
-    given = {"backend": backend, "threads": threads, "max_memory": max_memory}
-    retry_on_out_of_memory(fill, chosen, memory_budget(max_memory, chosen), given)
+    given = MachineOptions.among({"backend": backend, "threads": threads, "max_memory": max_memory})
+    retry_on_out_of_memory(fill, chosen, memory_budget(given.max_memory, chosen), given)
     if out is not None:
         from gpuwarm.io import write
 

@@ -13,7 +13,7 @@ from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
 from gpuwarm.report.outputs import OutputPath, Outputs
-from gpuwarm.stats.special import student_975
+from gpuwarm.stats.special import student_quantile
 
 MAX_EXPERIMENTS = 10**9
 
@@ -40,7 +40,7 @@ def study(
     """
     experiments = checks.integer("experiments", experiments, minimum=1, maximum=MAX_EXPERIMENTS)
     checked = cluster.for_checking(scheduler, options)
-    request = prepare(source, "eickhoff", {"method": method, "seed": seed, **checked})
+    request = prepare(source, "study", {"method": method, "seed": seed, **checked})
     runs = request.inputs.measures[0].source
     if runs.is_recorded:
         raise InputError("a study needs fresh runs for each experiment, and this source is data; use detect instead")
@@ -98,7 +98,7 @@ def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
             quantiles[str(level)] = int(values[np.searchsorted(np.cumsum(counts), level * size - 1e-9)])
     if size > 1 and mean is not None:
         deviation = math.sqrt((values - mean) ** 2 @ counts / (size - 1))
-        margin = student_975(size - 1) * deviation / math.sqrt(size)
+        margin = student_quantile(size - 1) * deviation / math.sqrt(size)
         interval = mean - margin, mean + margin
     return {
         "counts": dict(zip(values.tolist(), counts.tolist(), strict=True)),

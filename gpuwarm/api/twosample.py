@@ -11,7 +11,8 @@ from gpuwarm.analysis.executor import retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.sources.opening import is_on_gpu
+from gpuwarm.core.options import MachineOptions
+from gpuwarm.sources.data import is_on_gpu
 from gpuwarm.stats.twosample import ad_deviation, ad_tail, ks_tail
 
 
@@ -105,5 +106,5 @@ def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tu
             backend.sort(second)
             result[i : i + step] = backend.download(backend.statistics(kind, first, second))
 
-    retry_on_out_of_memory(fill, chosen, chosen.memory(), {"backend": name, "threads": threads})
+    retry_on_out_of_memory(fill, chosen, chosen.memory(), MachineOptions.among({"backend": name, "threads": threads}))
     return a, b, result.reshape(shape)

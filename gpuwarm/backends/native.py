@@ -7,8 +7,9 @@ import numpy as np
 
 from gpuwarm.backends import Unavailable
 from gpuwarm.backends.host import HostArrays, cores
-from gpuwarm.backends.protocol import Store, Streams, Sums
+from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.sources import native_digest
+from gpuwarm.backends.streams import Streams
 from gpuwarm.stats.twosample import Test
 
 

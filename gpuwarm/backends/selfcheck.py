@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.numpy import NumpyBackend
-from gpuwarm.backends.protocol import Backend, Store, Streams, Sums
+from gpuwarm.backends.protocol import Backend, Store, Sums
+from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import Kernel
 from gpuwarm.stats.twosample import Test
 

@@ -8,7 +8,6 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from gpuwarm import detectors
-from gpuwarm.analysis.executor import method_options
 from gpuwarm.core.errors import InputError
 
 
@@ -51,7 +50,7 @@ REPORT = Flag("report", "FILE", "Write a self-contained HTML page.")
 def method_flags(default: str) -> list[Flag]:
     """`--method`, and a flag for each parameter of any detector."""
     flags = [Flag("method", "NAME", f"{', '.join(detectors.catalogue())}. Default: {default}.")]
-    for name, owners in method_options().items():
+    for name, owners in detectors.owners().items():
         users: dict[Any, list[str]] = {}
         for owner in owners:
             field = next(field for field in fields(owner) if field.name == name)

@@ -11,7 +11,7 @@ def discover(package: str, base: type) -> dict[str, Any]:
     A subpackage is searched in turn, unless it offers such a class itself: its modules are then that class's
     parts, and are left to be imported when they are needed.
     """
-    found = {}
+    found: dict[str, Any] = {}
     for entry in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."):
         values = vars(importlib.import_module(entry.name)).values()
         kinds = [value for value in values if isinstance(value, type) and issubclass(value, base)]

@@ -34,6 +34,8 @@ class Job:
     """Whether the curve behind the decision is wanted. There is then one experiment."""
     progress: Callable[[float], None] = _quietly
     """To be told the fraction that is done."""
+    measures: int = 1
+    """How many measures are judged together, each by a job of its own. Error rates should hold over them all."""
 
     def start(self, positions: Any = slice(None)) -> Runs:
         """Runs of the experiments at these positions."""
@@ -77,6 +79,10 @@ class Verdicts:
     method: str | None = None
     replications: int | None = None
     """These two are set by a detector that chose them itself."""
+    period: float | None = None
+    """The first experiment's cycle: in model time where the source has times, and else in observations."""
+    truncation_time: float | None = None
+    """The first experiment's cut in model time, from a detector that found it there and not at an observation."""
     exhausted: bool = False
     """Whether "no steady state" only means that the observations ran out, which the caller may look into."""
 
@@ -99,4 +105,6 @@ class Verdicts:
         self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
         self.details = other.details | self.details
         self.curve, self.method, self.replications = other.curve, other.method, other.replications
+        if self.period is None and self.truncation_time is None:
+            self.period, self.truncation_time = other.period, other.truncation_time
         self.exhausted |= other.exhausted

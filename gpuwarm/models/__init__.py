@@ -1,11 +1,13 @@
 """The built-in models. Each has a Python file here and a header in kernels/models."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
 from typing import Any
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import unknown
+from gpuwarm.core.options import RunOptions
 from gpuwarm.core.registry import discover
 from gpuwarm.models.base import Model
 
@@ -28,3 +30,14 @@ def model(name: str, /, **parameters: Any) -> Model:
         if key not in known:
             raise unknown(f"{kind.name} parameter", key, known)
     return kind(**values)
+
+
+def is_model(source: Any) -> bool:
+    """Whether an object is a model that the back ends run."""
+    return isinstance(source, Model)
+
+
+def as_model(source: Any, parameters: Mapping[str, Any] | None = None) -> Model:
+    """A model or a model's name, with these parameters changed."""
+    changed = RunOptions(set=parameters or None).parameters  # type: ignore[arg-type]
+    return model(source.name, **{**source.parameters, **changed}) if is_model(source) else model(source, **changed)

@@ -11,7 +11,8 @@ from gpuwarm.compiler.kernel import Kernel
 from gpuwarm.compiler.variates import Chunk
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.models.base import LONGEST, Model
+from gpuwarm.core.options import MAX_OBSERVATIONS
+from gpuwarm.models.base import Model
 
 _HALVES = (0.5, 0.25, 0.125, 0.0625, 0.03125)
 
@@ -67,10 +68,10 @@ class ARMA(Model):
         """An explosive process stops well short of infinity, where every sample would look alike."""
         growth = self._growth()
         if growth <= 1 + 1e-9:
-            return LONGEST
+            return MAX_OBSERVATIONS
         scale = max(1, *map(abs, (self.constant, *self.ma, *self.start)))
         room = math.log(np.finfo(dtype).max) - math.log(scale) - 25
-        return int(min(max(room / math.log(growth), 1), LONGEST))
+        return int(min(max(room / math.log(growth), 1), MAX_OBSERVATIONS))
 
 
 def _values(chunk: Chunk) -> np.ndarray:

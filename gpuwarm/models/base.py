@@ -4,9 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
 from gpuwarm.compiler.kernel import Kernel
-
-LONGEST = 2**31 - 2**20
-"""The most observations in a replication. Indices are 32-bit."""
+from gpuwarm.core.options import MAX_OBSERVATIONS
 
 
 @dataclass(frozen=True)
@@ -41,4 +39,4 @@ class Model:
 
     def _longest(self, dtype: Any) -> int:
         """How many observations it can give before its values might overflow."""
-        return LONGEST
+        return MAX_OBSERVATIONS

@@ -43,7 +43,7 @@ def setting(result: Result) -> str:
 def command(result: Result) -> str:
     """The shell command that gives this result again, or the Python call if it was given objects."""
     request, (name, extra) = result._request, _call(result)
-    source, options = request.inputs.given, {**extra, **request.given, "seed": result.seed}
+    source, options = request.source, {**extra, **request.given, "seed": result.seed}
     options = {key: value for key, value in options.items() if key not in _MACHINE and value is not None}
     if model := request.model:
         defaults = type(model)().parameters

@@ -3,13 +3,13 @@
 import itertools
 
 import numpy as np
-from scipy.special import stdtrit
 
 import gpuwarm
 from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, Finding, mean, standard_error
 from gpuwarm.reproduce.lab import Lab
+from gpuwarm.stats.special import student_quantile
 from gpuwarm.stats.twosample import at_level, ks_tail
 
 METHODS = ("add", "eickhoff")
@@ -44,7 +44,7 @@ def _table(lab: Lab, result: Chapter) -> None:
         for method, (value, half) in zip(METHODS, entries, strict=True):
             study = lab.study(name, EXPERIMENTS, method=method, test="ks")
             cuts, subject = study.truncation_points.compressed(), f"{name}, {method}"
-            findings.append(mean(subject, value, half / stdtrit(19, 0.975), cuts, f"{value:.2f} ± {half:.2f}"))
+            findings.append(mean(subject, value, half / student_quantile(19), cuts, f"{value:.2f} ± {half:.2f}"))
             weak = lab.study(
                 name, EXPERIMENTS, method=method, test="ks", alpha=ks_tail(100, 27)
             ).truncation_points.mean()

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend, Store, Sums
-from gpuwarm.models.base import LONGEST
+from gpuwarm.core.options import MAX_OBSERVATIONS
+from gpuwarm.core.records import Records
 
 
 class Runs:
@@ -42,12 +43,14 @@ class Source:
     dtype: Any = np.float64
     is_recorded = False
     """Whether it is a data set, whose replications and length are what they are."""
-    longest = LONGEST
+    longest = MAX_OBSERVATIONS
     """The most observations that a replication can have."""
     time_scale = 1000.0
     """Roughly the observations over which it changes. A guess, unless it is a built-in model."""
     cost = 1.0
     """The work in an observation, roughly, with an M/M/1 customer as 1."""
+    interval: float | None = None
+    """The model time that each observation stands for, where that is the same for all. It is None for entities."""
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> Runs:
         """Runs at their beginning, with a slot for each experiment number (uint32)."""
@@ -63,6 +66,10 @@ class Source:
 
     def time(self, deleted: int) -> float | None:
         """The model time from which output is kept when this many observations go, if the source has times."""
+        return None
+
+    def records(self, seed: int, experiment: int, observations: int) -> Records | None:
+        """The original rows behind at least so many observations, where the source recorded rows in model time."""
         return None
 
     def warnings(self) -> list[str]:

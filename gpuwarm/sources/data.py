@@ -1,11 +1,15 @@
 """A data set as a source."""
 
+import os
 from typing import Any
 
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
 from gpuwarm.sources.base import Runs, Source
+from gpuwarm.sources.inputs import Inputs, Measure
 
 
 class DataRuns(Runs):
@@ -38,3 +42,45 @@ class DataSource(Source):
 
     def time(self, deleted: int) -> float | None:
         return None if self.times is None or deleted >= len(self.times) else float(self.times[deleted])
+
+
+def is_on_gpu(source: Any) -> bool:
+    return hasattr(source, "__cuda_array_interface__")
+
+
+def open_data(source: Any, files: FileOptions, replications: int | None) -> Inputs:
+    """Paths, tables or an array, with all their replications or the first so many."""
+    from gpuwarm import io
+
+    paths = source if isinstance(source, list | tuple) and source else [source]
+    if io.is_table(source) or all(isinstance(path, str | os.PathLike) for path in paths):
+        dataset = io.read(source, **files.given())
+    else:
+        files.refuse("a table's columns", "an array is read as (replications, observations)")
+        if is_on_gpu(source):
+            from gpuwarm.backends.cuda import checked_array
+
+            dataset = _on_gpu(checked_array(source))
+        else:
+            dataset = io.from_array(source)
+    measures = []
+    for measure in dataset.measures:
+        data = DataSource(measure.values, measure.times)
+        if replications is not None and replications > data.replications:
+            raise InputError(
+                f"the data has {data.replications} replications, not {replications}; leave --replications out"
+            )
+        decides = not measure.running_mean or all(other.running_mean for other in dataset.measures)
+        measures.append(
+            Measure(data.resized(replications or data.replications), measure.name, measure.warnings, decides)
+        )
+    return Inputs(dataset.description, tuple(measures), None, dataset.warnings, dataset.paths)
+
+
+def _on_gpu(values: Any) -> Any:
+    from gpuwarm.io.arrays import described
+
+    values = values.reshape(1, -1) if values.ndim == 1 else values
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"the array's shape is {values.shape}; give one of (replications, observations)")
+    return described(values, "GPU array")

@@ -4,10 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array, Backend, Store, Streams, Sums
+from gpuwarm.backends.protocol import Array, Backend, Store, Sums
+from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
-from gpuwarm.models.base import LONGEST, Model
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import MAX_OBSERVATIONS, RunOptions
+from gpuwarm.models import as_model
+from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Runs, Source
+from gpuwarm.sources.inputs import Inputs, Measure
 
 
 class ModelRuns(Runs):
@@ -39,7 +44,7 @@ class ModelRuns(Runs):
 class ModelSource(Source):
     def __init__(self, model: Model, replications: int, dtype: Any = np.float32) -> None:
         self.model, self.replications, self.dtype = model, replications, dtype
-        self.kernel = model._kernel()
+        self.kernel, self.interval = model._kernel(), model._interval()
         self.longest, self.time_scale, self.cost = model._longest(dtype), model._time_scale(), self.kernel.cost
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> ModelRuns:
@@ -57,13 +62,20 @@ class ModelSource(Source):
         return ModelSource(self.model, replications, self.dtype)
 
     def time(self, deleted: int) -> float | None:
-        interval = self.model._interval()
-        return None if interval is None else deleted * interval
+        return None if self.interval is None else deleted * self.interval
 
     def warnings(self) -> list[str]:
         warnings = []
         if self.dtype == np.float32 and self.model._level() > 1e6:
             warnings.append("float32 rounds off the noise in values this large; use --precision 64")
-        if self.longest < LONGEST:
+        if self.longest < MAX_OBSERVATIONS:
             warnings.append(f"this model explodes, so its runs end at {self.longest:,} observations whatever the limit")
         return warnings
+
+
+def open_model(source: Any, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
+    """`source` is a built-in model's name, or anything of which `models.is_model` holds."""
+    files.refuse("a file's columns", "a model's parameters go in --set KEY=VALUE")
+    run.refuse("a simulator", "give a model's run length as --observations", "until", "timeout")
+    model = as_model(source, run.parameters)
+    return Inputs(str(model), (Measure(ModelSource(model, replications, run.dtype)),), model)

@@ -12,25 +12,21 @@ from typing import Any
 
 from gpuwarm.backends.host import cores
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.function import FIRST_LENGTH, GIVE_UP, FunctionSource, Simulator
+from gpuwarm.sources.inputs import Inputs, Measure
 from gpuwarm.sources.usercode import Code, visit
 from gpuwarm.sources.vectorised import VectorisedSource
 
 _FORMS = "a function(seed, observations), or a class with init(replications, rng) and step(state, rng)"
 
 
-def open_simulator(
-    source: Any,
-    replications: int,
-    threads: int | None,
-    parameters: Mapping[str, Any],
-    observations: int | None = None,
-    max_observations: int | None = None,
-) -> tuple[Source, str, tuple[Path, ...]]:
-    """The source, its description and its file. A function is never asked for more than the two lengths."""
-    if not isinstance(parameters, Mapping):
-        raise InputError(f"set must map parameters to values, got {parameters!r}; write it like {{'rho': 0.9}}")
+def open_simulator(source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None) -> Inputs:
+    """A function is never asked for more observations than the user's lengths."""
+    files.refuse("a file's columns", "a simulator returns its values itself")
+    parameters, observations, max_observations = run.parameters, run.observations, run.max_observations
     code = _from_file(os.fspath(source)) if isinstance(source, str | os.PathLike) else Code(name_of(source), source)
     target = code.target
     opened: Source
@@ -49,7 +45,8 @@ def open_simulator(
     else:
         raise InputError(f"{code.title} is not a simulator; give {_FORMS}")
     settings = ", ".join(f"{key}={value!r}" for key, value in code.parameters.items())
-    return opened, f"{code.title}({settings})" if settings else code.title, (code.path,) if code.path else ()
+    description = f"{code.title}({settings})" if settings else code.title
+    return Inputs(description, (Measure(opened),), paths=(code.path,) if code.path else ())
 
 
 def name_of(target: Any) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +19,16 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf(level)
 
 
-def student_975(degrees: int) -> float:
-    """The factor of a 95% interval for a mean: the 0.975 quantile of Student's t."""
+def student_quantile(degrees: Any, confidence: float = 0.95) -> Any:
+    """The factor of a two-sided interval for a mean. `degrees` may be an array, and need not be whole."""
+    if isinstance(degrees, int) and degrees > 0 and confidence == 0.95:
+        return _student_975(degrees)
+    from scipy.special import stdtrit
+
+    return -stdtrit(degrees, (1 - confidence) / 2)
+
+
+def _student_975(degrees: int) -> float:
     z = normal_quantile(0.975)
     if degrees > 2000:  # Fisher's expansion in 1 / degrees.
         return z + (z**3 + z) / (4 * degrees) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * degrees**2)

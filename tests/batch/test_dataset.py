@@ -11,7 +11,7 @@ import pytest
 import gpuwarm as gw
 from gpuwarm import detectors, models
 from gpuwarm.batch.sweeps import columns, folder
-from gpuwarm.detectors.base import option
+from gpuwarm.core.options import option
 
 VERSION_1 = Path(__file__).parent / "format-1"
 """Written by gpuwarm 0.1.0 from format-1.toml. Never write it again: every later release must open it."""

@@ -12,7 +12,7 @@ from gpuwarm.analysis.executor import prepare
 
 def verdicts(source, memory, experiments, **options):
     """The public functions allow no budget this small."""
-    request = prepare(source, "eickhoff", {"seed": 4, **options})
+    request = prepare(source, "study", {"seed": 4, **options})
     job = replace(request.job(request.inputs.measures[0].source, range(experiments)), memory=memory)
     result = request.detector.run(job)
     return result.truncation_point.tolist(), result.observations.tolist()

@@ -43,7 +43,7 @@ def test_two_teams_give_the_same_points_and_warnings(method):
 @pytest.fixture
 def job():
     pytest.importorskip("_gpuwarm_native")
-    request = prepare("mm1", "eickhoff", {"seed": 4, "threads": 2, "backend": "native"})
+    request = prepare("mm1", "study", {"seed": 4, "threads": 2, "backend": "native"})
     return request.job(request.inputs.measures[0].source, range(600))
 
 

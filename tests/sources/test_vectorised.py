@@ -8,6 +8,8 @@ from scipy.stats import kstest
 
 import gpuwarm as gw
 from gpuwarm import backends
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.user import open_simulator
 
 OPTIONS = {"method": "eickhoff", "seed": 1, "threads": 1}
@@ -46,7 +48,11 @@ class Locked(Autoregressive):
 
 
 def start(model, replications=50):
-    return open_simulator(model, replications, 1, {})[0].start(backends.select("numpy"), 1, np.zeros(1, np.uint32))
+    return (
+        open_simulator(model, RunOptions(), FileOptions(), replications, 1)
+        .measures[0]
+        .source.start(backends.select("numpy"), 1, np.zeros(1, np.uint32))
+    )
 
 
 def test_samples_against_theory():

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from gpuwarm.stats.special import log_gamma, normal_cdf, student_975
+from gpuwarm.stats.special import log_gamma, normal_cdf, student_quantile
 
 
 @pytest.mark.parametrize("degrees", [*range(1, 12), 99, 100, 1999, 2000, 2001, 10**9])
 def test_student_against_scipy(degrees):
-    assert student_975(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-9)
+    assert student_quantile(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-9)
 
 
 def test_array_functions_against_scipy():

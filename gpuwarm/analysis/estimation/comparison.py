@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuwarm.analysis.estimation.reader import Reader
-from gpuwarm.analysis.estimation.tally import student
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.models.base import Model
 from gpuwarm.sources.model import ModelSource
+from gpuwarm.stats.special import student_quantile
 from gpuwarm.stats.variance import SPECTRAL_MINIMUM, spectral
 
 KEPT = 5000
@@ -59,7 +59,7 @@ def sequential_means(
     means = Means._make(np.zeros(experiments, kind) for kind in (float, float, float, np.int64, bool))
 
     def look(numbers: np.ndarray, value: np.ndarray, error: np.ndarray, degrees: int, length: int) -> np.ndarray:
-        half, going = student(degrees, confidence) * error, ~means.met[numbers]
+        half, going = student_quantile(degrees, confidence) * error, ~means.met[numbers]
         found = value, value - half, value + half, np.full(value.size, length), half <= relative_error * np.abs(value)
         for column, values in zip(means, found, strict=True):
             column[numbers[going]] = values[going]

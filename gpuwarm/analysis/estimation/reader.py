@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.engine.chunks import chunks
 from gpuwarm.sources.base import Source
 
 _CHUNK = 1 << 20
@@ -21,11 +22,11 @@ class Reader:
 
     def read(self, steps: int) -> Iterator[np.ndarray]:
         """The next observations, in blocks on the host of (active experiments, steps, replications)."""
-        most = max(_CHUNK // (self.active.size * self.source.replications), 1)
+        size = -(-max(_CHUNK // (self.active.size * self.source.replications), 1) // BLOCK) * BLOCK
         while steps:
             if not self._ahead.shape[1]:
-                whole = min(-(-min(steps, most) // BLOCK) * BLOCK, self.source.longest - self._runs.position)
-                self._ahead = self.backend.download(self._runs.draw(self.active, whole))
+                stop = min(self._runs.position + -(-steps // BLOCK) * BLOCK, self.source.longest)
+                self._ahead = self.backend.download(next(chunks(self._runs, self.active, stop, size))[1])
             block, self._ahead = self._ahead[:, :steps], self._ahead[:, steps:]
             steps -= block.shape[1]
             yield block

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpuwarm.analysis.estimation.results import Estimate
+from gpuwarm.stats.special import student_quantile
 from gpuwarm.stats.variance import SPECTRAL_MINIMUM, spectral
 
 _MAX_GROUPS = 256
@@ -25,12 +26,6 @@ def edges_around(quantiles: Sequence[float], values: np.ndarray) -> np.ndarray:
     levels = q * _ODDS / (1 - q + q * _ODDS)
     ranks = np.ceil(levels * values.size - 1e-6).astype(int) - 1
     return np.unique(values.take(np.append(ranks, [0, values.size - 1]), mode="clip"))
-
-
-def student(degrees: int | np.ndarray, confidence: float) -> np.ndarray:
-    from scipy.special import stdtrit
-
-    return -stdtrit(degrees, (1 - confidence) / 2)
 
 
 class Tally:
@@ -63,7 +58,7 @@ class Tally:
         error, degrees = self._error(self._sums / unit, self._sizes())
         if self.smallest == self.largest:  # Sums of a constant are off by rounding.
             value, error = self.smallest, 0.0
-        half = float(student(degrees, confidence)) * error * unit
+        half = float(student_quantile(degrees, confidence)) * error * unit
         return Estimate("mean", value, value - half, value + half)
 
     def quantile(self, q: float, confidence: float) -> Estimate:
@@ -73,7 +68,7 @@ class Tally:
         column = int(np.where((shares > 0) & (shares < 1), np.abs(shares - q), 2).argmin())
         error, degrees = self._error(self._counts[:, column], self._counts[:, -1])
         worth = shares[column] * (1 - shares[column]) / error**2 if error else total
-        reach = float(student(degrees, confidence)) * math.sqrt(q * (1 - q) / worth) * total
+        reach = float(student_quantile(degrees, confidence)) * math.sqrt(q * (1 - q) / worth) * total
         value, low, high = (self._ranked(cumulative[:-1], q * total + shift) for shift in (-1e-6, -reach, reach + 1))
         if value is None:
             value = float(self.edges[0 if q * total <= cumulative[0] + 1 else -1])

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, stretches
-from gpuwarm.backends.protocol import Array, Store, Streams, Sums
+from gpuwarm.backends.protocol import Array, Store, Sums
+from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.stats.twosample import Test
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpuwarm.backends.host import HostArrays
 from gpuwarm.backends.numpy.samples import rejects, snap, statistics
-from gpuwarm.backends.protocol import Store, Streams, Sums
+from gpuwarm.backends.protocol import Store, Sums
+from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.compiler.variates import Chunk, partners
 from gpuwarm.stats.twosample import Test

@@ -53,7 +53,7 @@ class _Simulator:
     def __init__(self, request: Executor) -> None:
         import cloudpickle
 
-        target = request.inputs.given
+        target = request.source
         if request.inputs.paths:
             name = os.fspath(target).rpartition(":")[2]
             target = reduce(getattr, name.split("."), visit(request.inputs.paths[0]))

@@ -38,7 +38,7 @@ def wave(request: Executor) -> int:
 
 def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor], int] | None = None) -> Done:
     """`budget` gives the memory to work in, where the task does not have the machine to itself."""
-    request = prepare(task.source, "eickhoff", {**task.options, **machine})
+    request = prepare(task.source, "study", {**task.options, **machine})
     if budget:
         request = replace(request, memory=budget(request))
     source, began = request.inputs.measures[0].source, time.perf_counter()

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm import detectors, models
-from gpuwarm.analysis.executor import Executor, checked_seed, method_options, prepare
+from gpuwarm.analysis.executor import Executor, checked_seed, prepare
 from gpuwarm.api.study import MAX_EXPERIMENTS
 from gpuwarm.batch.cluster import MACHINE
 from gpuwarm.batch.cluster.task import wave
@@ -21,8 +21,8 @@ from gpuwarm.batch.sweeps.columns import Setting, identity
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.values import plain
+from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
-from gpuwarm.sources.opening import as_model
 
 MAX_CELLS = 100_000
 _SHARED = ("model", "method", "experiments", "replications", "observations", "max_observations", "precision")
@@ -51,7 +51,7 @@ class Plan:
 
 def open_request(setting: Setting, **more: Any) -> Executor:
     options = {**setting, **more}
-    return prepare(options.pop("model"), "eickhoff", options)
+    return prepare(options.pop("model"), "study", options)
 
 
 def read_plan(plan: Any, machine: Mapping[str, Any]) -> Plan:
@@ -109,7 +109,7 @@ def _axes(table: Mapping[str, Any]) -> Axes:
 
 
 def _check_key(key: str) -> None:
-    if key.startswith("set.") or key in _SHARED or key in method_options():
+    if key.startswith("set.") or key in _SHARED or key in detectors.owners():
         return
     if key == "seed":
         raise InputError("all cells share one seed; put it at the top of the plan, above the first [[grid]]")
@@ -117,7 +117,7 @@ def _check_key(key: str) -> None:
         raise InputError(f"{key} changes no result, so it is no part of a plan; give --{key.replace('_', '-')} instead")
     if any(key == field.name for kind in models.catalogue().values() for field in fields(kind)):
         raise InputError(f"{key} is a model's parameter; write set.{key}")
-    raise unknown("key", key, [*_SHARED, "seed", "set", *method_options()])
+    raise unknown("key", key, [*_SHARED, "seed", "set", *detectors.owners()])
 
 
 def _cross(axes: Axes, used: set[str], warnings: list[str], room: int) -> Iterator[dict[str, Any]]:
@@ -169,7 +169,7 @@ def _doubts(model: Model, axes: Axes) -> Iterator[str]:
 def _refuse_unused(keys: set[str], axes: Axes) -> None:
     for key in sorted(keys):
         if not key.startswith("set."):
-            owners = ", ".join(owner.name for owner in method_options()[key])
+            owners = ", ".join(owner.name for owner in detectors.owners()[key])
             raise InputError(f"none of the methods uses {key}; leave it out, or add one that does ({owners})")
         kinds = [as_model(model) for model in axes["model"]] if axes else models.catalogue().values()
         known = dict.fromkeys(field.name for kind in kinds for field in fields(kind))

@@ -13,6 +13,8 @@ class Auto(Detector):
 
     name = "auto"
     one_by_one = True
+    default_for = ("detect", "estimate")
+    needs_margin = True
 
     def run(self, job: Job) -> Verdicts:
         from gpuwarm.detectors.auto.search import (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Array
-from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.engine.job import Job
 
 SCORES = ("level", "spread", "skew", "tails")
@@ -32,7 +32,7 @@ class Replay:
     def __init__(self, job: Job, position: int) -> None:
         self.job, self.position, self.backend = job, position, job.backend
         values = min(max(1 << 17, 4 * job.backend.lanes), job.memory // 200)
-        self._steps = max(values // job.source.replications // BLOCK, 1) * BLOCK
+        self._steps = chunk_steps(values, job.source.replications)
         self._kept: list[Array] = []
         self._runs, self._drawn = job.start([position]), 0
 
@@ -49,13 +49,11 @@ class Replay:
         )
         if not keep:
             self._kept = []
-        while start < n:
-            chunk = self._runs.draw(np.zeros(1, np.int32), min(self._steps, n - start))[0]
+        for start, (chunk,) in chunks(self._runs, FIRST_SLOT, n, self._steps):
             self._drawn = start + len(chunk)
             if keep:
                 self._kept.append(chunk)
             yield start, chunk
-            start += len(chunk)
 
     def every(self, stride: int, first: int, n: int, *, values: bool = False) -> Array:
         """Every so many of the samples from index `first` to n, or of their values taken in one line."""

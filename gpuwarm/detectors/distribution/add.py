@@ -1,13 +1,15 @@
 """The algorithm for a dynamic data set: Bause and Eickhoff (2002, and 2003 section 4)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpuwarm.core import checks
-from gpuwarm.detectors.base import option
+from gpuwarm.core.options import option
 from gpuwarm.detectors.distribution.base import SequentialDetector
 from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.job import Job
 from gpuwarm.stats.twosample import Test
 
 SAFETY_MEANING = "The share of later samples that may differ."
@@ -39,3 +41,8 @@ class ADD(SequentialDetector):
         everything = plan(cuts - 1, start=cuts, strata=later, allowed=later if history.job.curve else allowed)
         rejections = history.rejections(everything, test)
         return rejections <= allowed, rejections / later
+
+    def affordable_curve(self, job: Job) -> int:
+        """The curve makes n^2 / 20 tests in n observations, where the verdict stops each count early."""
+        values = 4 * 10**7 * (1 if job.backend.name == "numpy" else 50)
+        return math.isqrt(20 * (values // job.source.replications))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.options import option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import option
 from gpuwarm.detectors.distribution.add import SAFETY_MEANING, checked_safety
 from gpuwarm.detectors.distribution.base import DistributionDetector
 from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.waves import waves
+from gpuwarm.engine.paged import histories
 from gpuwarm.stats.twosample import Test
 
 DEFAULT_LENGTH = 5000
@@ -39,7 +39,7 @@ class ASD(DistributionDetector):
             return Verdicts.pending(job, TOO_SHORT, n)
         verdicts = Verdicts.pending(job, NO_STEADY_STATE, n)
         earlier = np.arange(n - 1)
-        for history in waves(job, n):
+        for history in histories(job, n):
             while history.running:
                 history.extend()
             if history.active.size:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.options import option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import Detector, option
+from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.history import History, plan
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.waves import waves
+from gpuwarm.engine.paged import histories
 from gpuwarm.stats.twosample import Test, at_level
 
 MIN_RATIO, MAX_RATIO = 10, 100_000
@@ -105,7 +106,7 @@ class SequentialDetector(DistributionDetector):
         verdicts = Verdicts.pending(job, NO_STEADY_STATE if limit >= every else TOO_SHORT, limit)
         verdicts.exhausted = True
         shares = [np.zeros(0)]
-        for history in waves(job, limit // every * every, every if self.averages else None):
+        for history in histories(job, limit // every * every, every if self.averages else None):
             while history.running:
                 chunk = history.extend()
                 cuts = np.arange(chunk.start // every, chunk.stop // every) + 1
@@ -132,7 +133,7 @@ def _first_difference(job: Job, test: Test, limit: int) -> np.ndarray:
     The 2007 paper only sketches its autoSelect. This reading of it is our choice.
     """
     ratios = np.zeros(len(job.experiments), int)
-    for history in waves(job, limit):
+    for history in histories(job, limit):
         while history.running:
             chunk = history.extend()
             later = np.arange(max(chunk.start, MIN_RATIO), chunk.stop)

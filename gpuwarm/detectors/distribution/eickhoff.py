@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.detectors.base import option
+from gpuwarm.core.options import option
 from gpuwarm.detectors.distribution.base import TEST_MEANING, SequentialDetector
 from gpuwarm.engine.history import History, plan
 from gpuwarm.stats.twosample import Test
@@ -21,6 +21,7 @@ class Eickhoff(SequentialDetector):
     """
 
     name = "eickhoff"
+    default_for = ("study",)
     averages = True
 
     test: str = option("ad", TEST_MEANING)

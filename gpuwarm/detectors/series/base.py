@@ -12,7 +12,7 @@ from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.totals import waves
+from gpuwarm.engine.totals import totals
 
 ALPHA_MEANING = "The level of each test."
 BATCH_SIZE_MEANING = "The observations in a batch, to begin with."
@@ -75,7 +75,7 @@ class SeriesDetector(Detector):
         if lengths[-1] < least:
             _warn(verdicts, f"{self.name} needs at least {least:,} observations, got {lengths[-1]:,}; run longer")
             return verdicts
-        for wave in waves(job, lengths[0], lengths[-1]):
+        for wave in totals(job, lengths[0], lengths[-1]):
             for length in lengths:
                 self._check_memory(job, length)
                 wave.extend(length)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import option
 from gpuwarm.detectors.series.base import ALPHA_MEANING, ROUNDING, Decision, SeriesDetector, standardised
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.special import normal_quantile

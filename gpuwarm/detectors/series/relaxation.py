@@ -7,11 +7,11 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import MAX_OBSERVATIONS, option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import Detector, option
+from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.models.base import LONGEST
 from gpuwarm.models.mm1 import MM1
 from gpuwarm.models.queueing import Queue
 
@@ -43,7 +43,7 @@ class Relaxation(Detector):
 
     def run(self, job: Job) -> Verdicts:
         queue = getattr(job.source, "model", None)
-        cut, limit = self._cut(queue), job.limit(LONGEST)
+        cut, limit = self._cut(queue), job.limit(MAX_OBSERVATIONS)
         verdicts = Verdicts.pending(job, NO_STEADY_STATE if cut is None else TOO_SHORT, 0)
         if cut is None:
             verdicts.warnings.append("a queue has no steady state unless its load is below 1")

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import option
 from gpuwarm.detectors.series.base import ALPHA_MEANING, WINDOW_MEANING, Decision, checked_window, standardised
 from gpuwarm.detectors.series.crossing import Crossing
 from gpuwarm.engine.job import Job
+from gpuwarm.stats.special import student_quantile
 from gpuwarm.stats.variance import SPECTRAL_MINIMUM, spectral
 
 _MIN_WINDOW = 200
@@ -94,8 +95,6 @@ class Schruben(Crossing):
 
     def _excess(self, values: np.ndarray, window: int) -> np.ndarray:
         """|T| over its critical value, from rows that hold a window and then the variance's values."""
-        from scipy.special import stdtrit
-
         values = standardised(values)
         variance, freedom = self._variance(values[:, window:])
-        return np.abs(statistic(values[:, :window], variance)) / -stdtrit(freedom, self.alpha / 2)
+        return np.abs(statistic(values[:, :window], variance)) / student_quantile(freedom, 1 - self.alpha)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpuwarm.core import checks
-from gpuwarm.detectors.base import option
+from gpuwarm.core.options import option
 from gpuwarm.detectors.series.base import WINDOW_MEANING, checked_window
 from gpuwarm.detectors.series.fishman import Fishman
 from gpuwarm.engine.job import Job

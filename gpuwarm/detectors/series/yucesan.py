@@ -7,8 +7,8 @@ import numpy as np
 from gpuwarm.compiler.variates import PARTNER_SUBSTREAM, philox
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import option
 from gpuwarm.detectors.series.base import (
     ALPHA_MEANING,
     BATCH_SIZE_MEANING,

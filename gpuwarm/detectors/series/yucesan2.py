@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.detectors.base import option
+from gpuwarm.core.options import option
 from gpuwarm.detectors.series.base import ALPHA_MEANING, BATCH_SIZE_MEANING
 from gpuwarm.detectors.series.yucesan import BATCHES_MEANING, Yucesan
 

@@ -13,11 +13,13 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.base import Detector, option
+from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.tolerance.envelopes import Envelopes, extend
 from gpuwarm.engine.job import Job, Verdicts
+from gpuwarm.engine.waves import waves
 
 MIN_TOLERANCE, MAX_TOLERANCE = 0.002, 0.5
 SHORTEST, FIRST_HORIZON, GIVE_UP = 20, 1536, 200_000
@@ -60,6 +62,8 @@ class Tolerance(Detector):
 
     name = "tolerance"
     one_by_one = True
+    implied_by = "tolerance"
+    needs_margin = True
 
     tolerance: float = option(0.05, "The distance from the steady state that may remain, at 95% confidence.")
 
@@ -84,7 +88,7 @@ class Tolerance(Detector):
 
     def run(self, job: Job) -> Verdicts:
         job = job.comparable()
-        p, total = job.source.replications, len(job.experiments)
+        p = job.source.replications
         # Fine tolerances and costly models give up sooner, so that an unstable one ends in seconds.
         limit = job.limit(min(max(int(4e9 / (p * (job.source.cost + 2))), 16_384), GIVE_UP))
         first = limit if job.source.is_recorded or job.observations else min(FIRST_HORIZON, limit)
@@ -107,13 +111,13 @@ class Tolerance(Detector):
         else:
             points, width = math.ceil(1 / (_GRID * self.tolerance)), np.dtype(job.source.dtype).itemsize
             room = job.memory // (2 * width * Envelopes.size(p, points, limit))
-            size = max(min(job.backend.lanes // p, room, _MAX_IN_WAVE), 1)
-            for done in range(0, total, size):
-                self._wave(job, verdicts, np.arange(done, min(done + size, total)), points, first, limit)
-                job.progress(min(done + size, total) / total)
+            for wave in waves(job, min(job.backend.lanes // p, room, _MAX_IN_WAVE)):
+                self._extend_until_stable(job, verdicts, wave.positions, points, first, limit)
         return verdicts
 
-    def _wave(self, job: Job, verdicts: Verdicts, positions: np.ndarray, points: int, horizon: int, limit: int) -> None:
+    def _extend_until_stable(
+        self, job: Job, verdicts: Verdicts, positions: np.ndarray, points: int, horizon: int, limit: int
+    ) -> None:
         runs, active = job.start(positions), np.arange(positions.size, dtype=np.int32)
         summaries = [Envelopes(job.backend, job.source.replications, points) for _ in positions]
         chunk = min(job.memory // 32, 32 * job.backend.lanes)

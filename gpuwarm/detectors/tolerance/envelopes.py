@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
-from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.engine.chunks import chunk_steps, chunks
 from gpuwarm.sources.base import Runs
 
 _STRETCH = 1024
@@ -128,16 +128,15 @@ def extend(runs: Runs, active: np.ndarray, summaries: list[Envelopes], length: i
     So that blocks line up, a run may pause anywhere up to index 2,048, and later at multiples of 1,024.
     """
     backend, first = runs.backend, summaries[0]
-    most = max(chunk // (active.size * first.replications) // BLOCK, 1) * BLOCK
+    steps = chunk_steps(chunk, active.size * first.replications)
     ranks = backend.upload(first.ranks)
     while (start := first.length) < length:
         stop = min(start - start % _STRETCH + _STRETCH, length)
         kept = [index for index in range(max(start, length // 4), stop) if index % _spacing(index, _PROBES) == 0]
         whole, grids = {}, []
-        for position in range(start, stop, most):
-            samples = runs.draw(active, min(most, stop - position))
+        for position, samples in chunks(runs, active, stop, steps):
             for index in kept:
-                if position <= index < position + most:
+                if position <= index < position + steps:
                     whole[index] = samples[:, index - position, :_PROBED_REPLICATIONS].copy()
             backend.sort(samples)
             grids.append(backend.download(backend.xp.take(samples, ranks, axis=2)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuwarm.analysis.results import Detection
 from gpuwarm.core.values import Curve
+from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.base import Source
 
@@ -87,10 +88,8 @@ class Subject:
             starts, widths = starts + np.random.default_rng(0).integers(spare + 1), widths - spare
         picked = [np.arange(a, a + n, math.ceil(n * p / _MAX_IN_COLUMN)) for a, n in zip(starts, widths, strict=True)]
         wanted, kept, means = np.concatenate(picked), [], np.empty(length)
-        runs, steps = job.start(), max(_CHUNK // p // 16, 1) * 16
-        for start in range(0, length, steps):
-            end = min(start + steps, length)
-            samples = job.backend.download(runs.draw(np.zeros(1, np.int32), end - start))[0]
+        for start, chunk in chunks(job.start(), FIRST_SLOT, length, chunk_steps(_CHUNK, p)):
+            samples, end = job.backend.download(chunk)[0], start + chunk.shape[1]
             means[start:end] = samples.mean(axis=1, dtype=np.float64)
             kept.append(samples[wanted[(start <= wanted) & (wanted < end)] - start, shown].astype(np.float64))
         columns = np.split(np.concatenate(kept), np.cumsum([len(indices) for indices in picked[:-1]]))
@@ -102,10 +101,8 @@ class Subject:
         curve = self.result.curve
         if curve is None:
             job = replace(self.request.job(self.source), curve=True)
-            # The curve of add makes n^2 / 20 tests in n observations, where its verdict stops each count early.
-            tests = _MAX_WORK * (1 if job.backend.name == "numpy" else 50) // self.source.replications
-            affordable = math.isqrt(20 * tests)
-            partial = self.request.detector.name == "add" and self.result.observations > affordable
+            affordable = self.request.detector.affordable_curve(job)
+            partial = self.result.observations > affordable
             try:
                 verdicts, _ = self.request.run(replace(job, max_observations=affordable) if partial else job)
             finally:

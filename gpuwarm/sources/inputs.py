@@ -1,0 +1,39 @@
+"""What a SOURCE is once it has been opened: one or more named measures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gpuwarm.models.base import Model
+from gpuwarm.sources.base import Source
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One output to judge."""
+
+    source: Source
+    name: str | None = None
+    warnings: tuple[str, ...] = ()
+    decides: bool = True
+    """Whether it has a say in the overall verdict."""
+    scenario: str | None = None
+    """Such as `servers=3`, where the data holds several. The name does not repeat it."""
+    labels: tuple[str, ...] = ()
+    """What the data calls each replication, where it names them. Scenarios are paired by these."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    description: str
+    """The model with its parameters, or how the data was read."""
+    measures: tuple[Measure, ...]
+    model: Model | None = None
+    warnings: tuple[str, ...] = ()
+    paths: tuple[Path, ...] = ()
+    """The files that were read, which no output may overwrite."""
+    digest: str | None = None
+    """Changes when the user's code does, so that a sweep can tell an edited model from the one that it stored."""
+
+    def close(self) -> None:
+        for measure in self.measures:
+            measure.source.close()
