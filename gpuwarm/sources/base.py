@@ -43,6 +43,8 @@ class Source:
     dtype: Any = np.float64
     is_recorded = False
     """Whether it is a data set, whose replications and length are what they are."""
+    has_fixed_length = False
+    """Whether it is a simulator whose runs cannot be extended. All `longest` observations should then be used."""
     longest = MAX_OBSERVATIONS
     """The most observations that a replication can have."""
     time_scale = 1000.0

@@ -13,8 +13,13 @@ from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import open_model
 
 
-def open_inputs(source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None) -> Inputs:
-    """`replications` is how many to simulate: the user's number, or else the method's."""
+def open_inputs(
+    source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None, study: bool = False
+) -> Inputs:
+    """`replications` is how many to simulate: the user's number, or else the method's.
+
+    `study` says that many experiments will be run, and not just the first.
+    """
     if isinstance(source, list | tuple) and len(source) == 1 and isinstance(source[0], str | os.PathLike):
         source = source[0]
     if _is_model(source):
@@ -22,7 +27,7 @@ def open_inputs(source: Any, run: RunOptions, files: FileOptions, replications: 
     if _is_simulator(source):
         from gpuwarm.sources.user import open_simulator
 
-        return open_simulator(source, run, files, replications, threads)
+        return open_simulator(source, run, files, replications, threads, study)
     run.refuse("a model or a simulator, and this source is data", "leave it out", "set", "until", "timeout")
     return open_data(source, files, run.replications)
 

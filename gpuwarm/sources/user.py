@@ -6,47 +6,72 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+from gpuwarm import models
 from gpuwarm.backends.host import cores
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.base import Source
+from gpuwarm.sources.digest import digest
 from gpuwarm.sources.function import FIRST_LENGTH, GIVE_UP, FunctionSource, Simulator
 from gpuwarm.sources.inputs import Inputs, Measure
+from gpuwarm.sources.model import open_model
 from gpuwarm.sources.usercode import Code, visit
 from gpuwarm.sources.vectorised import VectorisedSource
 
 _FORMS = "a function(seed, observations), or a class with init(replications, rng) and step(state, rng)"
 
 
-def open_simulator(source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None) -> Inputs:
+def open_simulator(
+    source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None, study: bool = False
+) -> Inputs:
     """A function is never asked for more observations than the user's lengths."""
+    code = _checked_code(source, run.parameters)
+    paths = (code.path,) if code.path else ()
+    if models.is_model(code.target):
+        inputs = open_model(code.target, run, files, replications)
+        return replace(inputs, paths=(*inputs.paths, *paths), digest=inputs.digest or digest(code))
     files.refuse("a file's columns", "a simulator returns its values itself")
-    parameters, observations, max_observations = run.parameters, run.observations, run.max_observations
+    opened: Source
+    if _is_vectorised(code.target):
+        opened = VectorisedSource(code, replications)
+    else:
+        longest = min((n for n in (run.observations, run.max_observations) if n), default=GIVE_UP)
+        opened = FunctionSource(
+            Simulator(code, threads or cores(), run.observations or FIRST_LENGTH, longest), replications
+        )
+    return Inputs(code.description, (Measure(opened),), paths=paths, digest=digest(code))
+
+
+def identify(source: Any, run: RunOptions) -> tuple[str, str]:
+    """A simulator's description and digest. Its parameters are checked, but it is not run."""
+    code = _checked_code(source, run.parameters)
+    if models.is_model(code.target):
+        inputs = open_simulator(source, run, FileOptions(), 1, 1)
+        return inputs.description, str(inputs.digest)
+    return code.description, digest(code)
+
+
+def _checked_code(source: Any, parameters: Mapping[str, Any]) -> Code:
     code = _from_file(os.fspath(source)) if isinstance(source, str | os.PathLike) else Code(name_of(source), source)
     target = code.target
-    opened: Source
+    if models.is_model(target):
+        return code
     if _is_vectorised(target):
         if isinstance(target, type):
             code.parameters = _keywords(target, code.title, (), parameters)
         elif parameters:
             raise InputError(f"--set goes to a model's class, and {code.title} is already made; give its class")
-        opened = VectorisedSource(code, replications)
     elif callable(target) and not isinstance(target, type):
         code.parameters = _keywords(target, code.title, ("seed", "observations"), parameters)
-        longest = min((n for n in (observations, max_observations) if n), default=GIVE_UP)
-        opened = FunctionSource(
-            Simulator(code, threads or cores(), observations or FIRST_LENGTH, longest), replications
-        )
     else:
         raise InputError(f"{code.title} is not a simulator; give {_FORMS}")
-    settings = ", ".join(f"{key}={value!r}" for key, value in code.parameters.items())
-    description = f"{code.title}({settings})" if settings else code.title
-    return Inputs(description, (Measure(opened),), paths=(code.path,) if code.path else ())
+    return code
 
 
 def name_of(target: Any) -> str:

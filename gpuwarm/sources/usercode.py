@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import reduce
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -36,6 +37,11 @@ class Code:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | ({"target": None} if self.path else {})
+
+    @property
+    def description(self) -> str:
+        settings = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
+        return f"{self.title}({settings})" if settings else self.title
 
     def resolve(self) -> Any:
         if self.target is None and self.path:
@@ -111,11 +117,24 @@ def reporting(what: str) -> Iterator[None]:
         raise failure from None
 
 
+def on_host(array: Any) -> Any:
+    """A GPU array as NumPy can read it. Anything else is returned as it is."""
+    if hasattr(type(array), "detach") and hasattr(type(array), "cpu"):  # PyTorch, with or without gradients.
+        return array.detach().cpu()
+    if hasattr(array, "__cuda_array_interface__"):
+        for method in ("copy_to_host", "to_numpy", "get"):  # Numba, cuDF and CuPy.
+            if hasattr(array, method):
+                return getattr(array, method)()
+        if not hasattr(array, "__array__"):  # JAX has it, and copies by itself.
+            return import_module("cupy").asnumpy(array)
+    return array
+
+
 def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
     """What the user's code returned, as a row of float64. `what` names the call."""
-    if hasattr(returned, "__cuda_array_interface__"):
-        returned = returned.get()
     kind = "nothing" if returned is None else f"a {type(returned).__name__}"
+    with reporting(f"{what} returned {kind} that could not be copied to the host"):
+        returned = on_host(returned)
     try:
         values = np.asarray(returned)
         if values.ndim and values.dtype.kind in "biufO":
