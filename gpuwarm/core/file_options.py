@@ -1,12 +1,13 @@
 """The options that say how to read a table. Whatever is not given is inferred."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import Options, option, positive
 
 LAYOUTS = ("wide", "transposed", "long", "single")
@@ -20,6 +21,32 @@ def _names(name: str, value: Any) -> tuple[str, ...]:
     elif not isinstance(value, Iterable):
         value = [value]
     return tuple(dict.fromkeys(filter(None, (str(item).strip() for item in value))))
+
+
+def _conditions(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    """`COLUMN=VALUE`, a sequence of them, or a mapping from columns to one value or several."""
+    if isinstance(value, Mapping):
+        return tuple((str(column), str(item)) for column, items in value.items() for item in _listed(items))
+    pairs = [item.partition("=")[::2] if isinstance(item, str) and "=" in item else item for item in _listed(value)]
+    for pair in pairs:
+        if not isinstance(pair, tuple) or len(pair) != 2 or not str(pair[0]).strip():
+            raise InputError(f"--{name} must be COLUMN=VALUE, got {pair!r}; write it like record_type=service")
+    return tuple((str(column).strip(), str(item).strip()) for column, item in pairs)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _events(name: str, value: Any) -> tuple[str, ...]:
+    events = _names(name, value)
+    if len(events) not in (0, 2):
+        raise InputError(f"--{name} must name two different events, got {value!r}; write it like arrival,depart")
+    return events
+
+
+def _texts(name: str, value: Any) -> tuple[str, ...]:
+    return tuple(str(item).strip() for item in _listed(value))
 
 
 def _column(name: str, value: Any) -> str:
@@ -46,4 +73,23 @@ class FileOptions(Options):
     )
     aggregate: str | None = option(
         None, "What an interval gives: mean, rate or time-average.", "HOW", partial(checks.choice, known=AGGREGATES)
+    )
+    scenario: tuple[str, ...] = option((), "The column or columns that tell scenarios apart.", "COLUMN", _names)
+    where: tuple[tuple[str, str], ...] = option(
+        (), "Use only the rows with this value; repeatable.", "COLUMN=VALUE", _conditions, repeats=True
+    )
+    between: tuple[str, ...] = option(
+        (), "In an event log, judge the time from one event to another.", "EVENT,EVENT", _events
+    )
+    missing: tuple[str, ...] = option(
+        (), "What stands for a missing value, such as -999; repeatable.", "TEXT", _texts, repeats=True
+    )
+    decimal: str | None = option(
+        None,
+        "The decimal mark, where the file does not show it.",
+        "point|comma",
+        partial(checks.choice, known=("point", "comma")),
+    )
+    format: str | None = option(
+        None, "The program that wrote the file, where it is not recognised; table for none.", "NAME", _column
     )

@@ -1,71 +1,68 @@
 """Users' files, tables and arrays, read as measures of shape (replications, observations).
 
-Files become tables (`formats`), tables become streams (`layouts`), and streams become measures (`sampling`).
+Files become tables (`formats`), tables become streams (`layouts`), and streams become measures (`resampling`).
 """
 
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.arrays import from_array
-from gpuwarm.io.dataset import AGGREGATES, LAYOUTS, Dataset, Measure, Options
+from gpuwarm.io.dataset import Dataset, Measure, TooFewRows
 from gpuwarm.io.frames import from_frame, is_table
+from gpuwarm.io.measures import build
+from gpuwarm.io.resampling import resample, round_up
+from gpuwarm.io.results import read_results, tabulate
 from gpuwarm.io.writing import write
 
-__all__ = ["AGGREGATES", "LAYOUTS", "Dataset", "Measure", "from_array", "is_table", "read", "write"]
+__all__ = [
+    "Dataset",
+    "Measure",
+    "TooFewRows",
+    "from_array",
+    "from_replications",
+    "is_table",
+    "read",
+    "resample",
+    "round_up",
+    "tabulate",
+    "write",
+]
 
 
-def read(
-    source: Any,
-    *,
-    value: Any = None,
-    replication: Any = None,
-    time: Any = None,
-    interval: Any = None,
-    layout: str | None = None,
-    aggregate: str | None = None,
-) -> Dataset:
-    """Read a file, a folder, a DataFrame, or several of one kind.
-
-    `value`, `replication` and `time` name columns, or number them from 1. `value` may be several, and may
-    name the resources or scenarios to keep. `interval` is a width of model time, and `aggregate` is how an
-    interval becomes a number. Whatever is not given is inferred, and the description says how.
-    """
+def read(source: Any, **keywords: Any) -> Dataset:
+    """Read a file, a folder, a DataFrame, or several of one kind. The keywords are those of `FileOptions`."""
     from gpuwarm.io.collection import gather, read_files, read_tables
-    from gpuwarm.io.measures import build
 
-    options = Options(
-        _names(value),
-        None if replication is None else str(replication),
-        None if time is None else str(time),
-        None if interval is None else checks.number("--interval", interval, above=0),
-        None if layout is None else checks.choice("--layout", layout, LAYOUTS),
-        None if aggregate is None else checks.choice("--aggregate", aggregate, AGGREGATES),
-    )
+    options = FileOptions(**{name: value for name, value in keywords.items() if value is not None})
     if options.replication and options.layout in ("wide", "single"):
         raise InputError(f"--layout {options.layout} has no column of replications; leave out --replication")
     with np.errstate(all="ignore"):  # columns are compared before their infinities are refused
         if is_table(source):
             frames = source if isinstance(source, list | tuple) else [source]
-            tables = [from_frame(frame, str(at) * (len(frames) > 1)) for at, frame in enumerate(frames)]
-            return build(read_tables(tables, options), options, ())
+            tables = [
+                from_frame(frame, f"table {at}" if frames[1:] else "the table") for at, frame in enumerate(frames)
+            ]
+            return build(read_tables(tables, options), options)
         files = gather(_paths(source))
         return build(read_files(files, options), options, tuple(files))
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    """One name, a sequence, or a comma list in which brackets protect commas."""
-    if isinstance(value, str):
-        value = re.split(r",(?![^(\[]*[)\]])", value)
-    elif not isinstance(value, Iterable):
-        value = [] if value is None else [value]
-    return tuple(dict.fromkeys(filter(None, (str(name).strip() for name in value))))
+def from_replications(
+    results: Sequence[Any], options: FileOptions, until: float | None = None, labels: Sequence[str] | None = None
+) -> Dataset:
+    """The measures in what a simulator returned for each replication, or in what `tabulate` made of that.
+
+    `until` is the model time at which every replication ended, and `labels` name them in messages.
+    """
+    labels = labels or [str(number) for number in range(len(results))]
+    with np.errstate(all="ignore"):
+        return build(read_results(results, labels, options, until), options)
 
 
 def _paths(source: Any) -> list[Path]:

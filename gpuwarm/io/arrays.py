@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Dataset, Options, Reading, Stream, counted, one_line
+from gpuwarm.io.dataset import Dataset, Measure, Options, Reading, Stream, counted, one_line
 from gpuwarm.io.diagnostics import examine, time_axis
 
 
@@ -17,7 +17,8 @@ def from_array(array: Any) -> Dataset:
 def described(values: Any, kind: str = "array") -> Dataset:
     """The data set of a checked array, from NumPy or CuPy."""
     shape = f"{counted(len(values), 'replication')} of {counted(values.shape[1], 'observation')}"
-    return Dataset((examine("value", values),), f"{kind}: {shape}", _transposed(values, "pass its transpose"))
+    measure = Measure("value", values, None, *examine("value", values), title="value")
+    return Dataset((measure,), f"{kind}: {shape}", _transposed(values, "pass its transpose"))
 
 
 def read_array(source: str, name: str, array: Any, options: Options) -> Reading:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Options, Reading, Stream, check_size, counted, listed, one_line
+from gpuwarm.io.dataset import Options, Reading, Stream, Tag, check_size, counted, listed, one_line
 from gpuwarm.io.formats import Content, load
 from gpuwarm.io.layouts import holds_one_run, read_table
 from gpuwarm.io.names import families, fold, means, natural
@@ -201,7 +201,7 @@ def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
         whole.warnings += reading.warnings
         for number, stream in enumerate(reading.streams):
             if groups:
-                stream.group = (groups[at], *stream.group)
+                stream.tags = (Tag(groups[at], groups[at]), *stream.tags)
             twin = any(other.title == stream.title for other in reading.streams[:number][-50:])
             stream.name += f" ({number + 1})" * twin
             pooled[stream.title, stream.times is None].append(stream)

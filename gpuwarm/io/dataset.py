@@ -1,18 +1,27 @@
-"""What reading gives, what it is asked for, and the form that data has on the way."""
+"""What reading gives, and the form that data has on the way."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions as Options
+from gpuwarm.core.records import Records
 
-LAYOUTS = ("wide", "transposed", "long", "single")
-AGGREGATES = ("mean", "rate", "time-average")
+__all__ = ["Options"]
+
 MAX_BYTES = 4 * 10**9
 MAX_CELLS = 500 * 10**6
+
+Kind = Literal["tally", "level", "events", "unknown"]
+"""A tally has a value for each entity, a level holds until the next row, and events are there to be counted."""
+
+
+class TooFewRows(InputError):
+    """The data is in order, but there is too little of it. A longer run would help."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +29,21 @@ class Measure:
     """One output of a model, as finite values of shape (replications, observations)."""
 
     name: str
+    """With its resource or node, as in `queue [nurse]`, but without its scenario."""
     values: np.ndarray
-    times: np.ndarray | None = None  # times[l]: the model time from which data is kept once l are deleted
+    times: np.ndarray | None = None
+    """`times[l]` is the model time from which data is kept once l observations are deleted."""
     warnings: tuple[str, ...] = ()
     running_mean: bool = False
+    records: Records | None = None
+    """The original rows, unless they are the observations themselves."""
+    interval: float | None = None
+    """The model time from one observation to the next, where that is fixed."""
+    scenario: str | None = None
+    labels: tuple[str, ...] = ()
+    """What the data calls each replication."""
+    title: str = ""
+    """The name together with the scenario, as messages give it."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +56,13 @@ class Dataset:
     paths: tuple[Path, ...] = ()
 
 
-@dataclass(frozen=True)
-class Options:
-    """The checked options of `read`."""
+class Tag(NamedTuple):
+    """A resource, node, scenario or file that a stream belongs to."""
 
-    value: tuple[str, ...] = ()
-    replication: str | None = None
-    time: str | None = None
-    interval: float | None = None
-    layout: str | None = None
-    aggregate: str | None = None
+    text: str
+    """As a title shows it: `nurse`, `servers 3`."""
+    scenario: str = ""
+    """Its name as a scenario, such as `servers=3`. It is empty for a part of the model."""
 
 
 @dataclass
@@ -56,13 +73,20 @@ class Stream:
     labels: list[str]
     values: list[np.ndarray] | np.ndarray
     times: list[np.ndarray] | None = None
-    kind: Literal["entities", "steps", "events", "unknown"] = "unknown"  # events are there to be counted
-    group: tuple[str, ...] = ()  # the resource, node, scenario or file that it belongs to
-    aliases: tuple[str, ...] = ()  # what else --value may call it
+    kind: Kind = "unknown"
+    tags: tuple[Tag, ...] = ()
+    aliases: tuple[str, ...] = ()
+    """What else --value may call it."""
+    spans: np.ndarray | None = None
+    """Each run's first and last time, (replications, 2), where its own rows do not show them."""
 
     @property
     def title(self) -> str:
-        return f"{self.name} [{' / '.join(self.group)}]" if self.group else self.name
+        return titled(self.name, self.tags)
+
+
+def titled(name: str, tags: Sequence[Tag]) -> str:
+    return f"{name} [{' / '.join(tag.text for tag in tags)}]" if tags else name
 
 
 @dataclass
@@ -73,7 +97,8 @@ class Reading:
     layout: str
     details: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    columns: list[str] = field(default_factory=list)  # for the message when --value names none of them
+    columns: list[str] = field(default_factory=list)
+    """For the message when --value names none of them."""
 
 
 def check_size(source: str, *, size: int = 0, cells: int = 0) -> None:

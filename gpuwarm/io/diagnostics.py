@@ -10,21 +10,15 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core import checks
-from gpuwarm.io.dataset import Measure, listed
+from gpuwarm.io.dataset import listed
 
 _AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
 _RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
 
 
-def examine(
-    name: str,
-    values: np.ndarray,
-    times: np.ndarray | None = None,
-    labels: Sequence[str] = (),
-    warnings: Sequence[str] = (),
-) -> Measure:
-    """The measure for these values, with the warnings that they call for."""
-    found = list(warnings)
+def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[tuple[str, ...], bool]:
+    """The warnings that these values call for, and whether they are a running mean."""
+    found = []
     head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float)
     with np.errstate(all="ignore"):
         running = is_running_mean(name, head)
@@ -45,7 +39,7 @@ def examine(
             f"{len(values) - sum(len(rows) - 1 for rows in copies):,} of {len(values):,} are distinct; "
             "the verdict needs independent ones, so give each its own seed"
         )
-    return Measure(name, values, times, tuple(found), running)
+    return tuple(found), running
 
 
 def _on_host(part: Any) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Tables whose columns have types: Arrow, Parquet and DataFrames."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io import cells
-from gpuwarm.io.dataset import check_size, one_line
+from gpuwarm.io.dataset import TooFewRows, check_size, one_line
 from gpuwarm.io.names import means
 from gpuwarm.io.ordering import restarts
 from gpuwarm.io.table import Table, encode, locator, look_up
@@ -41,14 +41,14 @@ def codes(array: Any, known: dict[str, int]) -> np.ndarray:
     return look_up(encode(array.dictionary.to_pylist(), known), floats(array.indices, "i4"))
 
 
-def from_frame(frame: Any, number: str = "") -> Table:
+def from_frame(frame: Any, source: str) -> Table:
     """A DataFrame or an Arrow table. A pandas index counts as a column, unless it only numbers the rows."""
     import pyarrow as pa
 
     library = {kind.__module__.partition(".")[0] for kind in type(frame).__mro__}
     if "pandas" not in library:
         table = frame.lazy().collect().to_arrow() if "polars" in library else pa.table(frame)
-        return from_columns(f"table {number}" if number else "the table", table.column_names, table.columns)
+        return from_columns(source, table.column_names, table.columns)
     pairs = list(frame.items())
     for level, name in enumerate(frame.index.names):
         index = frame.index.get_level_values(level)
@@ -63,7 +63,28 @@ def from_frame(frame: Any, number: str = "") -> Table:
         except (pa.ArrowException, OverflowError):  # numbers mixed with text
             columns.append(pa.array([str(cell) for cell in column]))
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name, _ in pairs]
-    return from_columns(f"DataFrame {number}" if number else "the DataFrame", names, columns)
+    return from_columns(source, names, columns)
+
+
+def from_lists(source: str, columns: Mapping[Any, Any]) -> Table:
+    """Columns of Python values, by name. A key that is not text only gives the column's position."""
+    names = [one_line(name) if isinstance(name, str) else "" for name in columns]
+    lengths = {len(column) for column in columns.values()}
+    if lengths <= {0}:
+        raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
+    if len(lengths) > 1:
+        raise InputError(f"{source} has columns of {min(lengths):,} to {max(lengths):,} values; give them one length")
+    table = Table(source, names, np.empty((len(names), max(lengths))), locator(source, names))
+    for at, column in enumerate(columns.values()):
+        try:
+            table.numbers[at] = (
+                np.array(column, dtype=float) if getattr(column, "dtype", np.dtype(float)).kind not in "mM" else "dates"
+            )
+        except (TypeError, ValueError):
+            known: dict[str, int] = {}
+            table.numbers[at] = encode(["" if cell is None else str(cell) for cell in column], known)
+            _settle_text(table, at, list(known))
+    return table
 
 
 def from_columns(source: str, names: Sequence[str], columns: Sequence[Any]) -> Table:
@@ -71,7 +92,7 @@ def from_columns(source: str, names: Sequence[str], columns: Sequence[Any]) -> T
     import pyarrow as pa
 
     if not columns or not len(columns[0]):
-        raise InputError(f"{source} has no rows of data; check that the simulation wrote its output")
+        raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
     names, columns = _exploded(source, names, columns)
     check_size(source, cells=len(columns) * len(columns[0]))
     titles = [one_line(name) for name in names]

@@ -156,7 +156,7 @@ def _read_wide(table: Table, roles: Roles, sets: dict[str, list[int]]) -> Readin
             runs = [_run(table, column, rows) for column in columns]
             times = None if roles.time is None else clock(table, roles.time)[rows]
             stream = Stream(name, labels, runs, None if times is None else [times[: len(run)] for run in runs])
-            stream.group, stream.aliases = (group, (stem, *(roles.chosen[at] for at in columns if at in roles.chosen)))
+            stream.tags, stream.aliases = (group, (stem, *(roles.chosen[at] for at in columns if at in roles.chosen)))
             reading.streams.append(stream)
     rest = [at for at in roles.others if at not in used and not roles.chosen]
     if rest:

@@ -46,13 +46,13 @@ def read_long(table: Table, roles: Roles, options: Options) -> Reading:
         run_times = None if times is None else _run_times(times, runs, roles.time in table.dated)
         for name, column, values in measures:
             stream = Stream(name, [label for label, _ in runs], [values[rows] for _, rows in runs], run_times)
-            stream.group, stream.aliases = group, (roles.chosen[column],) if column in roles.chosen else ()
+            stream.tags, stream.aliases = group, (roles.chosen[column],) if column in roles.chosen else ()
             if column is None and name == "rate":
                 stream.kind = "events"
             elif simulator in ("simmer resources", "simmer attributes"):
-                stream.kind = "steps"
+                stream.kind = "level"
             elif roles.entities:
-                stream.kind = "entities"
+                stream.kind = "tally"
             try:
                 if note := _drop_missing(table, stream, column, runs, options):
                     reading.warnings.append(f"{stream.title if len(groups) > 1 else name}: {note}")
@@ -151,7 +151,7 @@ def _drop_missing(table: Table, stream: Stream, column: int | None, runs: Runs, 
     if missing == total or (2 * missing > total and not stream.aliases):
         raise InputError(f"{stream.title} has a value in only {total - missing:,} of its {total:,} rows")
     first = min(int(rows[mask].min()) for (_, rows), mask in zip(runs, masks, strict=True) if mask.any())
-    is_audit = stream.kind != "entities" and stream.times is not None and is_even(np.diff(stream.times[0]))
+    is_audit = stream.kind != "tally" and stream.times is not None and is_even(np.diff(stream.times[0]))
     is_bare = len(table.names) == len(runs) == 1
     if (is_audit or is_bare) and options.interval is None and column is not None:
         for (_, rows), mask in zip(runs, masks, strict=True):
@@ -159,7 +159,7 @@ def _drop_missing(table: Table, stream: Stream, column: int | None, runs: Runs, 
                 remedy = "fill it in, or " + ("delete the row" if is_bare else "give --interval to average the others")
                 raise table.refuse(column, rows[mask.argmax()], "the value is missing", remedy)
     place = "" if column is None else f" (the first is at {table.locate(column, first)})"
-    why = " as unfinished" if stream.kind == "entities" else ""
+    why = " as unfinished" if stream.kind == "tally" else ""
     stream.values = [values[~mask] for values, mask in zip(stream.values, masks, strict=True)]
     if stream.times is not None:
         stream.times = [times[~mask] for times, mask in zip(stream.times, masks, strict=True)]

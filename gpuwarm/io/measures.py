@@ -1,46 +1,63 @@
 """From the streams that were read to the measures that were asked for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Dataset, Measure, Options, Reading, Stream, counted, listed
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream, counted, listed
+from gpuwarm.io.kinds import infer_kind
 from gpuwarm.io.names import fold
-from gpuwarm.io.sampling import sample
+from gpuwarm.io.resampling import to_measure
 
 _MAX_WARNINGS = 12
 
 
-def build(reading: Reading, options: Options, paths: Sequence[Path]) -> Dataset:
-    """Select streams by --value, sample them, and say in one line what was done."""
+def build(reading: Reading, options: FileOptions, paths: Sequence[Path] = ()) -> Dataset:
+    """Select streams by --value, bring them to a common index, and say in one line what was done."""
     streams, by_name = _select(reading, options.value)
     _shorten_titles(streams, reading.streams)
     warnings = list(dict.fromkeys(reading.warnings))
     if len(warnings) > _MAX_WARNINGS:
         warnings[_MAX_WARNINGS:] = [f"and {counted(len(warnings) - _MAX_WARNINGS, 'more warning')}"]
+    sampled = _sample_all(streams, reading.streams, options, warnings)
+    if not by_name:
+        sampled = _without_settings(sampled, warnings)
+    measures = tuple(measure for measure, _ in sampled)
+    details = [*reading.details, *dict.fromkeys(how for _, how in sampled if how)]
+    if len(measures) > 1 or measures[0].title != "value":
+        details.insert(0, f"{'measure' + 's' * (len(measures) > 1)} {listed([m.title for m in measures], 8)}")
+    shape = f"{_extent(measures, 0, 'replication')} of {_extent(measures, 1, 'observation')}"
+    return Dataset(measures, "; ".join([f"{reading.layout}: {shape}", *details]), tuple(warnings), tuple(paths))
+
+
+def _sample_all(
+    streams: list[Stream], among: list[Stream], options: FileOptions, warnings: list[str]
+) -> list[tuple[Measure, str]]:
+    """A stream that cannot be used is left out with a warning, unless it was asked for or is the only one."""
     sampled, refusals = [], []
     for stream in streams:
         try:
-            sampled.append(sample(stream, options))
+            kind = stream.kind if options.aggregate else infer_kind(stream, among, warnings)
+            sampled.append(to_measure(replace(stream, kind=kind), options))
         except InputError as error:
             refusals.append(error)
             warnings.append(f"{stream.title} was left out: {error}")
-    if refusals and (not sampled or (by_name and len(streams) <= len(options.value))):
+    if refusals and (len(streams) <= len(options.value) or all(_is_fixed(m.values) for m, _ in sampled)):
         raise refusals[0]
-    details = list(reading.details)
+    return sampled
+
+
+def _without_settings(sampled: list[tuple[Measure, str]], warnings: list[str]) -> list[tuple[Measure, str]]:
     varied = [pair for pair in sampled if not _is_fixed(pair[0].values)]
-    if varied and not by_name and len(varied) < len(sampled):
-        fixed = [measure.name for measure, _ in sampled if _is_fixed(measure.values)]
-        warnings.append(f"left out as constant, or the same in every replication: {listed(fixed)}")
-        sampled = varied
-    measures = tuple(measure for measure, _ in sampled)
-    if len(measures) > 1 or measures[0].name != "value":
-        details.insert(0, f"{'measure' + 's' * (len(measures) > 1)} {listed([m.name for m in measures], 8)}")
-    details += dict.fromkeys(how for _, how in sampled if how)
-    shape = f"{_extent(measures, 0, 'replication')} of {_extent(measures, 1, 'observation')}"
-    return Dataset(measures, "; ".join([f"{reading.layout}: {shape}", *details]), tuple(warnings), tuple(paths))
+    if not varied or len(varied) == len(sampled):
+        return sampled
+    fixed = [measure.title for measure, _ in sampled if _is_fixed(measure.values)]
+    warnings.append(f"left out as constant, or the same in every replication: {listed(fixed)}")
+    return varied
 
 
 def _select(reading: Reading, wanted: Sequence[str]) -> tuple[list[Stream], bool]:
@@ -51,24 +68,12 @@ def _select(reading: Reading, wanted: Sequence[str]) -> tuple[list[Stream], bool
     named: set[int] = set()
     within: dict[int, set[int]] = {}
     for word in wanted:
-        base, _, bracket = word.removesuffix("]").rpartition(" [")
-        labels = set(map(fold, bracket.split(" / ")))
-        by_name = [at for at, s in enumerate(streams) if fold(word) in map(fold, (s.name, *s.aliases))]
-        in_full = [
-            at for at, s in enumerate(streams) if fold(s.name) == fold(base) and labels <= set(map(fold, s.group))
-        ]
-        places = [
-            (depth, at)
-            for at, s in enumerate(streams)
-            for depth, label in enumerate(s.group)
-            if fold(label) == fold(word)
-        ]
-        named.update(in_full or by_name)
-        if not (by_name or in_full or places):
-            groups = [label for stream in streams for label in stream.group if label]
-            known = list(dict.fromkeys([*(stream.name for stream in streams), *reading.columns, *groups]))
-            raise InputError(f"the data has no column {word!r}; give --value one of {listed(known, 20)}")
-        for depth, at in () if by_name or in_full else places:
+        found = _named(streams, word)
+        places = [] if found else _tagged(streams, word)
+        if not (found or places):
+            raise _no_such(reading, word)
+        named.update(found)
+        for depth, at in places:
             within.setdefault(depth, set()).add(at)
     kept = (named or set(range(len(streams)))).intersection(*within.values())
     if not kept:
@@ -76,13 +81,41 @@ def _select(reading: Reading, wanted: Sequence[str]) -> tuple[list[Stream], bool
     return [streams[at] for at in sorted(kept)], bool(named)
 
 
+def _named(streams: list[Stream], word: str) -> list[int]:
+    """The streams with this full title, such as `queue [nurse]`, or else with this name."""
+    base, _, bracket = word.removesuffix("]").rpartition(" [")
+    labels = set(map(fold, bracket.split(" / ")))
+    in_full = [
+        at
+        for at, stream in enumerate(streams)
+        if fold(stream.name) == fold(base) and labels <= {fold(text) for tag in stream.tags for text in tag}
+    ]
+    return in_full or [at for at, s in enumerate(streams) if fold(word) in map(fold, (s.name, *s.aliases))]
+
+
+def _tagged(streams: list[Stream], word: str) -> list[tuple[int, int]]:
+    """The place of this tag in each stream that has it, with the stream's own place."""
+    return [
+        (depth, at)
+        for at, stream in enumerate(streams)
+        for depth, tag in enumerate(stream.tags)
+        if fold(word) in map(fold, tag)
+    ]
+
+
+def _no_such(reading: Reading, word: str) -> InputError:
+    tags = [tag.text for stream in reading.streams for tag in stream.tags if tag.text]
+    known = list(dict.fromkeys([*(stream.name for stream in reading.streams), *reading.columns, *tags]))
+    return InputError(f"the data has no column {word!r}; give --value one of {listed(known, 20)}")
+
+
 def _shorten_titles(streams: list[Stream], among: list[Stream]) -> None:
-    """Keep only those labels in a title that tell one stream from another."""
-    depth = max(len(stream.group) for stream in among)
-    telling = [at for at in range(depth) if len({stream.group[at : at + 1] for stream in among}) > 1]
+    """Keep only those tags in a title that tell one stream from another."""
+    depth = max(len(stream.tags) for stream in among)
+    telling = [at for at in range(depth) if len({stream.tags[at : at + 1] for stream in among}) > 1]
     for stream in streams:
-        stream.group = tuple(
-            label for at, label in enumerate(stream.group) if at in telling and label not in ("", stream.name)
+        stream.tags = tuple(
+            tag for at, tag in enumerate(stream.tags) if at in telling and tag.text not in ("", stream.name)
         )
 
 

@@ -49,7 +49,7 @@ _ROLES = {
         r"(.*_)?(start|started|begin|end|ended|finish|finished|exit|depart\w*|arriv\w*|date|enter|leave|left"
         r"|done|complet\w*|timestamp|at)(_.*)?",
     ),
-    "duration": (f".*({_SPAN}|time|arrival|departure).*",),
+    "duration": (f".*({_SPAN}|time|stay|arrival|departure).*|los",),
     "span": (f".*({_SPAN}).*",),
     "level": (
         r"(.*_)?(q?len|length|queue|busy|servers?|system|wip|inventory|stock|level|population|occupancy|nq"

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Reading, Stream, one_line
+from gpuwarm.io.dataset import Reading, Stream, Tag, one_line
 from gpuwarm.io.names import natural
 from gpuwarm.io.rows import Row
 
@@ -126,8 +126,8 @@ def _reading(
             times.append(pairs[0])
             values.append(pairs[1])
         stream = Stream(one_line(name), [one_line(vector.run) for vector in runs], values, times)
-        stream.kind = "steps" if runs[0].holds else "unknown"
-        stream.group = (one_line(module), one_line(configuration))
+        stream.kind = "level" if runs[0].holds else "unknown"
+        stream.tags = (Tag(one_line(module)), Tag(one_line(configuration), one_line(configuration)))
         stream.aliases = (runs[0].name, f"{module}.{name}", f"{module}.{runs[0].name}")
         reading.streams.append(stream)
     return reading

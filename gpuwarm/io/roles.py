@@ -1,11 +1,12 @@
 """Which columns of a table number its replications, order its rows, or divide it into separate measures."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Options
+from gpuwarm.io.dataset import Options, Tag
 from gpuwarm.io.names import families, key, means, ranked
 from gpuwarm.io.ordering import divide, is_even, restarts, rises, sort_key
 from gpuwarm.io.table import Table
@@ -252,14 +253,21 @@ def _unnamed_axis(table: Table, columns: list[int], first: np.ndarray) -> int | 
     return None
 
 
-def grouped(table: Table, roles: Roles, rows: np.ndarray) -> list[tuple[tuple[str, ...], np.ndarray]]:
+def grouped(table: Table, roles: Roles, rows: np.ndarray) -> list[tuple[tuple[Tag, ...], np.ndarray]]:
     """The rows of each resource, node or scenario."""
-    groups: list[tuple[tuple[str, ...], np.ndarray]] = [((), rows)]
+    groups: list[tuple[tuple[Tag, ...], np.ndarray]] = [((), rows)]
     for column in roles.groups:
         if column in table.bad:
             table.values(column)
         prefix = "" if column in table.labels else f"{table.name(column)} "
-        groups = [((*g, prefix + label), part) for g, own in groups for label, part in divide(table, own, column)]
+        is_part = means(table.names[column], "group", "entity") and not re.match(
+            "scen|conf|pol|exp", key(table.names[column])
+        )
+        groups = [
+            ((*g, Tag(prefix + label, "" if is_part else f"{table.name(column)}={label}")), part)
+            for g, own in groups
+            for label, part in divide(table, own, column)
+        ]
     return groups
 
 

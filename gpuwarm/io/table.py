@@ -107,16 +107,18 @@ def _midnights(times: np.ndarray) -> np.ndarray:
     return steps + 86400 <= min(20 * np.median(steps[steps > 0]), 6 * 3600)
 
 
-def locator(
-    source: str, names: Sequence[str], unit: str = "row", lines: np.ndarray | None = None
-) -> Callable[[int, int], str]:
+@dataclass(frozen=True)
+class locator:
     """Names a cell by its source, its line or row (counted from 1), and its column."""
 
-    def locate(column: int, row: int) -> str:
-        name = f" ({names[column]})" if names[column] else ""
-        return f"{source}, {unit} {row + 1 if lines is None else lines[row]}, column {column + 1}{name}"
+    source: str
+    names: Sequence[str]
+    unit: str = "row"
+    lines: np.ndarray | None = None
 
-    return locate
+    def __call__(self, column: int, row: int) -> str:
+        name = f" ({self.names[column]})" if self.names[column] else ""
+        return f"{self.source}, {self.unit} {row + 1 if self.lines is None else self.lines[row]}, column {column + 1}{name}"
 
 
 def encode(texts: Sequence[str], known: dict[str, int]) -> np.ndarray:

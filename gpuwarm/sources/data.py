@@ -8,6 +8,7 @@ import numpy as np
 from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.records import Records
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.inputs import Inputs, Measure
 
@@ -27,21 +28,33 @@ class DataSource(Source):
 
     is_recorded = True
 
-    def __init__(self, values: Any, times: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        values: Any,
+        times: np.ndarray | None = None,
+        records: Records | None = None,
+        interval: float | None = None,
+    ) -> None:
         self.values, self.times, self.dtype = values, times, values.dtype
         self.replications, self.longest = values.shape
+        self.rows, self.interval = records, interval
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> DataRuns:
         return DataRuns(backend, self.values)
 
     def resized(self, replications: int) -> "DataSource":
-        return DataSource(self.values[:replications], self.times)
+        rows, kept = self.rows, slice(replications)
+        rows = rows and Records(rows.kind, rows.times[kept], rows.values[kept], rows.ends[kept])
+        return DataSource(self.values[kept], self.times, rows, self.interval)
 
     def comparable(self, backend: Backend) -> "DataSource":
-        return DataSource(backend.comparable(self.values), self.times)
+        return DataSource(backend.comparable(self.values), self.times, self.rows, self.interval)
 
     def time(self, deleted: int) -> float | None:
         return None if self.times is None or deleted >= len(self.times) else float(self.times[deleted])
+
+    def records(self, seed: int = 0, experiment: int = 0, observations: int = 0) -> Records | None:
+        return self.rows
 
 
 def is_on_gpu(source: Any) -> bool:
@@ -65,15 +78,14 @@ def open_data(source: Any, files: FileOptions, replications: int | None) -> Inpu
             dataset = io.from_array(source)
     measures = []
     for measure in dataset.measures:
-        data = DataSource(measure.values, measure.times)
+        data = DataSource(measure.values, measure.times, measure.records, measure.interval)
         if replications is not None and replications > data.replications:
             raise InputError(
                 f"the data has {data.replications} replications, not {replications}; leave --replications out"
             )
         decides = not measure.running_mean or all(other.running_mean for other in dataset.measures)
-        measures.append(
-            Measure(data.resized(replications or data.replications), measure.name, measure.warnings, decides)
-        )
+        data, labels = data.resized(replications or data.replications), measure.labels[:replications]
+        measures.append(Measure(data, measure.name, measure.warnings, decides, measure.scenario, labels))
     return Inputs(dataset.description, tuple(measures), None, dataset.warnings, dataset.paths)
 
 

@@ -112,7 +112,7 @@ def test_headerless_files_have_a_column_per_measure(data, save, tmp_path):
     for name, run in zip(("ant", "bee", "cat", "dog"), data, strict=True):
         save(pd.DataFrame([run, 2 * run]).T, f"{name}.txt", header=False, sep="\t")
     assert_array_equal([measure.values for measure in read(tmp_path).measures], [data, 2 * data])
-    assert read(tmp_path, value="2").measures[0].name == "column 2"
+    assert read(tmp_path, value="2").measures[0].title == "column 2"
 
 
 @pytest.mark.parametrize("name", ["rho0.{}_run{}.csv", "scenario{}_rep{}.csv"])
@@ -132,7 +132,7 @@ def test_pooling_files_that_may_be_scenarios_is_warned_of(data, save, tmp_path):
 def test_files_of_several_replications(long, data, save):
     twice = long.assign(wait=2 * long["wait"])
     apart = read([save(long, "base.csv"), save(twice, "more staff.csv")])
-    assert [measure.name for measure in apart.measures] == ["wait [base]", "wait [more staff]"]
+    assert [measure.title for measure in apart.measures] == ["wait [base]", "wait [more staff]"]
     joined = read([save(long, "batch1.csv"), save(twice, "batch2.csv")])
     assert_array_equal(joined.measures[0].values, [*data, *2 * data])
 
@@ -160,7 +160,7 @@ def test_scavetool_with_cells_past_the_usual_limit(save):
             f"G-{number},vector,Net.sink,delay:vector,,,{' '.join(map(str, range(8000)))},{' '.join(map(str, run))}"
         ]
     first, second = read(save("\n".join(lines))).measures
-    assert second.name == "delay [$load=1]"
+    assert second.title == "delay [$load=1]"
     assert_array_equal([*first.values, *second.values], values)
 
 

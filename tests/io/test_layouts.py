@@ -15,7 +15,7 @@ def only(source, **options):
 
 
 def by_name(source, **options):
-    return {measure.name: measure.values for measure in read(source, **options).measures}
+    return {measure.title: measure.values for measure in read(source, **options).measures}
 
 
 @pytest.mark.parametrize("names", ["rep{}", "Run {}", "V{}", "{}", "seed_{}7", "wait_{}", "Lauf {}"])
@@ -240,7 +240,7 @@ def test_repeated_run_numbers_are_refused(long):
 
 def test_settings_and_schedules_are_not_measures(long, data):
     dataset = read(long.assign(servers=3, shift=long["time"] // 80 % 3, stream=long["run"] * 77, note="x"))
-    assert [measure.name for measure in dataset.measures] == ["wait"]
+    assert [measure.title for measure in dataset.measures] == ["wait"]
     assert "servers, shift" in dataset.warnings[0]
 
 
@@ -263,8 +263,8 @@ def test_a_summary_per_replication_is_refused(data):
         ({"time": "clock"}, "no column 'clock'; give --time"),
         ({"replication": "9"}, "give --replication"),
         ({"value": "time", "time": "time"}, "different column"),
-        ({"layout": "tall"}, "unknown --layout"),
-        ({"interval": 0}, "--interval must be above 0"),
+        ({"layout": "tall"}, "unknown .*layout"),
+        ({"interval": 0}, "interval must be above 0"),
         ({"interval": 1e6}, "longer than the runs"),
         ({"interval": 1e-9}, "too large"),
     ],

@@ -87,7 +87,7 @@ def test_levels_are_weighted_by_time_against_theory(simmer):
         busy = frame["jobs"].clip(upper=1)
         frame = frame.assign(resource="desk", server=busy, queue=frame["jobs"] - busy, capacity=1, queue_size=np.inf)
     dataset = read(frame)
-    assert [measure.name for measure in dataset.measures] == ["jobs", "server", "queue"][: 3 if simmer else 1]
+    assert [measure.title for measure in dataset.measures] == ["jobs", "server", "queue"][: 3 if simmer else 1]
     assert "time-average per interval" in dataset.description
     means = dataset.measures[0].values.mean(axis=1)
     assert abs(means.mean() - 1) < 4 * means.std(ddof=1) / np.sqrt(12) < 0.25  # by rows it would be 1.5
@@ -111,7 +111,7 @@ def test_simmer_arrivals_give_waits(data, save):
     frame = frame.assign(
         end_time=start + frame["activity_time"] + waits.ravel(), finished="TRUE", replication=np.repeat(range(4), 60)
     )
-    measures = {measure.name: measure.values for measure in read(save(frame)).measures}
+    measures = {measure.title: measure.values for measure in read(save(frame)).measures}
     assert list(measures) == ["activity_time", "flow_time", "waiting_time"]
     assert_allclose(measures["waiting_time"], waits)
 
@@ -132,9 +132,9 @@ def test_ciw_records_of_a_tandem_queue(save, tmp_path):
         save(records, f"run{seed}.csv")
         expected.append(records[records["node"] == 1].sort_values("arrival_date")["waiting_time"].to_numpy())
     dataset = read(tmp_path)
-    columns = {measure.name.split()[0] for measure in dataset.measures}
+    columns = {measure.title.split()[0] for measure in dataset.measures}
     assert columns == {"waiting_time", "service_time", "queue_size_at_arrival", "queue_size_at_departure"}
-    assert dataset.measures[0].name == "waiting_time [node 1]"
+    assert dataset.measures[0].title == "waiting_time [node 1]"
     assert_array_equal(dataset.measures[0].values, [run[: min(map(len, expected))] for run in expected])
     (rate,) = read(tmp_path, time="exit_date", aggregate="rate", interval=20, value="node 2").measures
     assert abs(rate.values.mean() - 1) < 4 / np.sqrt(3 * 180)

@@ -1,0 +1,116 @@
+"""Whether rows at irregular times are a tally, in which all count alike, or a level, which is weighted by time.
+
+The values decide where they can. A name only confirms what they suggest, and where doubt remains that would change
+the mean, the measure is refused.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.dataset import Kind, Stream
+from gpuwarm.io.names import means
+from gpuwarm.io.ordering import is_even
+
+_SAMPLE = 50_000  # rows looked at
+_BATCHES = 20
+
+
+def regular_step(stream: Stream) -> float | None:
+    """The time from one row to the next, if the rows are a regular audit."""
+    if stream.times is None:
+        return None
+    steps = np.diff(max(stream.times, key=len))
+    return float(np.median(steps)) if is_even(steps) else None
+
+
+def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:
+    """The stream's kind. `others` may hold further columns of the same rows."""
+    if stream.kind != "unknown" or stream.times is None or regular_step(stream):
+        return stream.kind
+    values, steps = _sample(stream)
+    if len(steps) < 2 or not steps.any():
+        return "tally"
+    if _counts_up_and_down(values, steps):
+        return "level"
+    is_level_name = means(stream.name, "level") and not means(stream.name, "duration", "summary")
+    if 2 * len(np.unique(values[values != 0])) > np.count_nonzero(values):  # a measurement, with hardly a tie
+        suspected = is_level_name or (_is_sawtooth(steps) and not means(stream.name, "duration", "summary"))
+        if not suspected:
+            _warn_if_it_matters(stream, warnings)
+            return "tally"
+    elif means(stream.name, "duration"):
+        return "tally"
+    elif _is_state(stream, others, values, steps, is_level_name):
+        return "level"
+    if difference := _two_means(stream):
+        raise InputError(
+            f"cannot tell whether {stream.title} is a value for each entity (mean {difference[0]:.3g}) or a level "
+            f"that holds until the next row (mean {difference[1]:.3g}); give --aggregate mean or time-average"
+        )
+    return "level" if is_level_name else "tally"
+
+
+def _sample(stream: Stream) -> tuple[np.ndarray, np.ndarray]:
+    """Values from the first runs, and the steps between them."""
+    runs, size = [], 0
+    for run in stream.values:
+        runs.append(run[:_SAMPLE])
+        size += len(run)
+        if size >= _SAMPLE:
+            break
+    return np.concatenate(runs), np.concatenate([np.diff(run) for run in runs])
+
+
+def _counts_up_and_down(values: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether it moves by one unit at a time, as a number present does. The unit may be a share of the servers."""
+    moves = np.abs(steps[steps != 0])
+    unit = np.median(moves)
+    by_one = np.count_nonzero(np.abs(moves - unit) < 0.02 * unit)
+    if by_one < 10 or min((steps > 0).sum(), (steps < 0).sum()) < 0.25 * len(moves):
+        return False
+    if np.count_nonzero(values > values.min() + 1.5 * unit) < 10:  # a yes or no for each entity has such steps too
+        return bool(by_one > 0.95 * len(steps))
+    return bool(by_one > 0.995 * len(moves) or by_one > max(0.9 * len(moves), 0.6 * len(steps)))
+
+
+def _is_sawtooth(steps: np.ndarray) -> bool:
+    """Whether many small steps one way alternate with a few large ones back, as in a stock."""
+    up = (steps > 0).sum() / np.count_nonzero(steps)
+    return bool(len(steps) >= 30 and 0.02 < min(up, 1 - up) < 0.25)
+
+
+def _is_state(
+    stream: Stream, others: Sequence[Stream], values: np.ndarray, steps: np.ndarray, is_level_name: bool
+) -> bool:
+    """Whether a column of few distinct values is part of a state that is recorded whenever it changes."""
+    if any(other is not stream and other.times is stream.times and _is_count(other) for other in others[:50]):
+        return is_level_name or steps.var() < values.var()
+    return is_level_name and (steps != 0).mean() > 0.9 and (steps.var() < values.var() or _is_sawtooth(steps))
+
+
+def _is_count(stream: Stream) -> bool:
+    values, steps = _sample(stream)
+    return bool(steps.any()) and _counts_up_and_down(values, steps)
+
+
+def _warn_if_it_matters(stream: Stream, warnings: list[str]) -> None:
+    if not means(stream.name, "duration", "summary") and (difference := _two_means(stream)):
+        warnings.append(
+            f"{stream.title} was read as a value for each entity (mean {difference[0]:.3g}); if it is a level that "
+            f"holds until the next row (mean {difference[1]:.3g}), give --aggregate time-average"
+        )
+
+
+def _two_means(stream: Stream) -> tuple[float, float] | None:
+    """The mean by rows and the mean by time, if they differ by more than chance and by enough to matter."""
+    values = np.concatenate([run[:-1] for run in stream.values])
+    weights = np.concatenate([np.diff(times) for times in stream.times or ()])
+    if len(values) < 2 * _BATCHES or not weights.any():
+        return None
+    terms = (values - values.mean()) * (weights / weights.mean() - 1)
+    batches = np.array([batch.mean() for batch in np.array_split(terms, _BATCHES)])
+    if abs(terms.mean()) <= max(3.5 * batches.std(ddof=1) / np.sqrt(_BATCHES), 0.01 * values.std()):
+        return None
+    return float(values.mean()), float(values.mean() + terms.mean())

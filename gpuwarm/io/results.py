@@ -1,0 +1,146 @@
+"""What a simulator returns for each replication, in any of the forms in which Python programs collect output."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Reading, Tag, TooFewRows, listed, one_line
+from gpuwarm.io.frames import from_frame, from_lists, is_table
+from gpuwarm.io.layouts import read_table
+from gpuwarm.io.names import fold
+from gpuwarm.io.table import Table, stack
+
+
+class Tables(dict[str, Table]):
+    """One replication's output: a table under the name "", or one for each measure of a dict. It can be pickled."""
+
+
+def tabulate(result: Any, source: str = "the result") -> Tables:
+    """One replication's output as tables of numbers."""
+    if isinstance(result, Tables):
+        return result
+    if not isinstance(result, Mapping) or _is_time_series(result):
+        return Tables({"": _table(source, result, "value")})
+    parts = {one_line(name): part for name, part in result.items() if _is_collection(part)}
+    if not parts:
+        raise InputError(f"{source} holds no observations over time; return a list of them for each measure")
+    if all(map(_is_flat, parts.values())) and len({len(part) for part in parts.values()}) == 1:
+        return Tables({"": from_lists(source, parts)})
+    return Tables({name: _table(f"{source}, {name}", part, name) for name, part in parts.items()})
+
+
+def read_results(results: Sequence[Any], labels: Sequence[str], options: FileOptions, until: float | None) -> Reading:
+    """The streams in the results of several replications."""
+    runs = [tabulate(result, f"replication {label}") for label, result in zip(labels, results, strict=True)]
+    for label, run in zip(labels, runs, strict=True):
+        if _columns(run) != _columns(runs[0]):
+            raise InputError(
+                f"replication {label} has the columns {listed(_columns(run), 20)}, but replication {labels[0]} has "
+                f"{listed(_columns(runs[0]), 20)}; return the same ones from every replication"
+            )
+    whole = Reading([], "simulator output")
+    for name in runs[0]:
+        table = stack("the simulator's output", [run[name] for run in runs], labels)
+        reading = read_table(table, _own_options(table, options, is_alone=len(runs[0]) == 1))
+        for stream in reading.streams:
+            stream.tags = (Tag(name), *stream.tags)
+            if until is not None and stream.times is not None and stream.kind != "tally":
+                firsts = [times[0] if len(times) else 0 for times in stream.times]
+                stream.spans = np.array([(first, until) for first in firsts], dtype=float)
+        whole.streams += reading.streams
+        whole.details += [detail for detail in reading.details if detail not in whole.details]
+        whole.warnings += reading.warnings
+        whole.columns += reading.columns
+    return whole
+
+
+def _own_options(table: Table, options: FileOptions, *, is_alone: bool) -> FileOptions:
+    """The options that apply to one of a replication's tables."""
+    time = options.time if is_alone or (options.time and table.find(options.time) is not None) else None
+    if time is None and table.names[0] == "time" and len(table.names) == 2:
+        time = "1"
+    return dataclasses.replace(options, time=time, layout=options.layout or "single")
+
+
+def _columns(run: Tables) -> list[str]:
+    return sorted({fold(column or name) for name, table in run.items() for column in (name, *table.names)} - {""})
+
+
+def _is_collection(value: Any) -> bool:
+    return is_table(value) or (
+        isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _is_series(value: Any) -> bool:
+    return hasattr(value, "to_frame") and hasattr(value, "index") and not callable(value.index)
+
+
+def _is_time_series(result: Mapping[Any, Any]) -> bool:
+    return bool(result) and all(isinstance(time, Real) and not _is_collection(x) for time, x in result.items())
+
+
+def _is_flat(part: Any) -> bool:
+    """Whether it is a plain sequence of cells."""
+    if is_table(part) or _is_series(part) or isinstance(part, Mapping) or not hasattr(part, "__len__"):
+        return False
+    return not len(part) or _fields(next(iter(part))) is None
+
+
+def _fields(row: Any) -> Mapping[Any, Any] | None:
+    """A row's cells by name or position, or None if it is a single cell."""
+    if isinstance(row, Mapping):
+        return row
+    if isinstance(row, tuple | list | np.ndarray):
+        return dict(zip(getattr(row, "_fields", range(len(row))), row, strict=True))
+    if dataclasses.is_dataclass(row):
+        return {each.name: getattr(row, each.name) for each in dataclasses.fields(row)}
+    if isinstance(row, Real) or not getattr(row, "__dict__", None):
+        return None
+    return {name: cell for name, cell in vars(row).items() if not name.startswith("_")} or None
+
+
+def _table(source: str, result: Any, name: str) -> Table:
+    """`name` is for a column of values that has none of its own."""
+    if _is_series(result):
+        return _from_series(source, result, name)
+    if is_table(result):
+        return from_frame(result, source)
+    if not _is_collection(result):
+        raise InputError(f"{source} is {one_line(repr(result), 40)}; return the observations, records or a DataFrame")
+    if isinstance(result, np.ndarray) and result.dtype.names:
+        return from_lists(source, {field: result[field] for field in result.dtype.names})
+    if isinstance(result, Mapping) and not _is_time_series(result):
+        return from_lists(source, result)
+    rows = list(result.items() if isinstance(result, Mapping) else result)
+    if not rows:
+        raise TooFewRows(f"{source} is empty; run the model for longer, and return what it recorded")
+    if _fields(rows[0]) is None:
+        return from_lists(source, {name: rows})
+    return from_lists(source, _transposed(source, rows, name))
+
+
+def _from_series(source: str, series: Any, name: str) -> Table:
+    counts_rows = series.index.nlevels > 1 or np.array_equal(series.index, np.arange(len(series)))
+    series = series if counts_rows or series.index.name else series.rename_axis("time")
+    return from_frame(series.to_frame(series.name if name == "value" and series.name else name), source)
+
+
+def _transposed(source: str, rows: list[Any], name: str) -> dict[Any, Any]:
+    """Rows as columns. A pair is (time, value), unless it is two whole sequences: (times, values)."""
+    first = rows[0]
+    if not isinstance(first, tuple | list | np.ndarray):
+        records = [_fields(row) or {} for row in rows]
+        names = dict.fromkeys(field for record in records for field in record)
+        return {field: [record.get(field) for record in records] for field in names}
+    if len({len(row) if hasattr(row, "__len__") else 0 for row in rows}) > 1:
+        raise InputError(f"{source} has rows of different lengths; return the same fields in every row")
+    if len(rows) == 2 and len(first) > 2 and not hasattr(first, "_fields") and all(isinstance(x, Real) for x in first):
+        return {"time": first, name: rows[1]}
+    names = getattr(first, "_fields", ("time", name) if len(first) == 2 else range(len(first)))
+    return dict(zip(names, zip(*rows, strict=True), strict=True))
