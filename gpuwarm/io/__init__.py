@@ -4,7 +4,7 @@ Files become tables (`formats`), tables become streams (`layouts`), and streams 
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +17,20 @@ from gpuwarm.io.dataset import Dataset, Measure, TooFewRows
 from gpuwarm.io.frames import from_frame, is_table
 from gpuwarm.io.measures import build
 from gpuwarm.io.resampling import resample, round_up
-from gpuwarm.io.results import read_results, tabulate
+from gpuwarm.io.results import ResultMeasure, ResultReader
 from gpuwarm.io.writing import write
 
 __all__ = [
     "Dataset",
     "Measure",
+    "ResultMeasure",
+    "ResultReader",
     "TooFewRows",
     "from_array",
-    "from_replications",
     "is_table",
     "read",
     "resample",
     "round_up",
-    "tabulate",
     "write",
 ]
 
@@ -51,18 +51,6 @@ def read(source: Any, **keywords: Any) -> Dataset:
             return build(read_tables(tables, options), options)
         files = gather(_paths(source))
         return build(read_files(files, options), options, tuple(files))
-
-
-def from_replications(
-    results: Sequence[Any], options: FileOptions, until: float | None = None, labels: Sequence[str] | None = None
-) -> Dataset:
-    """The measures in what a simulator returned for each replication, or in what `tabulate` made of that.
-
-    `until` is the model time at which every replication ended, and `labels` name them in messages.
-    """
-    labels = labels or [str(number) for number in range(len(results))]
-    with np.errstate(all="ignore"):
-        return build(read_results(results, labels, options, until), options)
 
 
 def _paths(source: Any) -> list[Path]:

@@ -85,7 +85,9 @@ def _is_state(
     stream: Stream, others: Sequence[Stream], values: np.ndarray, steps: np.ndarray, is_level_name: bool
 ) -> bool:
     """Whether a column of few distinct values is part of a state that is recorded whenever it changes."""
-    if any(other is not stream and other.times is stream.times and _is_count(other) for other in others[:50]):
+    if any(
+        other.values is not stream.values and other.times is stream.times and _is_count(other) for other in others[:50]
+    ):
         return is_level_name or steps.var() < values.var()
     return is_level_name and (steps != 0).mean() > 0.9 and (steps.var() < values.var() or _is_sawtooth(steps))
 

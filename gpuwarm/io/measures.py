@@ -1,8 +1,9 @@
 """From the streams that were read to the measures that were asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,48 +17,48 @@ from gpuwarm.io.resampling import to_measure
 _MAX_WARNINGS = 12
 
 
+class Sampled(NamedTuple):
+    stream: Stream
+    """As it was read, with its kind decided."""
+    measure: Measure
+    how: str
+
+
 def build(reading: Reading, options: FileOptions, paths: Sequence[Path] = ()) -> Dataset:
     """Select streams by --value, bring them to a common index, and say in one line what was done."""
+    return described(reading, *sample(reading, options), paths)
+
+
+def sample(reading: Reading, options: FileOptions) -> tuple[list[Sampled], list[str]]:
+    """The measures, and warnings. An unusable stream is left out, unless it was asked for or no other is of use."""
     streams, by_name = _select(reading, options.value)
-    _shorten_titles(streams, reading.streams)
     warnings = list(dict.fromkeys(reading.warnings))
     if len(warnings) > _MAX_WARNINGS:
         warnings[_MAX_WARNINGS:] = [f"and {counted(len(warnings) - _MAX_WARNINGS, 'more warning')}"]
-    sampled = _sample_all(streams, reading.streams, options, warnings)
-    if not by_name:
-        sampled = _without_settings(sampled, warnings)
-    measures = tuple(measure for measure, _ in sampled)
-    details = [*reading.details, *dict.fromkeys(how for _, how in sampled if how)]
+    sampled, refusals = [], []
+    for stream, shown in zip(streams, _with_short_titles(streams, reading.streams), strict=True):
+        try:
+            kind = stream.kind if options.aggregate else infer_kind(shown, reading.streams, warnings)
+            sampled.append(Sampled(replace(stream, kind=kind), *to_measure(replace(shown, kind=kind), options)))
+        except InputError as error:
+            refusals.append(error)
+            warnings.append(f"{shown.title} was left out: {error}")
+    varied = [each for each in sampled if not _is_fixed(each.measure.values)]
+    if refusals and (len(streams) <= len(options.value) or not varied):
+        raise refusals[0]
+    if by_name or len(varied) in (0, len(sampled)):
+        return sampled, warnings
+    fixed = [each.measure.title for each in sampled if _is_fixed(each.measure.values)]
+    return varied, [*warnings, f"left out as constant, or the same in every replication: {listed(fixed)}"]
+
+
+def described(reading: Reading, sampled: list[Sampled], warnings: list[str], paths: Sequence[Path] = ()) -> Dataset:
+    measures = tuple(each.measure for each in sampled)
+    details = [*reading.details, *dict.fromkeys(each.how for each in sampled if each.how)]
     if len(measures) > 1 or measures[0].title != "value":
         details.insert(0, f"{'measure' + 's' * (len(measures) > 1)} {listed([m.title for m in measures], 8)}")
     shape = f"{_extent(measures, 0, 'replication')} of {_extent(measures, 1, 'observation')}"
     return Dataset(measures, "; ".join([f"{reading.layout}: {shape}", *details]), tuple(warnings), tuple(paths))
-
-
-def _sample_all(
-    streams: list[Stream], among: list[Stream], options: FileOptions, warnings: list[str]
-) -> list[tuple[Measure, str]]:
-    """A stream that cannot be used is left out with a warning, unless it was asked for or is the only one."""
-    sampled, refusals = [], []
-    for stream in streams:
-        try:
-            kind = stream.kind if options.aggregate else infer_kind(stream, among, warnings)
-            sampled.append(to_measure(replace(stream, kind=kind), options))
-        except InputError as error:
-            refusals.append(error)
-            warnings.append(f"{stream.title} was left out: {error}")
-    if refusals and (len(streams) <= len(options.value) or all(_is_fixed(m.values) for m, _ in sampled)):
-        raise refusals[0]
-    return sampled
-
-
-def _without_settings(sampled: list[tuple[Measure, str]], warnings: list[str]) -> list[tuple[Measure, str]]:
-    varied = [pair for pair in sampled if not _is_fixed(pair[0].values)]
-    if not varied or len(varied) == len(sampled):
-        return sampled
-    fixed = [measure.title for measure, _ in sampled if _is_fixed(measure.values)]
-    warnings.append(f"left out as constant, or the same in every replication: {listed(fixed)}")
-    return varied
 
 
 def _select(reading: Reading, wanted: Sequence[str]) -> tuple[list[Stream], bool]:
@@ -109,14 +110,13 @@ def _no_such(reading: Reading, word: str) -> InputError:
     return InputError(f"the data has no column {word!r}; give --value one of {listed(known, 20)}")
 
 
-def _shorten_titles(streams: list[Stream], among: list[Stream]) -> None:
+def _with_short_titles(streams: list[Stream], among: list[Stream]) -> Iterator[Stream]:
     """Keep only those tags in a title that tell one stream from another."""
     depth = max(len(stream.tags) for stream in among)
     telling = [at for at in range(depth) if len({stream.tags[at : at + 1] for stream in among}) > 1]
     for stream in streams:
-        stream.tags = tuple(
-            tag for at, tag in enumerate(stream.tags) if at in telling and tag.text not in ("", stream.name)
-        )
+        tags = [tag for at, tag in enumerate(stream.tags) if at in telling and tag.text not in ("", stream.name)]
+        yield replace(stream, tags=tuple(tags))
 
 
 def _is_fixed(values: np.ndarray) -> bool:

@@ -41,11 +41,16 @@ def resample(
     return values / width if aggregate == "rate" else values, edges[:-1]
 
 
+def aggregate_for(stream: Stream, options: FileOptions) -> str | None:
+    """What an interval of this stream gives, or None if its rows are taken by order."""
+    return options.aggregate or _AGGREGATES.get(stream.kind, "mean" if options.interval else None)
+
+
 def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str]:
     """The stream as a sample at each index, and a few words on how it was made."""
     warnings: list[str] = []
-    aggregate = options.aggregate or _AGGREGATES.get(stream.kind, "mean")
-    if options.interval is None and options.aggregate is None and aggregate == "mean":
+    aggregate = aggregate_for(stream, options)
+    if aggregate is None:
         measure = _by_order(stream, warnings)
         how = "in order of time" if measure.times is not None and measure.interval is None else ""
     else:
@@ -182,11 +187,16 @@ def _records(stream: Stream, aggregate: str) -> tuple[Records, float]:
         start = 0.0 if 0 <= start <= 10 * _usual_gap(times) else float(start)
     if aggregate != "time-average":
         return Records("tally", times, values, ends), start
-    for at, run in enumerate(values):
-        if times[at][0] > start:
-            before = 0.0 if start == 0 and run[0] in (0, 1) else run[0]  # the first arrival found it empty
-            times[at], values[at] = np.append(start, times[at]), np.append(before, run)
-    return Records("level", times, values, ends), start
+    runs = [level_from(start, *run) for run in zip(times, values, strict=True)]
+    return Records("level", [run[0] for run in runs], [run[1] for run in runs], ends), start
+
+
+def level_from(start: float, times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A level's rows, with one at the start of the run if they begin later."""
+    if not len(times) or times[0] <= start:
+        return times, values
+    before = 0.0 if start == 0 and values[0] in (0, 1) else values[0]  # the first arrival found it empty
+    return np.append(start, times), np.append(before, values)
 
 
 def round_up(width: float) -> float:
@@ -235,5 +245,11 @@ def _fill_empty(stream: Stream, means: np.ndarray, width: float, warnings: list[
             f"give --interval {wider:g} or more, or --aggregate time-average if it is a level that holds"
         )
     warnings.append(f"{empty.sum():,} of {empty.size:,} intervals hold no value, and repeat the one before")
+    return carried_forward(means)
+
+
+def carried_forward(means: np.ndarray) -> np.ndarray:
+    """Each NaN replaced by the value before it in its row, or by the row's first value."""
+    empty = np.isnan(means)
     latest = np.maximum.accumulate(np.where(empty, 0, np.arange(means.shape[1])), axis=1)
     return np.take_along_axis(means, np.maximum(latest, (~empty).argmax(axis=1)[:, None]), axis=1)

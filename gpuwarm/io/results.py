@@ -2,17 +2,22 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.dataset import Reading, Tag, TooFewRows, listed, one_line
+from gpuwarm.core.records import Records
+from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows, listed, one_line
+from gpuwarm.io.diagnostics import examine
 from gpuwarm.io.frames import from_frame, from_lists, is_table
 from gpuwarm.io.layouts import read_table
+from gpuwarm.io.measures import Sampled, described, sample
 from gpuwarm.io.names import fold
+from gpuwarm.io.resampling import aggregate_for, carried_forward, level_from, resample
 from gpuwarm.io.table import Table, stack
 
 
@@ -34,29 +39,109 @@ def tabulate(result: Any, source: str = "the result") -> Tables:
     return Tables({name: _table(f"{source}, {name}", part, name) for name, part in parts.items()})
 
 
-def read_results(results: Sequence[Any], labels: Sequence[str], options: FileOptions, until: float | None) -> Reading:
-    """The streams in the results of several replications."""
-    runs = [tabulate(result, f"replication {label}") for label, result in zip(labels, results, strict=True)]
-    for label, run in zip(labels, runs, strict=True):
-        if _columns(run) != _columns(runs[0]):
+@dataclass(frozen=True)
+class ResultMeasure:
+    """A measure of a simulator, and how a replication's rows become its observations."""
+
+    name: str
+    kind: Literal["tally", "level"]
+    aggregate: str | None
+    """What each interval gives, or None if the rows themselves are the observations."""
+    interval: float | None
+    start: float | None
+    """The model time at which the first observation begins. It is None where the rows have no times."""
+    keeps_rows: bool
+    """Whether estimates come from the rows. Otherwise they come from the observations."""
+    running_mean: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def is_timed(self) -> bool:
+        return self.start is not None
+
+    def resample(self, times: np.ndarray | None, values: np.ndarray, end: float | None = None) -> np.ndarray:
+        """One replication's observations: those of the whole intervals up to `end`, or up to its last row."""
+        if self.aggregate is None or times is None or self.interval is None:
+            return values
+        if not len(times) and (self.aggregate != "rate" or end is None):
+            return values
+        records = Records(self.kind, [times], [values], np.array([times[-1] if end is None else end]))
+        sampled = resample(records, self.interval, self.aggregate, self.start)[0]
+        return values[:0] if np.isnan(sampled).all() else carried_forward(sampled)[0]
+
+
+class ResultReader:
+    """Infers how to read a simulator's results from a few replications, and then reads every other in that way.
+
+    It can be pickled. `until` is the model time at which those replications ended, if it is known.
+    """
+
+    def __init__(self, results: Sequence[Any], options: FileOptions, until: float | None = None) -> None:
+        labels = [str(number) for number in range(len(results))]
+        runs = [tabulate(result, f"replication {label}") for label, result in zip(labels, results, strict=True)]
+        self.options, self.columns = options, _columns(runs[0])
+        for label, run in zip(labels, runs, strict=True):
+            self._check_columns(run, f"replication {label}")
+        with np.errstate(all="ignore"):
+            reading = self._read(runs, labels, until)
+            sampled, warnings = sample(reading, options)
+        self.streams = [(each.stream.name, each.stream.tags) for each in sampled]
+        self.measures = tuple(_result_measure(each, options) for each in sampled)
+        self.description = described(reading, sampled, warnings).description.partition("; ")[2]
+        self.warnings = tuple(warnings)
+
+    def read(self, result: Any, source: str = "the result") -> list[tuple[np.ndarray | None, np.ndarray]]:
+        """The times (or None) and the values of each measure's rows in one replication. There may be none."""
+        try:
+            run = tabulate(result, source)
+            self._check_columns(run, source)
+            with np.errstate(all="ignore"):
+                found = {(stream.name, stream.tags): stream for stream in self._read([run], [source], None).streams}
+        except TooFewRows:
+            found = {}
+        return [_rows(measure, found.get(key)) for key, measure in zip(self.streams, self.measures, strict=True)]
+
+    def _check_columns(self, run: Tables, source: str) -> None:
+        if _columns(run) != self.columns:
             raise InputError(
-                f"replication {label} has the columns {listed(_columns(run), 20)}, but replication {labels[0]} has "
-                f"{listed(_columns(runs[0]), 20)}; return the same ones from every replication"
+                f"{source} has the columns {listed(_columns(run), 20)}, but the first replication had "
+                f"{listed(self.columns, 20)}; return the same ones from every replication"
             )
-    whole = Reading([], "simulator output")
-    for name in runs[0]:
-        table = stack("the simulator's output", [run[name] for run in runs], labels)
-        reading = read_table(table, _own_options(table, options, is_alone=len(runs[0]) == 1))
-        for stream in reading.streams:
-            stream.tags = (Tag(name), *stream.tags)
-            if until is not None and stream.times is not None and stream.kind != "tally":
-                firsts = [times[0] if len(times) else 0 for times in stream.times]
-                stream.spans = np.array([(first, until) for first in firsts], dtype=float)
-        whole.streams += reading.streams
-        whole.details += [detail for detail in reading.details if detail not in whole.details]
-        whole.warnings += reading.warnings
-        whole.columns += reading.columns
-    return whole
+
+    def _read(self, runs: Sequence[Tables], labels: Sequence[str], until: float | None) -> Reading:
+        whole = Reading([], "simulator output")
+        for name in runs[0]:
+            table = stack("the simulator's output", [run[name] for run in runs], labels)
+            reading = read_table(table, _own_options(table, self.options, is_alone=len(runs[0]) == 1))
+            for stream in reading.streams:
+                stream.tags = (Tag(name), *stream.tags)
+                if until is not None and stream.times is not None and stream.kind != "tally":
+                    stream.spans = np.array([(times[0] if len(times) else 0, until) for times in stream.times], float)
+            whole.streams += reading.streams
+            whole.details += [detail for detail in reading.details if detail not in whole.details]
+            whole.warnings += reading.warnings
+            whole.columns += reading.columns
+        return whole
+
+
+def _result_measure(sampled: Sampled, options: FileOptions) -> ResultMeasure:
+    measure, aggregate = sampled.measure, aggregate_for(sampled.stream, options)
+    start = None if measure.times is None else float(measure.times[0])
+    kind: Literal["tally", "level"] = "level" if aggregate == "time-average" else "tally"
+    warnings = examine(measure.title, measure.values, measure.labels)[0]
+    keeps_rows = measure.records is not None
+    return ResultMeasure(
+        measure.title, kind, aggregate, measure.interval, start, keeps_rows, measure.running_mean, warnings
+    )
+
+
+def _rows(measure: ResultMeasure, stream: Stream | None) -> tuple[np.ndarray | None, np.ndarray]:
+    if stream is None:
+        return np.empty(0) if measure.is_timed else None, np.empty(0)
+    if measure.start is None or stream.times is None:
+        return None, stream.values[0]
+    rows = stream.times[0], stream.values[0]
+    return level_from(measure.start, *rows) if measure.kind == "level" else rows
 
 
 def _own_options(table: Table, options: FileOptions, *, is_alone: bool) -> FileOptions:

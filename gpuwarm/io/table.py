@@ -118,7 +118,8 @@ class locator:
 
     def __call__(self, column: int, row: int) -> str:
         name = f" ({self.names[column]})" if self.names[column] else ""
-        return f"{self.source}, {self.unit} {row + 1 if self.lines is None else self.lines[row]}, column {column + 1}{name}"
+        number = row + 1 if self.lines is None else self.lines[row]
+        return f"{self.source}, {self.unit} {number}, column {column + 1}{name}"
 
 
 def encode(texts: Sequence[str], known: dict[str, int]) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Writing observations in the forms that `read` gives back exactly."""
 
 import os
+import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,26 +12,48 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import atomic
 
 
-def write(path: str | os.PathLike[str], values: np.ndarray) -> None:
-    """Write (replications, observations) as .npy, .csv or .parquet. A failure leaves the old file whole."""
+def write(path: str | os.PathLike[str], values: np.ndarray | Mapping[str, np.ndarray]) -> None:
+    """Write (replications, observations), or one such array for each measure. A failure leaves the old file whole."""
     target = Path(path)
     suffix = target.suffix.lower()
-    if suffix not in (".npy", ".csv", ".parquet"):
-        raise InputError(f"cannot tell what format to write {target} in; end it in .npy, .csv or .parquet")
+    if suffix not in (".npy", ".npz", ".csv", ".parquet"):
+        raise InputError(f"cannot tell what format to write {target} in; end it in .npy, .npz, .csv or .parquet")
+    if isinstance(values, Mapping) and suffix == ".npy":
+        raise InputError(f"cannot write several measures to {target}; end it in .npz, .csv or .parquet")
     with atomic(target) as file:
-        _encode(file, suffix, np.atleast_2d(values))
+        if suffix == ".npy":
+            np.save(file, np.atleast_2d(values), allow_pickle=False)  # type: ignore[arg-type]
+        elif suffix == ".npz":
+            _write_npz(file, values if isinstance(values, Mapping) else {"value": values})
+        else:
+            _write_table(file, suffix, _columns(values))
 
 
-def _encode(file: BinaryIO, suffix: str, values: np.ndarray) -> None:
-    if suffix == ".npy":
-        np.save(file, values, allow_pickle=False)
-        return
+def _write_npz(file: BinaryIO, measures: Mapping[str, np.ndarray]) -> None:
+    """`np.savez` takes names as keywords, and so cannot write a measure called `file`."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, values in measures.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.atleast_2d(values), allow_pickle=False)
+
+
+def _columns(values: np.ndarray | Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A column for each replication, or for several measures a row for each observation."""
+    if not isinstance(values, Mapping):
+        return {f"rep{number}": run for number, run in enumerate(np.atleast_2d(values), 1)}
+    if taken := {"replication", "observation"} & set(values):
+        raise InputError(f"a measure is called {min(taken)}, as the table's own column is; write it as .npz")
+    replication, observation = np.indices(np.atleast_2d(next(iter(values.values()))).shape, np.int32).reshape(2, -1) + 1
+    return {"replication": replication, "observation": observation} | {name: x.ravel() for name, x in values.items()}
+
+
+def _write_table(file: BinaryIO, suffix: str, columns: dict[str, np.ndarray]) -> None:
     import pyarrow as pa
     from pyarrow import csv, parquet
 
-    names = [f"rep{number + 1}" for number in range(len(values))]
     if suffix == ".parquet":
-        parquet.write_table(pa.table(list(values), names=names), file, use_dictionary=False)
+        parquet.write_table(pa.table(columns), file, use_dictionary=False)
     else:
         # The shortest digits of a float32 would be read back as another float64.
-        csv.write_csv(pa.table(list(values.astype(float, copy=False)), names=names), file)
+        wide = {name: x if x.dtype.kind == "i" else x.astype(float, copy=False) for name, x in columns.items()}
+        csv.write_csv(pa.table(wide), file)

@@ -215,3 +215,10 @@ def test_write_refuses_cleanly(data, tmp_path):
         with pytest.raises(InputError, match="cannot"):
             write(tmp_path / name, data)
     assert [path.name for path in tmp_path.iterdir()] == ["folder.csv"]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".csv", ".parquet"])
+def test_several_measures_round_trip(suffix, data, tmp_path):
+    measures = {"station1": data, "station2": data[::-1] + 1, "file": data**2}
+    write(tmp_path / f"a{suffix}", measures)
+    np.testing.assert_equal({each.name: each.values for each in read(tmp_path / f"a{suffix}").measures}, measures)

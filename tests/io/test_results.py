@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io import TooFewRows, from_replications, resample, tabulate
+from gpuwarm.io import ResultReader, TooFewRows
 
 TIMES = np.random.default_rng(2).exponential(1, (4, 60)).cumsum(axis=1)
 Row = namedtuple("Row", "time wait")
@@ -42,28 +42,30 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(form, data):
-    results = [pickle.loads(pickle.dumps(tabulate(FORMS[form](*run)))) for run in zip(TIMES, data, strict=True)]
-    (measure,) = from_replications(results, FileOptions()).measures
-    assert_array_equal(measure.values, data)
-    assert_array_equal(measure.records.times, TIMES)
-    assert measure.records.kind == "tally"
+    reader = ResultReader([FORMS[form](TIMES[at], data[at]) for at in range(2)], FileOptions())
+    reader = pickle.loads(pickle.dumps(reader))
+    (measure,), ((times, values),) = reader.measures, reader.read(FORMS[form](TIMES[3], data[3]))
+    assert_array_equal([times, values], [TIMES[3], data[3]])
+    assert_array_equal(measure.resample(times, values), data[3])
+    assert (measure.kind, measure.interval, measure.keeps_rows) == ("tally", None, True)
 
 
 def test_a_dict_of_measures_of_different_kinds(data):
     present = np.tile([1, 2, 3, 2, 1, 0], 10)
     results = [{"wait": list(x[:50]), "present": pd.Series(present, t)} for t, x in zip(TIMES, data, strict=True)]
-    wait, level = from_replications(results, FileOptions(), until=100).measures
-    assert (wait.name, level.name, level.records.kind) == ("wait", "present", "level")
-    assert_array_equal(wait.values, data[:, :50])
-    whole, starts = resample(level.records, 100)
-    assert_allclose(whole[:, 0], np.diff(TIMES, append=100) @ present / 100)
-    assert starts == [0]
+    reader = ResultReader(results[:3], FileOptions(), until=100)
+    (wait, level), (waits, levels) = reader.measures, reader.read(results[3])
+    assert (wait.name, wait.is_timed, level.name, level.kind) == ("wait", False, "present", "level")
+    assert_array_equal(waits[1], data[3, :50])
+    assert_allclose(level.resample(*levels, 100).mean(), np.diff(TIMES[3], append=100) @ present / 100)
 
 
 def test_refusals(data):
-    with pytest.raises(InputError, match="replication 1 has the columns b, but replication 0 has a"):
-        from_replications([{"a": data[0]}, {"b": data[1]}], FileOptions())
+    reader = ResultReader([{"a": data[0]}], FileOptions())
+    assert len(reader.read({"a": []})[0][1]) == 0
+    with pytest.raises(InputError, match="seed 4 has the columns b, but the first replication had a"):
+        reader.read({"b": data[1]}, "seed 4")
     with pytest.raises(InputError, match="replication 0 is None"):
-        from_replications([None], FileOptions())
+        ResultReader([None], FileOptions())
     with pytest.raises(TooFewRows):
-        from_replications([[]], FileOptions())
+        ResultReader([[]], FileOptions())
