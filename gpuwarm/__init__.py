@@ -6,29 +6,61 @@ The names in `__all__` are the public interface. Everything in a submodule is in
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from gpuwarm.api.detect import detect
-    from gpuwarm.api.estimate import estimate
-    from gpuwarm.api.exact import exact
-    from gpuwarm.api.simulate import simulate
-    from gpuwarm.api.study import study
-    from gpuwarm.api.sweep import sweep
-    from gpuwarm.api.twosample import ad_test, ks_test
-    from gpuwarm.core.errors import InputError
-    from gpuwarm.models import model
-
 __version__ = "0.1.0"
-__all__ = ["InputError", "ad_test", "detect", "estimate", "exact", "ks_test", "model", "simulate", "study", "sweep"]
 
-_HOMES = {"InputError": "core.errors", "model": "models", "ad_test": "api.twosample", "ks_test": "api.twosample"}
+_HOMES = {
+    "api.detect": ["detect"],
+    "api.estimate": ["estimate"],
+    "api.exact": ["exact"],
+    "api.model": ["model"],
+    "api.simulate": ["simulate"],
+    "api.study": ["study"],
+    "api.sweep": ["sweep"],
+    "api.twosample": ["ad_test", "ks_test"],
+    "analysis.estimation.results": ["Coverage", "CoverageStudy", "Estimate", "Estimation"],
+    "analysis.exact": ["Exact"],
+    "analysis.results": ["Detection", "Study"],
+    "analysis.twosample": ["TestResult"],
+    "batch.sweeps.summary": ["Cell", "Sweep"],
+    "core.errors": ["InputError"],
+    "core.statuses": ["Status"],
+    "core.values": ["Curve"],
+    "models.base": ["Model"],
+}
 
+if TYPE_CHECKING:
+    from gpuwarm.analysis.estimation.results import Coverage as Coverage
+    from gpuwarm.analysis.estimation.results import CoverageStudy as CoverageStudy
+    from gpuwarm.analysis.estimation.results import Estimate as Estimate
+    from gpuwarm.analysis.estimation.results import Estimation as Estimation
+    from gpuwarm.analysis.exact import Exact as Exact
+    from gpuwarm.analysis.results import Detection as Detection
+    from gpuwarm.analysis.results import Study as Study
+    from gpuwarm.analysis.twosample import TestResult as TestResult
+    from gpuwarm.api.detect import detect as detect
+    from gpuwarm.api.estimate import estimate as estimate
+    from gpuwarm.api.exact import exact as exact
+    from gpuwarm.api.model import model as model
+    from gpuwarm.api.simulate import simulate as simulate
+    from gpuwarm.api.study import study as study
+    from gpuwarm.api.sweep import sweep as sweep
+    from gpuwarm.api.twosample import ad_test as ad_test
+    from gpuwarm.api.twosample import ks_test as ks_test
+    from gpuwarm.batch.sweeps.summary import Cell as Cell
+    from gpuwarm.batch.sweeps.summary import Sweep as Sweep
+    from gpuwarm.core.errors import InputError as InputError
+    from gpuwarm.core.statuses import Status as Status
+    from gpuwarm.core.values import Curve as Curve
+    from gpuwarm.models.base import Model as Model
+else:
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
 
-def __getattr__(name: str) -> Any:
-    """Each name is imported when it is first used, which keeps start-up short."""
-    if name not in __all__:
+    def __getattr__(name: str) -> Any:
+        """Each name is imported when it is first used, which keeps start-up short."""
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"gpuwarm.{home}"), name)
         raise AttributeError(f"module 'gpuwarm' has no attribute {name!r}")
-    return getattr(import_module(f"gpuwarm.{_HOMES.get(name, f'api.{name}')}"), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,8 +14,8 @@ from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.options import MachineOptions, RunOptions
-from gpuwarm.core.statuses import TOO_SHORT
+from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
+from gpuwarm.core.statuses import FOUND, SEVERITY, TOO_SHORT
 from gpuwarm.core.values import plain
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
@@ -40,6 +40,7 @@ class Executor:
 
     source: Any
     """As the user gave it."""
+    command: str
     inputs: Inputs
     detector: Detector
     backend: Backend
@@ -73,7 +74,8 @@ class Executor:
 
     def job(self, source: Source, experiments: range = range(1), progress: Progress | None = None) -> Job:
         numbers = np.arange(experiments.start, experiments.stop, dtype=np.uint32)
-        lengths = self.options.observations, self.options.max_observations
+        observations = self.options.observations or (source.longest if source.has_fixed_length else None)
+        lengths = observations, self.options.max_observations
         judged = sum(measure.decides for measure in self.inputs.measures)
         job = Job(source, self.backend, self.seed, numbers, self.memory, *lengths, measures=judged)
         return job if progress is None else replace(job, progress=progress)
@@ -90,6 +92,18 @@ class Executor:
         verdicts.warnings += job.source.warnings()
         return verdicts, job.backend
 
+    def run_experiments(self, experiments: range, progress: Progress | None = None) -> tuple[Verdicts, Backend]:
+        """For each experiment, the verdict of the measure that warms up last. The source is then closed."""
+        sources = [measure.source for measure in self.inputs.measures if measure.decides]
+        results = []
+        try:
+            for done, source in enumerate(sources):
+                share = progress and partial(_report_share, progress, done, len(sources))
+                results.append(self.run(self.job(source, experiments, share)))
+        finally:
+            self.inputs.close()
+        return reduce(_latest, (verdicts for verdicts, _ in results)), results[-1][1]
+
     def attempt(self, work: Callable[[Job], _Result], job: Job) -> tuple[_Result, Job]:
         """The result of work on a job, and the job with the back end and the memory on which it succeeded."""
 
@@ -100,7 +114,7 @@ class Executor:
         return retry_on_out_of_memory(once, job.backend, job.memory, self.machine)
 
     def common_fields(self, source: Source, verdicts: Verdicts, backend: Backend) -> dict[str, Any]:
-        """The fields that all results have, but for the warnings and the time."""
+        """The fields that all results have, but for the warnings, the time and the origin."""
         return {
             "source": self.inputs.description,
             "method": verdicts.method or self.detector.name,
@@ -109,8 +123,25 @@ class Executor:
             "backend": backend.name,
             "device": backend.device,
             "seed": self.seed,
-            "_request": self,
         }
+
+
+def _report_share(progress: Progress, done: int, total: int, fraction: float) -> None:
+    progress((done + fraction) / total)
+
+
+def _latest(first: Verdicts, second: Verdicts) -> Verdicts:
+    """For each experiment, the more severe status, and the later cut if both found one."""
+    severity = np.array(SEVERITY)
+    status = np.where(severity[first.status] >= severity[second.status], first.status, second.status)
+    return replace(
+        first,
+        status=status,
+        truncation_point=np.where(status == FOUND, np.maximum(first.truncation_point, second.truncation_point), -1),
+        observations=np.maximum(first.observations, second.observations),
+        warnings=list(dict.fromkeys(first.warnings + second.warnings)),
+        exhausted=first.exhausted or second.exhausted,
+    )
 
 
 def retry_on_out_of_memory(
@@ -133,13 +164,13 @@ def retry_on_out_of_memory(
                 backends.notice(f"the GPU is out of memory, so this runs on the {backend.name} back end")
                 memory = memory_budget(machine.max_memory, backend)
             else:
-                raise InputError("out of memory; free some, or use fewer replications or observations") from None
+                raise InputError("out of memory; free some, or lower --replications or --observations") from None
 
 
 def prepare(source: Any, command: str, keywords: Mapping[str, Any]) -> Executor:
     """Check a call's keywords, and open its source. A keyword that is None counts as not given."""
-    given = {key: value for key, value in keywords.items() if value is not None}
     known = ["method", *RunOptions.names(), *MachineOptions.names(), *FileOptions.names(), *detectors.owners()]
+    given = {key: value for key, value in keywords.items() if value is not None and key not in OutputOptions.names()}
     for key in given:
         if key not in known:
             raise unknown("option", key, known)
@@ -147,16 +178,20 @@ def prepare(source: Any, command: str, keywords: Mapping[str, Any]) -> Executor:
     detector, warnings = detectors.choose(given.get("method"), command, given)
     backend = backends.select(machine.backend, machine.threads, beside=source if is_on_gpu(source) else None)
     replications = run.replications or detector.default_replications()
-    inputs = open_inputs(source, run, FileOptions.among(given), replications, machine.threads)
+    seeded = replace(run, seed=checked_seed(run.seed))
+    inputs = open_inputs(source, seeded, FileOptions.among(given), replications, machine.threads, command == "study")
     first = inputs.measures[0].source
     if first.replications < detector.minimum_replications:
+        inputs.close()
         raise InputError(
             f"{detector.name} compares distributions across replications, and needs at least "
             f"{detector.minimum_replications}, got {first.replications}; give more, or use --method mser5 on one run"
         )
-    seed = checked_seed(0 if run.seed is None and first.is_recorded else run.seed)
+    seed = 0 if run.seed is None and first.is_recorded else checked_seed(seeded.seed)
     memory = memory_budget(machine.max_memory, backend)
-    return Executor(source, inputs, detector, backend, seed, memory, run, machine, (*warnings, *inputs.warnings), given)
+    return Executor(
+        source, command, inputs, detector, backend, seed, memory, run, machine, (*warnings, *inputs.warnings), given
+    )
 
 
 def checked_seed(seed: Any) -> int:

@@ -1,23 +1,59 @@
 """What the public functions return. A result's fields are the keys of its command's JSON."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex, TypeVar, overload
 
 import numpy as np
 
-from gpuwarm.core.values import FORMAT_VERSION, Curve, plain, unlisted
+from gpuwarm.analysis.display import Displayed
+from gpuwarm.analysis.origin import Origin
+from gpuwarm.core import checks
+from gpuwarm.core.errors import unknown
+from gpuwarm.core.spelling import spelled
+from gpuwarm.core.statuses import STATUSES, Status
+from gpuwarm.core.values import Curve, plain, unlisted
 
 if TYPE_CHECKING:
     from os import PathLike
 
     from matplotlib.figure import Figure
 
-    from gpuwarm.analysis.executor import Executor
+_Verdict = TypeVar("_Verdict", bound="Detection", covariant=True)
+
+
+class Measures(tuple[_Verdict, ...]):
+    """Each measure's own result, by position or by name. A lone measure is found by its name only."""
+
+    _only: tuple[_Verdict, ...] = ()
+
+    @classmethod
+    def of_only(cls, result: "Detection") -> Self:
+        measures = cls()
+        measures._only = (result,)  # type: ignore[assignment]
+        return measures
+
+    @overload
+    def __getitem__(self, key: SupportsIndex | str) -> _Verdict: ...
+    @overload
+    def __getitem__(self, key: slice) -> tuple[_Verdict, ...]: ...
+    def __getitem__(self, key: SupportsIndex | str | slice) -> _Verdict | tuple[_Verdict, ...]:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        if key not in (named := self._named()):
+            raise KeyError(str(unknown("measure", key, named)))
+        return named[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._named() if isinstance(key, str) else super().__contains__(key)
+
+    def _named(self) -> dict[str, _Verdict]:
+        return {each.measure: each for each in self or self._only if each.measure is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Displayed):
     source: str
     """The model, or how the data was read."""
     method: str
@@ -30,14 +66,24 @@ class Result:
     warnings: tuple[str, ...]
     seconds: float = field(compare=False)
     """The time spent computing."""
-    _request: "Executor" = unlisted()
+    _origin: Origin = unlisted()
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        return {"format_version": FORMAT_VERSION, **plain(self)}
+    def __post_init__(self) -> None:
+        checks.set_fields(self, warnings=tuple(dict.fromkeys(map(spelled, self.warnings))))
 
-    def plot(self, path: "str | PathLike[str] | None" = None, *, kind: str | None = None) -> "Figure":
-        """Draw the result with Matplotlib, and save it if a path is given."""
+    def plot(self, path: "str | PathLike[str] | None" = None, *, kind: str | Iterable[str] | None = None) -> "Figure":
+        """Draw the result with Matplotlib.
+
+        Args:
+            path: A .png, .svg or .pdf file to save it in.
+            kind: The panels to draw. By default, the most useful ones.
+
+        Returns:
+            The figure.
+
+        Raises:
+            InputError: The picture needs the observations, and they have changed or were left out by pickling.
+        """
         from gpuwarm.report.outputs import plot
 
         return plot(self, path, kind)
@@ -45,8 +91,9 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Detection(Result):
-    status: str
-    """`found`, `no_steady_state` or `too_short`."""
+    """The warm-up of one source."""
+
+    status: Status
     truncation_point: int | None
     """The number of leading observations to delete: keep `data[:, truncation_point:]`. None unless found."""
     truncation_time: float | None
@@ -55,12 +102,21 @@ class Detection(Result):
     """The length of a data set, or as much of a model's run as the decision needed."""
     details: dict[str, Any]
     """What else the method reports."""
+    period: float | None = None
+    """The length of the steady state's cycle: in model time where the source has times, else in observations."""
     curve: Curve | None = field(default=None, repr=False, compare=False)
     """With `curve=True`."""
     measure: str | None = None
-    """The column that this verdict is about; with several, the one that decided the overall verdict."""
-    measures: tuple["Detection", ...] = ()
-    """Each column's own verdict, where there are several."""
+    """The output that this verdict is about; with several, the one that decided the overall verdict."""
+    scenario: str | None = None
+    """That measure's scenario, where the data holds several."""
+    measures: Measures[Self] = Measures()
+    """Each measure's own verdict, where there are several: `result.measures["wait"]`."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if "summary" in self.details:
+            checks.set_fields(self, details=self.details | {"summary": spelled(self.details["summary"])})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +139,8 @@ class Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Spread, Result):
+    """The warm-up of one source in many independent experiments."""
+
     truncation_points: "np.ma.MaskedArray" = unlisted()
     """One for each experiment, masked where none was found."""
     observations: np.ndarray = unlisted()
@@ -92,18 +150,16 @@ class Study(Spread, Result):
     @property
     def statuses(self) -> np.ndarray:
         """Each experiment's `found`, `no_steady_state` or `too_short`."""
-        from gpuwarm.core.statuses import STATUSES
-
         return np.array(STATUSES)[self._status]
 
     @cached_property
     def score(self) -> dict[str, Any] | None:
         """The true distance and bias that remain at the estimates, where theory gives them."""
-        if self._request.model is None or not self.found:
+        if self._origin.built_in_model is None or not self.found:
             return None
         from gpuwarm.theory import score
 
-        return score(self._request.model, self.counts)
+        return score(self._origin.built_in_model, self.counts)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"mean_observations": float(self.observations.mean()), "score": plain(self.score)}

@@ -1,64 +1,56 @@
 """`simulate`: a model's observations."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from gpuwarm import backends
-from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_of_memory
-from gpuwarm.backends.protocol import Backend
-from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import MAX_OBSERVATIONS, MAX_REPLICATIONS, MachineOptions, RunOptions
-from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
-from gpuwarm.models import as_model
-from gpuwarm.models.base import Model
-from gpuwarm.report.outputs import OutputPath
-from gpuwarm.sources.model import ModelSource
+from gpuwarm.analysis import simulate as analysis
+from gpuwarm.api.keywords import Path
+from gpuwarm.api.public import public
 
 
+@public
 def simulate(
-    model: Model | str,
+    model: Any,
     *,
     replications: int = 100,
     observations: int = 1000,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
+    value: str | Iterable[str] | None = None,
     precision: int = 32,
     backend: str = "auto",
     threads: int | None = None,
     max_memory: int | str | None = None,
-    out: OutputPath = None,
-) -> np.ndarray:
-    """Run a model, and return a NumPy array of (replications, observations).
+    out: Path | None = None,
+) -> np.ndarray | Any:
+    """Run a model, and return the observations that `detect` and a study's first experiment see with that seed.
 
-    These are the observations that `detect` and a study's first experiment see with the same seed.
-    `max_memory` bounds the memory used besides the result. `out` is a .npy, .csv or .parquet file.
+    Args:
+        model: A built-in model or its name, or your own model, with or without `jit`.
+        replications: How many to run.
+        observations: The length of each.
+        seed: From 0 to 2^64 - 1. By default it is fresh.
+        set: Parameters of the model to change.
+        value: The measures to keep, of a model that has several.
+        precision: The floating-point width, 32 or 64.
+        backend: "auto", "cuda", "native" or "numpy".
+        threads: CPU threads. By default, all cores.
+        max_memory: The memory to work in besides the result, such as "500MB".
+        out: A .npy, .csv or .parquet file to write as well.
+
+    Returns:
+        A NumPy array of (replications, observations), or a dict of them if the model names its measures.
+
+    Raises:
+        InputError: The model or an option cannot be used, or the result does not fit in memory.
+
+    Example:
+        >>> import gpuwarm as gw
+        >>> gw.simulate("arma", replications=5, observations=200, seed=1).shape
+        (5, 200)
     """
-    p = checks.integer("replications", replications, minimum=1, maximum=MAX_REPLICATIONS)
-    n = checks.integer("observations", observations, minimum=1, maximum=MAX_OBSERVATIONS)
-    source = ModelSource(as_model(model, set), p, RunOptions.among({"precision": precision}).dtype)
-    if n > source.longest:
-        raise InputError(
-            f"this model explodes, and may overflow after {source.longest:,} observations; "
-            "ask for fewer, or choose stationary coefficients"
-        )
-    chosen, key = backends.select(backend, threads), checked_seed(seed)
-    try:
-        values = np.empty((p, n), source.dtype)
-    except (MemoryError, ValueError):
-        raise InputError(f"{p:,} x {n:,} values do not fit in memory; ask for fewer") from None
-
-    def fill(engine: Backend, memory: int) -> None:
-        steps = chunk_steps(min(memory // 32, 32 * engine.lanes), 4 * p) * 4
-        for start, chunk in chunks(source.start(engine, key, np.zeros(1, np.uint32)), FIRST_SLOT, n, steps):
-            values[:, start : start + steps] = engine.download(chunk)[0].T
-
-    given = MachineOptions.among({"backend": backend, "threads": threads, "max_memory": max_memory})
-    retry_on_out_of_memory(fill, chosen, memory_budget(given.max_memory, chosen), given)
-    if out is not None:
-        from gpuwarm.io import write
-
-        write(out, values)
-    return values
+    sizes = {"replications": replications, "observations": observations, "precision": precision}
+    machine = {"backend": backend, "threads": threads, "max_memory": max_memory}
+    return analysis.simulate(model, {"seed": seed, "set": set, "value": value, **sizes, **machine}, out).values

@@ -1,110 +1,57 @@
 """`ks_test` and `ad_test`: two-sample tests over whole batches of samples."""
 
-import math
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from gpuwarm import backends
-from gpuwarm.analysis.executor import retry_on_out_of_memory
-from gpuwarm.backends.protocol import Backend
-from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import MachineOptions
-from gpuwarm.sources.data import is_on_gpu
-from gpuwarm.stats.twosample import ad_deviation, ad_tail, ks_tail
+from gpuwarm.analysis import twosample as analysis
+from gpuwarm.analysis.twosample import TestResult
+from gpuwarm.api.public import public
 
 
-@dataclass(frozen=True, eq=False)
-class TestResult:
-    """Numbers for one pair of samples; for a batch, NumPy arrays of its shape."""
-
-    __test__ = False  # Tells pytest that this is no test class.
-
-    statistic: Any
-    pvalue: Any
-
-
+@public
 def ks_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None) -> TestResult:
-    """The two-sided Kolmogorov-Smirnov test of samples along the last axis. The other axes broadcast.
+    """Make the two-sided Kolmogorov-Smirnov test of each pair of samples.
 
-    The statistic is the Kolmogorov distance, exact with ties. The p-value assumes continuous data, so it is
-    conservative with ties. It is exact for samples of equal size, and SciPy's for others.
+    Args:
+        a: A NumPy or CuPy array with samples along its last axis.
+        b: Another. The axes before the last broadcast.
+        backend: "auto", "cuda", "native" or "numpy".
+        threads: CPU threads. By default, all cores.
+
+    Returns:
+        The Kolmogorov distance, which is exact with ties, and the p-value. That assumes continuous data, so it is
+        conservative with ties. It is exact for samples of equal size, and SciPy's for others.
+
+    Raises:
+        InputError: A sample is empty or holds NaN, or the shapes do not broadcast.
+
+    Example:
+        >>> import gpuwarm as gw
+        >>> float(gw.ks_test([1, 2, 3, 4], [3, 4, 5, 6]).statistic)
+        0.5
     """
-    a, b, scaled = _statistics("ks", a, b, backend, threads)
-    n, m = a.shape[-1], b.shape[-1]
-    values, examples, which = np.unique(scaled, return_index=True, return_inverse=True)
-    if n == m:
-        tails = [ks_tail(n, round(value / n)) for value in values]
-    else:
-        from scipy.stats import ks_2samp
-
-        pairs = (np.unravel_index(example, scaled.shape) for example in examples)
-        tails = [ks_2samp(_on_host(a[pair]), _on_host(b[pair])).pvalue for pair in pairs]
-    return TestResult((scaled / (n * m))[()], np.array(tails, np.float64)[which].reshape(scaled.shape)[()])
+    return analysis.ks_test(a, b, backend, threads)
 
 
+@public
 def ad_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None) -> TestResult:
-    """The Anderson-Darling test of samples along the last axis. The other axes broadcast.
+    """Make the Anderson-Darling test of each pair of samples.
 
-    The statistic is Scholz and Stephens's (1987) standardised midrank form, as in SciPy. The p-value comes
-    from its limiting distribution and is not clipped. Samples that are all one value give a p-value near 1.
+    Args:
+        a: A NumPy or CuPy array with samples along its last axis.
+        b: Another. The axes before the last broadcast.
+        backend: "auto", "cuda", "native" or "numpy".
+        threads: CPU threads. By default, all cores.
+
+    Returns:
+        Scholz and Stephens's (1987) standardised midrank statistic, as in SciPy, and the p-value. That comes from the
+        limiting distribution, and is not clipped. Samples that are all one value give a p-value near 1.
+
+    Raises:
+        InputError: A pair has fewer than four values or holds NaN, or the shapes do not broadcast.
+
+    Example:
+        >>> import gpuwarm as gw
+        >>> bool(gw.ad_test(range(20), range(15, 35)).pvalue < 0.001)
+        True
     """
-    a, b, raw = _statistics("ad", a, b, backend, threads)
-    n, m = a.shape[-1], b.shape[-1]
-    if n + m < 4:
-        raise InputError(f"the Anderson-Darling test needs 4 values between both samples, got {n + m}; give more")
-    standardised = (raw - 1) / ad_deviation(n, m)
-    return TestResult(standardised[()], ad_tail(standardised)[()])
-
-
-def _on_host(values: Any) -> np.ndarray:
-    return np.asarray(values.get() if is_on_gpu(values) else values, np.float64)
-
-
-def _sample(name: str, values: Any) -> Any:
-    if is_on_gpu(values):
-        from gpuwarm.backends.cuda import checked_array
-
-        values = checked_array(values, name, finite=False)
-    else:
-        try:
-            masked, given = np.ma.is_masked(values), np.asarray(values)
-            if given.dtype.kind not in "biufO":
-                raise TypeError
-            values = given if given.dtype == np.float32 else given.astype(np.float64, copy=False)
-        except (TypeError, ValueError):
-            raise InputError(f"{name} is not an array of real numbers; give samples along the last axis") from None
-        checks.exact_as_float(name, given)
-        if masked or (values.size and np.isnan(values.max())):
-            raise InputError(f"{name} holds NaN or masked values; remove them first")
-    if not values.ndim or not values.shape[-1]:
-        raise InputError(f"{name} has shape {values.shape}, with no sample in it; give samples along the last axis")
-    return values
-
-
-def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tuple[Any, Any, np.ndarray]:
-    """Both batches broadcast to one shape, and the back end's statistic for each pair."""
-    a, b = _sample("a", a), _sample("b", b)
-    try:
-        shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
-    except ValueError:
-        raise InputError(f"shapes {a.shape} and {b.shape} do not match; only their last axes may differ") from None
-    chosen = backends.select(name, threads, beside=next((x for x in (a, b) if is_on_gpu(x)), None))
-    mixed = a.dtype != b.dtype
-    a, b = (np.broadcast_to(x, (*shape, x.shape[-1])) for x in (a, b))
-    result = np.empty(math.prod(shape))
-
-    def fill(backend: Backend, memory: int) -> None:
-        rows = [x.reshape(-1, x.shape[-1]) for x in (a, b)]
-        step = max(min(8 * backend.lanes, memory // 32) // (a.shape[-1] + b.shape[-1]) // 16 * 16, 1)
-        for i in range(0, result.size, step):
-            pair = [backend.upload(x[i : i + step].copy()) for x in rows]
-            first, second = map(backend.widen, pair) if mixed else pair
-            backend.sort(first)
-            backend.sort(second)
-            result[i : i + step] = backend.download(backend.statistics(kind, first, second))
-
-    retry_on_out_of_memory(fill, chosen, chosen.memory(), MachineOptions.among({"backend": name, "threads": threads}))
-    return a, b, result.reshape(shape)
+    return analysis.ad_test(a, b, backend, threads)

@@ -1,14 +1,20 @@
 """The command line. Each command is the function of its own name in a module of that name."""
 
+import errno
 import gc
+import inspect
+import os
 import sys
+from contextlib import suppress
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+import typer.core
 
 import gpuwarm
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.spelling import as_keywords
 
 COMMANDS = {
     "study": "The distribution of the truncation point over many experiments.",
@@ -20,6 +26,25 @@ COMMANDS = {
     "reproduce": "The papers' tables and figures, worked out again.",
     "doctor": "Say which back ends are usable, and test each. Exits with 1 if one is present but fails.",
 }
+_SIZES = ("--experiments", "--replications", "--observations", "--max-observations", "--max-memory")
+_OUTPUT_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+class _Command(typer.core.TyperCommand):
+    """Its help shows examples, from the function's docstring, and then the options under their headings."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        if examples := inspect.getdoc(self.callback):
+            with formatter.section("Examples"):
+                formatter.write("".join(f"  {line}\n" for line in examples.splitlines()))
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                general = "Arguments" if parameter.param_type_name == "argument" else "Other"
+                groups.setdefault(getattr(parameter, "rich_help_panel", None) or general, []).append(record)
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def _show_version(wanted: bool) -> None:
@@ -46,7 +71,7 @@ def application(arguments: list[str]) -> typer.Typer:
     wanted = next((argument for argument in arguments if not argument.startswith("-")), None)
     for name, purpose in COMMANDS.items():
         command = getattr(import_module(f"gpuwarm.cli.{name}"), name) if name == wanted else lambda: None
-        app.command(name, help=purpose)(command)
+        app.command(name, help=purpose, cls=_Command)(command)
     return app
 
 
@@ -57,22 +82,39 @@ def _show_attachments(error: InputError, arguments: list[str]) -> None:
     if hasattr(error, "result"):
         from gpuwarm.cli.terminal import show
 
-        as_json = "--json" in arguments or hasattr(error.result, "coverage")  # That study has another summary.
-        show(error.result, as_json, import_module(f"gpuwarm.cli.{arguments[0]}").summary)
+        show(error.result, "--json" in arguments)
+
+
+def _memory_remedy(arguments: list[str]) -> str:
+    """Name the sizes that the user chose, since one of them is the cause."""
+    given = [flag for flag in _SIZES if any(argument.partition("=")[0] == flag for argument in arguments)]
+    return f"lower {' or '.join(given)}" if given else "free some, or set a lower --max-memory"
+
+
+def _discard_output() -> None:
+    """Python would otherwise try the failed write again at exit, and print a traceback."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
         command = typer.main.get_command(application(arguments))
-        return command.main(arguments or ["--help"], "gpuwarm", standalone_mode=False) or 0
+        with as_keywords(()):
+            return command.main(arguments or ["--help"], "gpuwarm", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except InputError as error:
         message = str(error)
         _show_attachments(error, arguments)
     except MemoryError:
-        message = "out of memory; lower --max-memory, or use fewer replications or observations"
+        message = f"out of memory; {_memory_remedy(arguments)}"
+    except OSError as error:
+        if error.filename is not None or error.errno not in _OUTPUT_ERRORS:
+            raise
+        _discard_output()
+        message = f"cannot write the output: {error.strerror}; send it to another place"
     except Exception as error:
         # Typer's usage errors, whose class depends on its version.
         if not hasattr(error, "format_message"):

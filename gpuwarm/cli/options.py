@@ -1,4 +1,4 @@
-"""The flags that several commands share. Values stay text here: the public functions check them."""
+"""Makes flags from the fields of the options' dataclasses. Values stay text here: the options check them."""
 
 import inspect
 from collections.abc import Callable
@@ -9,6 +9,8 @@ import typer
 
 from gpuwarm import detectors
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import MachineOptions, Options, OutputOptions, RunOptions
 
 
 class Flag(NamedTuple):
@@ -16,56 +18,64 @@ class Flag(NamedTuple):
     metavar: str | None
     """None for a switch."""
     help: str
+    heading: str = OutputOptions.heading
     repeats: bool = False
 
 
-SET = Flag("set", "KEY=VALUE", "A model's parameter; repeatable.", repeats=True)
-SEED = Flag("seed", "N", "From 0 to 2^64 - 1. Default: fresh and reported; for data, 0.")
-JSON = Flag("json", None, "Print one JSON object instead of the summary.")
-SCHEDULER = Flag("scheduler", "ADDRESS", "Run on a Dask cluster; local starts one on this machine.")
-LENGTHS = (
-    Flag("replications", "P", "Replications in each experiment. Default: 100, or what the method needs."),
-    Flag("observations", "N", "The run length, for methods that take a fixed data set."),
-    Flag("max_observations", "N", "Where a sequential method gives up."),
-)
-FILES = (
-    Flag("value", "COLUMN", "The column or columns to judge, separated by commas."),
-    Flag("replication", "COLUMN", "The column that tells replications apart."),
-    Flag("time", "COLUMN", "The column of model times."),
-    Flag("interval", "WIDTH", "Make one observation of each time interval of this width."),
-    Flag("layout", "NAME", "wide, transposed, long or single, where the layout cannot be told."),
-    Flag("aggregate", "HOW", "What an interval gives: mean, rate or time-average."),
-)
-MACHINE = (
-    Flag("backend", "NAME", "auto, cuda, native or numpy; cuda:1 picks a GPU, native:avx2 a SIMD level."),
-    Flag("threads", "N", "CPU threads. Default: all cores."),
-    Flag("max_memory", "SIZE", "The memory to work in, such as 500MB. It never changes a result."),
-)
-PRECISION = Flag("precision", "32|64", "The floating-point width of a built-in model. Default: 32.")
-PLOT = Flag("plot", "FILE", "Draw the result: .png, .svg or .pdf.")
-PLOT_KIND = Flag("plot_kind", "KINDS", "Any of fan,heatmap,curve,welch; for a study, histogram,cdf.")
-REPORT = Flag("report", "FILE", "Write a self-contained HTML page.")
-
-
-def method_flags(default: str) -> list[Flag]:
-    """`--method`, and a flag for each parameter of any detector."""
-    flags = [Flag("method", "NAME", f"{', '.join(detectors.catalogue())}. Default: {default}.")]
-    for name, owners in detectors.owners().items():
-        users: dict[Any, list[str]] = {}
-        for owner in owners:
-            field = next(field for field in fields(owner) if field.name == name)
-            users.setdefault(field.default, []).append(owner.name)
-        switch = field.default is False
-        notes = "; ".join(
-            ("" if value is None or switch else f"{value} ") + f"for {', '.join(names)}"
-            for value, names in users.items()
+def group(options: type[Options], *names: str, **meanings: str) -> list[Flag]:
+    """The flags of a group, or only those named. A keyword gives a flag another help text for one command."""
+    return [
+        Flag(
+            each.name,
+            None if each.default is False else each.metadata["metavar"],
+            meanings.get(each.name, each.metadata["meaning"]),
+            options.heading,
+            each.metadata["repeats"],
         )
-        flags.append(Flag(name, None if switch else "X", f"{field.metadata['meaning']} ({notes})"))
+        for each in fields(options)
+        if not names or each.name in names
+    ]
+
+
+JSON = Flag("json", None, "Print one JSON object instead of the summary.")
+CURVE = Flag("curve", None, "Add the curve behind the decision to the JSON.")
+SCHEDULER = Flag(
+    "scheduler", "ADDRESS", "Run on a Dask cluster; local starts one on this machine.", MachineOptions.heading
+)
+MACHINE = group(MachineOptions)
+
+
+def method_flags(command: str) -> list[Flag]:
+    """`--method`, and a flag for each option of any detector. Those of the command's default method come first."""
+    default, heading = detectors.default(command), "Method"
+    flags = [Flag("method", "NAME", f"{', '.join(detectors.catalogue())}. Default: {default.name}.", heading)]
+    for name, owners in sorted(detectors.owners().items(), key=lambda item: default not in item[1]):
+        field = next(field for field in fields(owners[0]) if field.name == name)
+        flags.append(
+            Flag(name, None if field.default is False else field.metadata["metavar"], detectors.meaning(name), heading)
+        )
     return flags
 
 
+def shared(command: str, **meanings: str) -> list[Flag]:
+    """The flags of every command that looks for a warm-up."""
+    return [
+        *group(FileOptions, **meanings),
+        *group(RunOptions, **meanings),
+        *method_flags(command),
+        JSON,
+        *group(OutputOptions, **meanings),
+        *MACHINE,
+    ]
+
+
 def with_flags(*flags: Flag) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Add flags to a command that takes `**options`. It is passed only those that the user gave."""
+    """Add flags to a command that takes `**options`. It is passed only those that the user gave.
+
+    The command's docstring holds the examples that `--help` shows.
+    """
+
+    flags = tuple({flag.name: flag for flag in flags}.values())  # A flag that is listed twice keeps its first place.
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
@@ -78,7 +88,7 @@ def with_flags(*flags: Flag) -> Callable[[Callable[..., None]], Callable[..., No
                 given["set"] = _assignments(given["set"])
             command(**given)
 
-        call.__name__ = command.__name__
+        call.__name__, call.__doc__ = command.__name__, command.__doc__
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         return call
@@ -88,7 +98,13 @@ def with_flags(*flags: Flag) -> Callable[[Callable[..., None]], Callable[..., No
 
 def _parameter(flag: Flag) -> inspect.Parameter:
     kind = bool if flag.metavar is None else list[str] | None if flag.repeats else str | None
-    option = typer.Option(f"--{flag.name.replace('_', '-')}", metavar=flag.metavar, help=flag.help, show_default=False)
+    option = typer.Option(
+        f"--{flag.name.replace('_', '-')}",
+        metavar=flag.metavar,
+        help=flag.help,
+        show_default=False,
+        rich_help_panel=flag.heading,
+    )
     default = False if flag.metavar is None else None
     return inspect.Parameter(
         flag.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]

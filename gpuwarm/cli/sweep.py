@@ -1,41 +1,28 @@
 """`gpuwarm sweep`."""
 
-import textwrap
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import gpuwarm
 from gpuwarm.cli import options as flags
-from gpuwarm.cli.terminal import print_json, print_rows, print_warnings, progress_bar
-
-if TYPE_CHECKING:
-    from gpuwarm.batch.sweeps.summary import Sweep
+from gpuwarm.cli.terminal import progress_bar, show
+from gpuwarm.core.options import OutputOptions
 
 
-@flags.with_flags(*flags.MACHINE, flags.SCHEDULER, flags.JSON, flags.REPORT)
+@flags.with_flags(flags.JSON, *flags.group(OutputOptions, "report"), *flags.MACHINE, flags.SCHEDULER)
 def sweep(
     plan: Annotated[str, typer.Argument(metavar="PLAN.toml", help="The cells to run; see examples/plan.toml.")],
-    out: Annotated[str, typer.Option(metavar="DIR", help="The Parquet data set to make, resume or extend.")],
+    out: Annotated[
+        str,
+        typer.Option(metavar="DIR", help="The Parquet data set to make, resume or extend.", rich_help_panel="Output"),
+    ],
     **options: Any,
 ) -> None:
+    """
+    gpuwarm sweep examples/plan.toml --out results --report results.html
+    """
     as_json = options.pop("json", False)
     with progress_bar() as progress:
         result = gpuwarm.sweep(plan, out, progress=progress, **options)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print_summary(result)
-        print_warnings(result.warnings)
-
-
-def _print_summary(result: "Sweep") -> None:
-    from gpuwarm.batch.sweeps.summary import LEGEND, comparison, facts
-
-    header, rows = comparison(result.cells)
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    for row in header, *rows:
-        cells = zip(header, row, widths, strict=True)
-        typer.echo("  ".join(f"{text:{'<' if name in ('model', 'method') else '>'}{n}}" for name, text, n in cells))
-    typer.echo(f"\n{textwrap.fill(LEGEND, 110)}\n")
-    print_rows(facts(result))
+    show(result, as_json)

@@ -9,47 +9,27 @@ from typing import Any
 
 import typer
 
-from gpuwarm.analysis.results import Result
+from gpuwarm.analysis.display import Displayed
 from gpuwarm.core.values import plain
+from gpuwarm.report.text import Row, aligned, summary, warning_lines
 
 
 def print_json(value: Any) -> None:
     typer.echo(json.dumps(plain(value), allow_nan=False))
 
 
-def print_rows(rows: Iterable[tuple[str, str]]) -> None:
-    """Labels in one column, and their texts in the next."""
-    rows = list(rows)
-    width = max(len(label) for label, _ in rows)
-    for label, text in rows:
-        typer.echo(f"{label:<{width}}  {text}".rstrip())
+def print_rows(rows: Iterable[Row]) -> None:
+    typer.echo("\n".join(aligned(list(rows))))
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        typer.echo(f"warning: {warning}", err=True)
-
-
-def show(result: Result, as_json: bool, summary: Callable[[Any], Iterable[tuple[str, str]]]) -> None:
-    """Print a result as one JSON object, or as the rows of its summary followed by its warnings."""
+def show(result: Displayed, as_json: bool) -> None:
+    """Print a result as one JSON object, or as its summary followed by its warnings."""
     if as_json:
         print_json(result.to_dict())
-    else:
-        print_rows(summary(result))
-        print_warnings(result.warnings)
-
-
-def method_row(result: Result) -> tuple[str, str]:
-    options = [
-        key.replace("_", " ") + ("" if value is True else f" {value}")
-        for key, value in result.options.items()
-        if value is not None and value is not False
-    ]
-    return "Method", result.method + (f" ({', '.join(options)})" if options else "")
-
-
-def run_row(result: Result) -> tuple[str, str]:
-    return "Run", f"{result.seconds:.2f} s on {result.backend} ({result.device}), seed {result.seed}"
+        return
+    typer.echo(str(summary(result)))
+    for line in warning_lines(result):
+        typer.echo(line, err=True)
 
 
 @contextmanager

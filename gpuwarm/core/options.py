@@ -124,3 +124,15 @@ class MachineOptions(Options):
     max_memory: int | None = option(
         None, "The memory to work in, such as 500MB. It never changes a result.", "SIZE", checks.size
     )
+
+
+@dataclass(frozen=True)
+class OutputOptions(Options):
+    """The paths are checked against the type of result and the inputs, in `report.outputs`."""
+
+    heading = "Output"
+
+    out: Any = option(None, "Write the result to a .json file.", "FILE")
+    plot: Any = option(None, "Draw the result: .png, .svg or .pdf.", "FILE")
+    plot_kind: Any = option(None, "The panels to draw, such as fan,heatmap,curve,welch,cycle.", "KINDS")
+    report: Any = option(None, "Write a self-contained HTML page.", "FILE")

@@ -29,6 +29,19 @@ def owners() -> dict[str, list[type[Detector]]]:
     return found
 
 
+def meaning(option: str) -> str:
+    """An option's help text, with the methods that have it and their defaults."""
+    users: dict[Any, list[str]] = {}
+    for owner in owners()[option]:
+        field = next(field for field in fields(owner) if field.name == option)
+        users.setdefault(field.default, []).append(owner.name)
+    notes = (
+        ("" if default is None or default is False else f"{default} ") + f"for {', '.join(names)}"
+        for default, names in users.items()
+    )
+    return f"{field.metadata['meaning']} ({'; '.join(notes)})"
+
+
 def choose(method: Any, command: str, keywords: Mapping[str, Any]) -> tuple[Detector, list[str]]:
     """The method with those of a call's keywords that are its options, and a warning for each of another's."""
     known, users = catalogue(), owners()

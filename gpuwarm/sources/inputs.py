@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
 
@@ -20,6 +21,12 @@ class Measure:
     """Such as `servers=3`, where the data holds several. The name does not repeat it."""
     labels: tuple[str, ...] = ()
     """What the data calls each replication, where it names them. Scenarios are paired by these."""
+    title: str | None = None
+    """What results call it. By default that is its name, with any scenario in brackets."""
+
+    def __post_init__(self) -> None:
+        if self.title is None:
+            checks.set_fields(self, title=f"{self.name} [{self.scenario}]" if self.scenario else self.name)
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def test_a_study_sees_the_bias_of_too_little_deletion():
 
 def test_a_zero_mean_ends_with_advice():
     result = estimate("white-noise")
-    assert result.error_met is False and "--absolute-error" in result.warnings[-1]
+    assert result.error_met is False and "absolute_error" in result.warnings[-1]
     assert result.observations < 1_000_000  # A tenth of the cap.
     assert estimate("white-noise", relative_error=0.05, absolute_error=0.01).error_met
 
@@ -132,7 +132,7 @@ def test_a_zero_mean_ends_with_advice():
 def test_the_cap_and_a_fixed_length():
     capped = estimate(QUEUE, relative_error=0.001, max_observations=5001)
     assert (capped.observations, capped.error_met) == (5001, False)
-    assert "--max-observations" in capped.warnings[-1]
+    assert "max_observations" in capped.warnings[-1]
     fixed = estimate(QUEUE, observations=3001)
     assert (fixed.observations, fixed.error_met) == (3001, None)
 

@@ -6,7 +6,7 @@ import pytest
 import gpuwarm as gw
 from gpuwarm import detectors, models
 from gpuwarm.batch.sweeps.columns import flatten
-from gpuwarm.batch.sweeps.plan import open_request, read_plan
+from gpuwarm.batch.sweeps.plan import open_setting, read_plan
 
 MACHINE = {"threads": 1}
 
@@ -56,7 +56,7 @@ def test_the_outer_list_is_always_the_one_that_is_crossed(written, meant, doubtf
 def test_every_setting_can_be_stored_and_read_back():
     grids = [{"model": list(models.catalogue())}, {"model": "mm1", "method": list(detectors.catalogue())}]
     for cell in read_plan({"grid": grids}, MACHINE).cells.values():
-        assert open_request(cell.setting).setting == cell.setting
+        assert open_setting(cell.setting).setting == cell.setting
 
 
 def test_the_example_plan():

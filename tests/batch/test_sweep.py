@@ -11,7 +11,8 @@ from gpuwarm import detectors
 from gpuwarm.batch.cluster.backlog import Backlog, Work
 from gpuwarm.batch.cluster.task import Done
 from gpuwarm.batch.sweeps import columns
-from gpuwarm.report import sweep as report
+from gpuwarm.report.plots.sweep import figure
+from gpuwarm.report.views.sweep import by_model
 
 TOML = """
 seed = 1
@@ -107,8 +108,8 @@ def test_the_command_prints_a_table_then_json_and_a_report(cli, tmp_path):
 
 def test_a_figure_shows_each_cells_median(tmp_path, plan):
     result = gw.sweep(plan, tmp_path, threads=1)
-    title, lines = next(iter(report.by_model(result.cells).items()))
-    dots = [line.get_xdata()[0] for line in report.figure(title, lines).axes[0].lines if line.get_marker() == "o"]
+    title, lines = next(iter(by_model(result.cells).items()))
+    dots = [line.get_xdata()[0] for line in figure(title, lines).axes[0].lines if line.get_marker() == "o"]
     assert (title, dots) == ("mm1, rho 0.3", [cell.quantiles["0.5"] for cell in result.cells[:2]])
 
 

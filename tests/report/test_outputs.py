@@ -77,11 +77,11 @@ def test_result_outlives_a_failed_write(cli, folder, monkeypatch):
         gw.study("mm1", experiments=3, seed=1, out="gone/a.json", progress=lambda _: shutil.rmtree("gone", True))
     assert caught.value.result.found == 3
 
-    monkeypatch.setattr("gpuwarm.report.plots.pictures.picture", lambda *_: 1 / 0)
+    monkeypatch.setattr("gpuwarm.report.views.detection.picture", lambda *_: 1 / 0)
     outcome = cli("detect", *QUEUE, "--json", "--plot", "a.png", "--out", "a.json")
     assert outcome.status == 2 and outcome.json == json.loads((folder / "a.json").read_text())
     assert outcome.err.count("\n") == 1 and "a.png" in outcome.err
-    assert "Truncation point" in cli("detect", *QUEUE, "--plot", "a.png").out
+    assert "Warm-up: " in cli("detect", *QUEUE, "--plot", "a.png").out
 
 
 def test_interrupted_write_leaves_the_old_file(folder):

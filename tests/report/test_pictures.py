@@ -7,7 +7,7 @@ from scipy.stats import ecdf, norm
 
 import gpuwarm as gw
 from gpuwarm.report.plots import counts, style
-from gpuwarm.report.plots.survey import subjects
+from gpuwarm.report.plots.overview import subjects
 
 pytestmark = pytest.mark.filterwarnings("error")
 EVERY_KIND = "fan,heatmap,welch,curve"
@@ -24,7 +24,7 @@ def line(axes, name):
 
 def test_fan_against_theory():
     (subject,) = subjects(gw.detect(settling(2000, 700), method="eickhoff"))
-    survey = subject.survey
+    survey = subject.overview
     assert survey.focus < survey.length == 700 and survey.edges[1] == 1
     early = survey.quantiles(0.95)[0, :50] - 6 * np.exp(-np.arange(50) / 10)
     assert np.abs(early - norm.ppf(0.95)).max() < 4 * (0.05 * 0.95 / 2000) ** 0.5 / norm.pdf(norm.ppf(0.95))
@@ -32,7 +32,7 @@ def test_fan_against_theory():
 
 def test_a_model_is_drawn_from_the_runs_that_were_judged(backend):
     queue = gw.model("mm1", rho=0.5)
-    survey = subjects(gw.detect(queue, method="eickhoff", seed=3, backend=backend))[0].survey
+    survey = subjects(gw.detect(queue, method="eickhoff", seed=3, backend=backend))[0].overview
     data = gw.simulate(queue, observations=survey.length, seed=3)
     assert survey.means == pytest.approx(data.mean(axis=0, dtype=float))
 

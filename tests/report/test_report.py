@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import gpuwarm as gw
-from gpuwarm.report import words
+from gpuwarm.report.command import command
 from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
+from gpuwarm.report.views.detection import headline
 
 NAMES = "<b>x</b>", "$a_", "=1+1", r"$\frac$"
 
@@ -50,7 +51,7 @@ def test_names_stay_text_in_the_page(table, tmp_path):
     result = gw.estimate(table, value=list(NAMES[:2]), report="page.html")
     page = Parsed((tmp_path / "page.html").read_text())
     assert not page.tags & {"b", "i", "script", "link"}
-    assert {*NAMES[:2], words.verdict(result), words.command(result)} <= set(page.texts)
+    assert {*NAMES[:2], headline(result), command(result)} <= set(page.texts)
     assert f"{result.estimates[0].high:.6g}" in page.texts
     assert len(page.links) == 10 and all(link.startswith("data:image/png;base64,") for link in page.links)
 
@@ -86,7 +87,7 @@ def test_every_part_of_a_page_is_escaped():
 )
 def test_command_repeats_the_result(table, cli, make):
     result = make(table)
-    program, *arguments = shlex.split(words.command(result))
+    program, *arguments = shlex.split(command(result))
     again, first = cli(*arguments, "--json").json, result.to_dict()
     assert program == "gpuwarm"
     for key in first.keys() - {"seconds", "device", "measures"}:
@@ -95,10 +96,10 @@ def test_command_repeats_the_result(table, cli, make):
 
 def test_an_object_is_repeated_in_python():
     source = np.random.default_rng(1).normal(size=(30, 100))
-    assert words.command(gw.detect(source, method="asd")) == "gpuwarm.detect(source, method='asd', seed=0)"
+    assert command(gw.detect(source, method="asd")) == "gpuwarm.detect(source, method='asd', seed=0)"
 
 
 def test_study_page(tmp_path):
     path = tmp_path / "page.html"
     study = gw.study("mm1", set={"rho": 0.5}, experiments=20, seed=1, report=path)
-    assert f"Mean truncation point {study.mean:.1f} in 20 experiments" in Parsed(path.read_text()).texts
+    assert f"Mean warm-up: {study.mean:.1f} observations, in 20 experiments" in Parsed(path.read_text()).texts

@@ -5,6 +5,7 @@ import pickle
 import sys
 import time
 from collections import deque
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from functools import partial, reduce
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.analysis.executor import Executor, Progress
+from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.study import check_room, summarise
 from gpuwarm.batch import cluster
 from gpuwarm.batch.cluster.backlog import Backlog, Work
 from gpuwarm.batch.cluster.task import wave
@@ -20,17 +23,17 @@ from gpuwarm.engine.job import Verdicts
 from gpuwarm.sources.usercode import visit
 
 
-def run_study(
-    request: Executor, experiments: int, scheduler: Any, machine: dict[str, Any], progress: Progress | None
-) -> tuple[Verdicts, dict[str, Any]]:
-    """The verdicts, and the result's `backend`, `device` and `seconds`."""
-    options = {key: value for key, value in request.given.items() if key not in cluster.MACHINE}
-    options |= {"seed": request.seed, "method": request.detector.name}
+def study_on_cluster(
+    executor: Executor, experiments: int, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None
+) -> Study:
+    check_room(experiments)
+    options = {key: value for key, value in executor.given.items() if key not in cluster.MACHINE}
+    options |= {"seed": executor.seed, "method": executor.detector.name}
     verdicts = Verdicts(np.empty(experiments, np.uint8), np.empty(experiments, int), np.empty(experiments, int))
     used: set[tuple[str, str]] = set()
     first_seen: dict[str, int] = {}
     with cluster.workers(scheduler, machine) as workers:
-        work = Work(request.model or _Simulator(request), options, deque([range(experiments)]), wave(request))
+        work = Work(executor.model or _Simulator(executor), options, deque([range(experiments)]), wave(executor))
         began = time.perf_counter()
         with closing(workers.run(Backlog([work], progress))) as outcomes:
             for done in outcomes:
@@ -44,19 +47,19 @@ def run_study(
     verdicts.method, verdicts.replications = chosen
     verdicts.warnings.sort(key=first_seen.__getitem__)
     names, devices = (", ".join(sorted(set(each))) for each in zip(*used, strict=True))
-    return verdicts, {"backend": names, "device": f"Dask tasks on {devices}", "seconds": seconds}
+    return summarise(executor, verdicts, names, f"Dask tasks on {devices}", seconds)
 
 
 class _Simulator:
     """Unpickles as the user's simulator. Its code travels with it, so that a worker needs no copy of the file."""
 
-    def __init__(self, request: Executor) -> None:
+    def __init__(self, executor: Executor) -> None:
         import cloudpickle
 
-        target = request.source
-        if request.inputs.paths:
+        target = executor.source
+        if executor.inputs.paths:
             name = os.fspath(target).rpartition(":")[2]
-            target = reduce(getattr, name.split("."), visit(request.inputs.paths[0]))
+            target = reduce(getattr, name.split("."), visit(executor.inputs.paths[0]))
         home = sys.modules.get(getattr(target.func if isinstance(target, partial) else target, "__module__", ""))
         with ExitStack() as stack:
             if home and home.__name__ not in cloudpickle.list_registry_pickle_by_value():
@@ -66,7 +69,7 @@ class _Simulator:
                 self.pickled = cloudpickle.dumps(target)
             except Exception as error:  # Pickling runs the user's code, which may raise anything.
                 raise InputError(
-                    f"{request.inputs.description} cannot be sent to workers ({error}); "
+                    f"{executor.inputs.description} cannot be sent to workers ({error}); "
                     "make such things inside the function, or leave --scheduler out"
                 ) from None
 

@@ -32,19 +32,16 @@ class Done:
     """How many experiments at a time keep that back end busy."""
 
 
-def wave(request: Executor) -> int:
-    return wave_size(request.backend, request.inputs.measures[0].source)
+def wave(executor: Executor) -> int:
+    return wave_size(executor.backend, executor.inputs.measures[0].source)
 
 
 def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor], int] | None = None) -> Done:
     """`budget` gives the memory to work in, where the task does not have the machine to itself."""
-    request = prepare(task.source, "study", {**task.options, **machine})
+    executor = prepare(task.source, "study", {**task.options, **machine})
     if budget:
-        request = replace(request, memory=budget(request))
-    source, began = request.inputs.measures[0].source, time.perf_counter()
-    try:
-        verdicts, backend = request.run(request.job(source, task.experiments))
-    finally:
-        source.close()
+        executor = replace(executor, memory=budget(executor))
+    began = time.perf_counter()
+    verdicts, backend = executor.run_experiments(task.experiments)
     seconds = time.perf_counter() - began
-    return Done(task.study, task.experiments, verdicts, seconds, backend.name, backend.device, wave(request))
+    return Done(task.study, task.experiments, verdicts, seconds, backend.name, backend.device, wave(executor))

@@ -182,7 +182,7 @@ def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Sch
 
 def write_study(path: str | os.PathLike[str], study: Study) -> None:
     """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
-    setting = study._request.setting
+    setting = study._origin.executor().setting
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study.warnings))
     blocks = [Rows(identity(setting), setting, 0, verdicts)]
     with atomic(path) as file:

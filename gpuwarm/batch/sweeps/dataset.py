@@ -23,8 +23,8 @@ import gpuwarm
 from gpuwarm.analysis.executor import checked_seed
 from gpuwarm.batch.sweeps import columns, folder
 from gpuwarm.batch.sweeps.columns import Rows, Setting
-from gpuwarm.batch.sweeps.plan import Plan, open_request
-from gpuwarm.batch.sweeps.summary import Tally
+from gpuwarm.batch.sweeps.plan import Plan, open_setting
+from gpuwarm.batch.sweeps.summary import CellTotals
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.statuses import STATUSES
 from gpuwarm.core.values import FORMAT_VERSION
@@ -42,7 +42,7 @@ class Stored:
     """What the data set holds of one cell."""
 
     name: str
-    tally: Tally
+    totals: CellTotals
     gaps: list[range] = field(default_factory=lambda: [range(2**32)])
 
     def add(self, rows: Rows) -> bool:
@@ -51,11 +51,11 @@ class Stored:
         if place < 0 or rows.stop > (gap := self.gaps[place]).stop:
             return False
         self.gaps[place : place + 1] = filter(None, (range(gap.start, rows.start), range(rows.stop, gap.stop)))
-        self.tally.add(rows)
+        self.totals.add(rows)
         return True
 
     def missing(self) -> deque[range]:
-        return deque(filter(None, (range(gap.start, min(gap.stop, self.tally.wanted)) for gap in self.gaps)))
+        return deque(filter(None, (range(gap.start, min(gap.stop, self.totals.wanted)) for gap in self.gaps)))
 
 
 class DataSet:
@@ -63,7 +63,7 @@ class DataSet:
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
-        self.cells = {key: Stored(key, Tally(cell.experiments)) for key, cell in plan.cells.items()}
+        self.cells = {key: Stored(key, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
         self.warnings: list[str] = []
         self.rows = 0
         self._seed, self._columns = plan.seed, None
@@ -154,13 +154,13 @@ class DataSet:
         """Options that have been added since a cell was stored take their defaults, which makes it today's cell."""
         if name not in self._keys:
             try:
-                key = self._keys[name] = columns.identity(open_request(setting, backend="numpy").setting)
+                key = self._keys[name] = columns.identity(open_setting(setting, backend="numpy").setting)
             except InputError as error:
                 raise InputError(
                     f"{self.path} holds a cell from gpuwarm {version} that this release cannot run "
                     f"({str(error).partition(';')[0]}); use that release, or choose another --out"
                 ) from None
-            self.cells.setdefault(key, Stored(key, Tally(0))).name = name
+            self.cells.setdefault(key, Stored(key, CellTotals(0))).name = name
         return self.cells[self._keys[name]]
 
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from gpuwarm import detectors, models
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
-from gpuwarm.api.study import MAX_EXPERIMENTS
 from gpuwarm.batch.cluster import MACHINE
 from gpuwarm.batch.cluster.task import wave
 from gpuwarm.batch.sweeps.columns import Setting, identity
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.options import MAX_EXPERIMENTS
 from gpuwarm.core.values import plain
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
@@ -49,7 +49,7 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def open_request(setting: Setting, **more: Any) -> Executor:
+def open_setting(setting: Setting, **more: Any) -> Executor:
     options = {**setting, **more}
     return prepare(options.pop("model"), "study", options)
 
@@ -182,17 +182,17 @@ def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str
     experiments = checks.integer("experiments", choice.pop("experiments", 1000), minimum=1, maximum=MAX_EXPERIMENTS)
     parameters = {key[4:]: choice.pop(key) for key in list(choice) if key.startswith("set.")}
     try:
-        request = open_request(choice, set=parameters, seed=0, **machine)
-        setting = request.setting
+        executor = open_setting(choice, set=parameters, seed=0, **machine)
+        setting = executor.setting
         name = identity(setting)
         if name not in cells:
-            _try_out(request)
+            _try_out(executor)
     except InputError as error:
         raise InputError(f"{choice['method']} on {choice['model']}: {error}") from None
-    cells[name] = Planned(setting, max(experiments, cells[name].experiments if name in cells else 0), wave(request))
+    cells[name] = Planned(setting, max(experiments, cells[name].experiments if name in cells else 0), wave(executor))
 
 
-def _try_out(request: Executor) -> None:
+def _try_out(executor: Executor) -> None:
     """A few steps of one experiment show what a method only finds out by running, such as a model it cannot judge."""
-    job = request.job(request.inputs.measures[0].source)
-    request.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))
+    job = executor.job(executor.inputs.measures[0].source)
+    executor.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))

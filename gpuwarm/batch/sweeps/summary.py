@@ -2,20 +2,18 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuwarm import models
+from gpuwarm.analysis.display import Displayed
 from gpuwarm.analysis.results import Spread
-from gpuwarm.api.study import describe
-from gpuwarm.batch.sweeps.columns import Rows, Setting, few, flatten
-from gpuwarm.batch.sweeps.plan import open_request
+from gpuwarm.analysis.study import describe
+from gpuwarm.batch.sweeps.columns import Rows, Setting, few
 from gpuwarm.core.statuses import FOUND, STATUSES
-from gpuwarm.core.values import FORMAT_VERSION, plain
-
-_ALWAYS_SHOWN = ("model", "method", "replications")
+from gpuwarm.core.values import plain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +34,7 @@ class Cell(Spread):
         return score(models.model(self.setting["model"], **self.setting["set"]), self.counts) if self.found else None
 
 
-class Tally:
+class CellTotals:
     """Totals over a cell's first `wanted` experiments."""
 
     def __init__(self, wanted: int) -> None:
@@ -72,7 +70,9 @@ class Tally:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sweep:
+class Sweep(Displayed):
+    """The cells of a plan, as its data set holds them."""
+
     out: str
     """The data set's folder."""
     seed: int
@@ -89,78 +89,4 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         cells = [plain(cell) | {"score": plain(cell.score)} for cell in self.cells]
-        return {"format_version": FORMAT_VERSION, **plain(self), "cells": cells}
-
-
-def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
-    """For each cell, the model and method with their values in the columns where any cell leaves the default."""
-    flat = [flatten(cell.setting) for cell in cells]
-    shown = set(_ALWAYS_SHOWN)
-    for values in flat:
-        defaults = _defaults(values["model"], values["method"])
-        shown.update(name for name, value in values.items() if value != defaults.get(name))
-    return [{name: value for name, value in values.items() if name in shown} for values in flat]
-
-
-@cache
-def _defaults(model: str, method: str) -> dict[str, Any]:
-    return flatten(open_request({"model": model, "method": method}, backend="numpy").setting)
-
-
-def text(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(text, value))}]"
-    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value).lower()
-
-
-def comparison(cells: tuple[Cell, ...]) -> tuple[list[str], list[list[str]]]:
-    """A table's header, and a row for each cell. A column that says nothing about any cell is left out."""
-    named = labels(cells)
-    parameters = [
-        name for cell, label in zip(cells, named, strict=True) for name in cell.setting["set"] if name in label
-    ]
-    order = dict.fromkeys(["model", *parameters, "method", *(name for label in named for name in label)])
-    rows = [
-        {name: text(label.get(name)) for name in order} | _figures(cell)
-        for cell, label in zip(cells, named, strict=True)
-    ]
-    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
-    return header, [[row[name] for name in header] for row in rows]
-
-
-def _figures(cell: Cell) -> dict[str, str]:
-    def shown(value: float | None, form: str) -> str:
-        return "-" if value is None else format(value, form)
-
-    def share(count: int) -> str:
-        # Rounding must not turn some into none, or most into all.
-        return f"{min(max(count / cell.experiments, 0.001 * (count > 0)), 1 - 0.001 * (count < cell.experiments)):.1%}"
-
-    score = cell.score or {}
-    return {
-        "experiments": f"{cell.experiments:,}",
-        "found": share(cell.found),
-        "too short": share(cell.too_short) if cell.too_short else "-",
-        "mean": shown(cell.mean, ",.1f"),
-        "+/-": shown(cell.mean_interval and (cell.mean_interval[1] - cell.mean_interval[0]) / 2, ",.1f"),
-        "median": shown(cell.quantiles.get("0.5"), ","),
-        "95%": shown(cell.quantiles.get("0.95"), ","),
-        "observations": f"{cell.mean_observations:,.0f}",
-        "distance": "false stop" if score.get("false_stops") else shown(score.get("mean_distance"), ".3f"),
-    }
-
-
-LEGEND = (
-    "Mean (with its 95% interval), median and 95% describe the truncation points that were found. Observations is "
-    "the mean run length that a decision needed. Distance is what truly remains after the cut, on average, where "
-    "theory gives it."
-)
-
-
-def facts(sweep: Sweep) -> list[tuple[str, str]]:
-    cells = f"{len(sweep.cells):,} cell{'s' * (len(sweep.cells) > 1)}"
-    run = f"{sweep.computed:,} experiments in {sweep.seconds:.1f} s on {sweep.backend}"
-    return [
-        ("Data set", f"{sweep.out}: {sweep.experiments:,} experiments in {cells}, seed {sweep.seed}"),
-        ("Run", run if sweep.computed else "nothing was left to run"),
-    ]
+        return super().to_dict() | {"cells": cells}

@@ -5,38 +5,21 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gpuwarm.analysis.results import Detection, Result, Study
-from gpuwarm.report import words
+from gpuwarm.analysis.results import Detection
+from gpuwarm.report.page import Page
 from gpuwarm.report.plots import run, study, style
-from gpuwarm.report.plots.survey import Subject, subjects
+from gpuwarm.report.plots.overview import Subject, subjects
 
 PANELS: dict[str, Callable[[Any, Any], None]] = {
     "fan": run.fan,
     "heatmap": run.heatmap,
     "welch": run.welch,
     "curve": run.curve,
+    "cycle": run.cycle,
     "histogram": study.histogram,
     "cdf": study.cdf,
 }
 MAX_MEASURES = 8
-
-
-def picture(result: Result, kinds: Sequence[str]) -> Figure:
-    """A panel of each kind, one above another. With no kinds, the most useful ones."""
-    if isinstance(result, Study):
-        figure = stack([(kind, result) for kind in kinds or ("histogram", "cdf")])
-        style.headline(figure, words.outcome(result), words.setting(result))
-        return figure
-    assert isinstance(result, Detection)
-    measures = shown(result)
-    if not kinds:
-        kinds = ("fan", "curve") if len(measures) == 1 and measures[0].curve else ("fan",)
-    figure = stack([(kind, measure) for measure in measures for kind in kinds], named=len(measures) > 1)
-    left_out = f"The {len(measures)} latest of {len(result.measures):,} measures. " * (
-        len(result.measures) > len(measures)
-    )
-    style.headline(figure, words.verdict(result), left_out + words.setting(result))
-    return figure
 
 
 def shown(result: Detection) -> list[Subject]:
@@ -63,8 +46,13 @@ def stack(rows: Sequence[tuple[str, Any]], named: bool = False, width: float = s
             style.label(axes, title=style.wrapped(str(what.result.measure), 36 - len(status), 2) + status)
             if kind != "curve":
                 axes.set_ylabel("")
-        if index and rows[index - 1][1] is what:
+        if index and rows[index - 1][1] is what and "cycle" not in (kind, rows[index - 1][0]):
             axes.set_xlim(panels[index - 1].get_xlim())
             panels[index - 1].set_xlabel("")
     figure.align_ylabels()
     return figure
+
+
+def add_figure(page: Page, rows: Sequence[tuple[str, Any]], caption: str) -> None:
+    """Put panels on a page, with a narrow version for phones."""
+    page.figure(stack(rows), caption, stack(rows, width=style.NARROW))

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from gpuwarm.analysis.estimation.results import Estimation
 from gpuwarm.detectors.series.fishman import moving_average
 from gpuwarm.report.plots import style, timeline
-from gpuwarm.report.plots.survey import Subject, Survey
+from gpuwarm.report.plots.overview import Overview, Subject
 
 _SHADES = LinearSegmentedColormap.from_list("gpuwarm", ["white", "#bcd7ee", "#5b9bd0", style.BLUE, "#0b2647"])
 _MAX_POINTS, _MAX_ESTIMATES = 1000, 6
@@ -19,18 +19,18 @@ _MAX_POINTS, _MAX_ESTIMATES = 1000, 6
 
 def fan(axes: Axes, subject: Subject) -> None:
     """Quantiles across the replications, over time."""
-    survey = subject.survey
+    overview = subject.overview
     # Out to both ends, so that a run of one observation shows too.
-    x = np.r_[0, survey.centres, survey.length]
-    low, lower, median, upper, high = np.pad(survey.quantiles(0.05, 0.25, 0.5, 0.75, 0.95), ((0, 0), (1, 1)), "edge")
-    if survey.replications == 1:
-        axes.plot(*_means(survey), color=style.MUTED, linewidth=0.5, alpha=0.45, label="the run")
-    if len(survey.columns[0]) > 1:
+    x = np.r_[0, overview.centres, overview.length]
+    low, lower, median, upper, high = np.pad(overview.quantiles(0.05, 0.25, 0.5, 0.75, 0.95), ((0, 0), (1, 1)), "edge")
+    if overview.replications == 1:
+        axes.plot(*_means(overview), color=style.MUTED, linewidth=0.5, alpha=0.45, label="the run")
+    if len(overview.columns[0]) > 1:
         axes.fill_between(x, low, high, color=style.BLUE, alpha=0.17, linewidth=0, label="5% to 95%")
         axes.fill_between(x, lower, upper, color=style.BLUE, alpha=0.36, linewidth=0, label="25% to 75%")
     axes.plot(x, median, color="#123f6e", linewidth=1.4, label="median")
     if isinstance(subject.result, Estimation):
-        _estimates(axes, subject.result, survey.length)
+        _estimates(axes, subject.result, overview.length)
     _finish(axes, subject, "Quantiles over time")
 
 
@@ -47,12 +47,12 @@ def _estimates(axes: Axes, result: Estimation, length: int) -> None:
 
 def heatmap(axes: Axes, subject: Subject) -> None:
     """The histogram of each sample as a column of shades: Figure 1 of Bause and Eickhoff (2002)."""
-    survey = subject.survey
-    rows = _rows(survey)
-    shares = np.array([np.histogram(column, rows)[0] / column.size for column in survey.columns]).T
+    overview = subject.overview
+    rows = _rows(overview)
+    shares = np.array([np.histogram(column, rows)[0] / column.size for column in overview.columns]).T
     # The first samples are often all one value, which would leave the rest pale.
     darkest = float(np.quantile(shares.max(axis=0), 0.9)) or 1
-    mesh = axes.pcolormesh(survey.edges, rows, shares, cmap=_SHADES, norm=PowerNorm(0.6, 0, darkest), rasterized=True)
+    mesh = axes.pcolormesh(overview.edges, rows, shares, cmap=_SHADES, norm=PowerNorm(0.6, 0, darkest), rasterized=True)
     axes.grid(False)
     bar = axes.figure.colorbar(
         mesh, cax=axes.inset_axes((1.015, 0, 0.018, 1)), ticks=MaxNLocator(4, steps=[1, 2, 5, 10])
@@ -64,12 +64,12 @@ def heatmap(axes: Axes, subject: Subject) -> None:
     _finish(axes, subject, "Distribution over time", headroom=0)
 
 
-def _rows(survey: Survey) -> np.ndarray:
+def _rows(overview: Overview) -> np.ndarray:
     """Edges that hold all but outliers. On a lattice each row has as many of its points, or stripes would show."""
-    lows, highs = survey.quantiles(0.005, 0.995)
+    lows, highs = overview.quantiles(0.005, 0.995)
     low, high = min(lows[0], np.quantile(lows, 0.02)), max(highs[0], np.quantile(highs, 0.98))
-    count = int(np.clip(2.2 * math.sqrt(survey.columns[0].size), 12, 64))
-    values = np.unique(np.concatenate(survey.columns))
+    count = int(np.clip(2.2 * math.sqrt(overview.columns[0].size), 12, 64))
+    values = np.unique(np.concatenate(overview.columns))
     step = np.diff(values).min() if values.size > 1 else max(abs(low) * 1e-3, 1)
     if high - low < 20 * count * step:
         steps = (values - values[0]) / step
@@ -82,14 +82,14 @@ def _rows(survey: Survey) -> np.ndarray:
 
 def welch(axes: Axes, subject: Subject) -> None:
     """The mean across replications with its moving averages, as in Welch (1983)."""
-    survey = subject.survey
-    name = "mean of replications" if survey.replications > 1 else "the run"
-    axes.plot(*_means(survey), color="#aab6c3", linewidth=0.7, label=name)
-    windows = [style.round_up(survey.focus / share) for share in (60, 12)]
+    overview = subject.overview
+    name = "mean of replications" if overview.replications > 1 else "the run"
+    axes.plot(*_means(overview), color="#aab6c3", linewidth=0.7, label=name)
+    windows = [style.round_up(overview.focus / share) for share in (60, 12)]
     for window, color in dict(zip(windows, (style.SKY, "#123f6e"), strict=True)).items():
-        if 2 * window < survey.length:
-            seen = _spread(survey, survey.length - window)
-            smooth = moving_average(survey.means[None], window)[0, seen]
+        if 2 * window < overview.length:
+            seen = _spread(overview, overview.length - window)
+            smooth = moving_average(overview.means[None], window)[0, seen]
             axes.plot(seen + 0.5, smooth, color=color, linewidth=1.4, label=f"window \N{PLUS-MINUS SIGN}{window:,}")
     _finish(axes, subject, "Welch's plot")
 
@@ -103,7 +103,7 @@ def curve(axes: Axes, subject: Subject) -> None:
         axes.set_yticks([])
         _finish(axes, subject, title, y=" ")
         return
-    x, y = _outline(subject.survey, np.asarray(decision.x, float), np.asarray(decision.y, float))
+    x, y = _outline(subject.overview, np.asarray(decision.x, float), np.asarray(decision.y, float))
     axes.plot(x, y, color=style.BLUE, linewidth=1.2)
     if len(x) < 40:
         axes.plot(x, y, "o", color=style.BLUE, markersize=4, zorder=6.5)
@@ -125,24 +125,45 @@ def _finish(axes: Axes, subject: Subject, title: str, y: str = "", headroom: flo
         axes.ticklabel_format(axis="y", useOffset=False)
     axes.set_ylim(low, high * (high / low) ** headroom if log else high + headroom * (high - low))
     timeline.name_cut(axes, subject)
-    name = subject.result.measure or getattr(subject.request.model, "output", "value")
-    style.label(axes, title=title, y=y or style.wrapped(name, 26, 2))
+    style.label(axes, title=title, y=y or _value_label(subject))
     style.legend(axes, above=True)
 
 
-def _means(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
-    return _outline(survey, np.arange(survey.length) + 0.5, survey.means)
+def _means(overview: Overview) -> tuple[np.ndarray, np.ndarray]:
+    return _outline(overview, np.arange(overview.length) + 0.5, overview.means)
 
 
-def _outline(survey: Survey, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _outline(overview: Overview, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A line that looks the same with fewer points: the lowest and the highest of each narrow stretch."""
-    bounds = np.unique(np.searchsorted(x, np.r_[_spread(survey, survey.length), survey.length + 1]))
+    bounds = np.unique(np.searchsorted(x, np.r_[_spread(overview, overview.length), overview.length + 1]))
     ends = [start + pick(y[start:end]) for start, end in pairwise(bounds) for pick in (np.argmin, np.argmax)]
     kept = np.unique(np.array(ends, int))
     return x[kept], y[kept]
 
 
-def _spread(survey: Survey, end: int) -> np.ndarray:
+def _spread(overview: Overview, end: int) -> np.ndarray:
     """Indices below `end`, about as close as the axis can show them."""
-    parts = (0, min(survey.focus, end), _MAX_POINTS), (survey.focus, end, _MAX_POINTS // 4)
+    parts = (0, min(overview.focus, end), _MAX_POINTS), (overview.focus, end, _MAX_POINTS // 4)
     return np.concatenate([np.arange(a, b, max(math.ceil((b - a) / most), 1)) for a, b, most in parts])
+
+
+def cycle(axes: Axes, subject: Subject) -> None:
+    """Quantiles of the kept values by their phase, with all cycles laid over one another."""
+    folded = subject.cycle
+    if folded is None:
+        words = "There is no periodic steady state to draw; see --period."
+        axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.MUTED, fontsize=9.5)
+        axes.set(xticks=[], yticks=[])
+        return
+    low, lower, upper, high = folded.quantiles
+    axes.fill_between(folded.phases, low, high, color=style.BLUE, alpha=0.17, linewidth=0, label="5% to 95%")
+    axes.fill_between(folded.phases, lower, upper, color=style.BLUE, alpha=0.36, linewidth=0, label="25% to 75%")
+    axes.plot(folded.phases, folded.means, color="#123f6e", linewidth=1.4, label="mean")
+    axes.set_xlim(0, subject.result.period)
+    unit = "model time" if folded.in_model_time else "observations"
+    style.label(axes, title="The steady cycle", x=f"phase, in {unit}", y=_value_label(subject))
+    style.legend(axes, above=True)
+
+
+def _value_label(subject: Subject) -> str:
+    return style.wrapped(subject.result.measure or getattr(subject.executor.model, "output", "value"), 26, 2)

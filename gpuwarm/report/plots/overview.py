@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from gpuwarm.analysis.executor import Executor
 from gpuwarm.analysis.results import Detection
 from gpuwarm.core.values import Curve
 from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.engine.job import Job
+from gpuwarm.report.plots.folding import Cycle, folded
 from gpuwarm.sources.base import Source
 
 _COLUMNS = 260
@@ -21,7 +23,7 @@ _CHUNK = 2**20
 
 
 @dataclass(frozen=True)
-class Survey:
+class Overview:
     """A run in columns. Observation i, counted from 1, lies between i - 1 and i, so a cut l lies at l."""
 
     edges: np.ndarray
@@ -52,12 +54,12 @@ class Survey:
 class Subject:
     """One measure's verdict, with the evidence for it, which is worked out when a panel first asks."""
 
-    def __init__(self, result: Detection, source: Source, latest: int | None) -> None:
+    def __init__(self, result: Detection, executor: Executor, source: Source, latest: int | None) -> None:
         """`latest` is the last cut of any measure, so that all measures get the same axis."""
-        self.result, self.source, self.request, self.latest = result, source, result._request, latest
+        self.result, self.source, self.executor, self.latest = result, source, executor, latest
 
     @cached_property
-    def survey(self) -> Survey:
+    def overview(self) -> Overview:
         result, source = self.result, self.source
         length = max(result.observations, 1)
         if self.latest == 0:
@@ -67,16 +69,16 @@ class Subject:
         else:  # A trend shows in the whole run, but a cycle only in detail.
             focus, share = length if length <= 5000 else 400, 0.35
         if not source.is_recorded:
-            if self.request.model:
+            if self.executor.model:
                 length = max(length, focus, 30)
             p = min(result.replications, _MAX_REPLICATIONS, max(_MAX_WORK // length, 100))
             source, length = source.resized(p), min(length, source.longest, max(_MAX_WORK // p, focus))
         edges, focus = _edges(length, focus, share, source.replications)
         try:
-            (columns, means), _ = self.request.attempt(lambda job: self._read(job, edges), self.request.job(source))
+            (columns, means), _ = self.executor.attempt(lambda job: self._read(job, edges), self.executor.job(source))
         finally:
             source.close()
-        return Survey(edges, focus, share, columns, means, source.replications, _times(source, edges))
+        return Overview(edges, focus, share, columns, means, source.replications, _times(source, edges))
 
     def _read(self, job: Job, edges: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         p, length = job.source.replications, int(edges[-1])
@@ -96,15 +98,26 @@ class Subject:
         return [column.ravel() for column in columns], means
 
     @cached_property
+    def cycle(self) -> Cycle | None:
+        cut, period, length = self.result.truncation_point, self.result.period, self.overview.length
+        if cut is None or period is None or cut >= length:
+            return None
+        source = self.source if self.source.is_recorded else self.source.resized(self.overview.replications)
+        try:
+            return self.executor.attempt(lambda job: folded(job, cut, length, period), self.executor.job(source))[0]
+        finally:
+            source.close()
+
+    @cached_property
     def curve(self) -> Curve | None:
         """The decision curve, if the method has one."""
         curve = self.result.curve
         if curve is None:
-            job = replace(self.request.job(self.source), curve=True)
-            affordable = self.request.detector.affordable_curve(job)
+            job = replace(self.executor.job(self.source), curve=True)
+            affordable = self.executor.detector.affordable_curve(job)
             partial = self.result.observations > affordable
             try:
-                verdicts, _ = self.request.run(replace(job, max_observations=affordable) if partial else job)
+                verdicts, _ = self.executor.run(replace(job, max_observations=affordable) if partial else job)
             finally:
                 self.source.close()
             curve = verdicts.curve
@@ -114,9 +127,11 @@ class Subject:
 
 
 def subjects(result: Detection) -> list[Subject]:
-    pairs = zip(result.measures or (result,), result._request.inputs.measures, strict=True)
-    cuts = [each.truncation_point for each in (result, *result.measures) if each.truncation_point is not None]
-    return [Subject(verdict, measure.source, max(cuts, default=None)) for verdict, measure in pairs]
+    executor = result._origin.executor()
+    sources = {measure.title: measure.source for measure in executor.inputs.measures}
+    verdicts = result.measures or (result,)
+    cuts = [each.truncation_point for each in verdicts if each.truncation_point is not None]
+    return [Subject(each, executor, sources[each.measure], max(cuts, default=None)) for each in verdicts]
 
 
 def _edges(length: int, focus: int, share: float, replications: int) -> tuple[np.ndarray, int]:

@@ -1,60 +1,12 @@
-"""A sweep's HTML page: the comparison table, and for each model setting a figure that compares its methods."""
+"""A figure that compares the methods of a sweep on one model setting."""
 
-from collections import defaultdict
-from pathlib import Path
 from textwrap import fill
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpuwarm.batch.sweeps.summary import LEGEND, Cell, Sweep, comparison, facts, labels, text
-from gpuwarm.report.page import Page
+from gpuwarm.batch.sweeps.summary import Cell
 from gpuwarm.report.plots import style
-
-MAX_FIGURES, MAX_LINES = 40, 24
-"""The table has every cell. Beyond these numbers, figures would be slow to make and too many to look at."""
-_CAPTION = (
-    "Each line spans 5% to 95% of the truncation points that were found, its thick part the middle half, and the dot "
-    "is the median; p is the number of replications. Where theory gives them, the dashed line is the exact point for "
-    "a distance of 0.05, and the bars are the mean distance that truly remains."
-)
-
-
-def write_report(path: Path, sweep: Sweep) -> None:
-    page = Page("Sweep", "Where each method cut each model's output, over many independent experiments.")
-    page.facts(facts(sweep))
-    for warning in sweep.warnings:
-        page.callout(warning, "warning")
-    page.heading("Comparison")
-    page.table(*comparison(sweep.cells))
-    page.paragraph(LEGEND)
-    page.heading("Truncation points")
-    page.paragraph(_CAPTION)
-    groups = [
-        (title, lines[start : start + MAX_LINES])
-        for title, lines in by_model(sweep.cells).items()
-        for start in range(0, len(lines), MAX_LINES)
-    ]
-    for title, lines in groups[:MAX_FIGURES]:
-        page.figure(figure(title, lines), title)
-    if len(groups) > MAX_FIGURES:
-        page.callout(f"These are the first {MAX_FIGURES} of {len(groups):,} figures. Report on a part of the plan.")
-    page.write(path)
-
-
-def by_model(cells: tuple[Cell, ...]) -> dict[str, list[tuple[str, Cell]]]:
-    """The cells of each model setting, each with a name for its method and options."""
-
-    def name(head: str, values: dict[str, Any]) -> str:
-        return ", ".join([head, *(f"{key} {text(value)}" for key, value in values.items())])
-
-    groups = defaultdict(list)
-    for cell, label in zip(cells, labels(cells), strict=True):
-        model, method, p = label.pop("model"), label.pop("method"), label.pop("replications")
-        parameters = {key: label.pop(key) for key in cell.setting["set"] if key in label}
-        groups[name(model, parameters)].append((name(method, label | {"p": p}), cell))
-    return groups
 
 
 def figure(title: str, lines: list[tuple[str, Cell]]) -> Figure:

@@ -1,0 +1,71 @@
+"""Runs a model, and keeps all its observations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuwarm import backends
+from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_of_memory
+from gpuwarm.backends.protocol import Backend
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import MachineOptions, RunOptions
+from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
+from gpuwarm.sources.base import Source
+from gpuwarm.sources.opening import open_inputs
+
+
+@dataclass(frozen=True)
+class Simulation:
+    values: np.ndarray | dict[str, np.ndarray]
+    """(replications, observations), by measure if the model names them."""
+    replications: int
+    observations: int
+    backend: str
+    seed: int
+
+
+def simulate(model: Any, keywords: Mapping[str, Any], out: Any = None) -> Simulation:
+    run = RunOptions.among(
+        {"observations": 1000} | {key: value for key, value in keywords.items() if value is not None}
+    )
+    machine, seed = MachineOptions.among(keywords), checked_seed(run.seed)
+    p, n = run.replications or 100, run.observations or 0
+    inputs = open_inputs(model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads)
+    backend = backends.select(machine.backend, machine.threads)
+    try:
+        arrays = [_observations(measure.source, n, seed, backend, machine) for measure in inputs.measures]
+    finally:
+        inputs.close()
+    names = [measure.name for measure in inputs.measures if measure.name is not None]
+    values = dict(zip(names, arrays, strict=True)) if names else arrays[0]
+    if out is not None:
+        from gpuwarm.io import write
+
+        write(out, values)
+    return Simulation(values, p, n, backend.name, seed)
+
+
+def _observations(source: Source, n: int, seed: int, backend: Backend, machine: MachineOptions) -> np.ndarray:
+    p = source.replications
+    if source.is_recorded:
+        raise InputError("simulate needs a model, and this source is data; use detect or estimate on it")
+    if n > source.longest:
+        raise InputError(
+            f"this model explodes, and may overflow after {source.longest:,} observations; "
+            "ask for fewer, or choose stationary coefficients"
+        )
+    try:
+        values = np.empty((p, n), source.dtype)
+    except (MemoryError, ValueError):
+        raise InputError(f"{p:,} x {n:,} values do not fit in memory; lower --replications or --observations") from None
+
+    def fill(backend: Backend, memory: int) -> None:
+        steps = chunk_steps(min(memory // 32, 32 * backend.lanes), 4 * p) * 4
+        for start, chunk in chunks(source.start(backend, seed, np.zeros(1, np.uint32)), FIRST_SLOT, n, steps):
+            values[:, start : start + steps] = backend.download(chunk)[0].T
+
+    retry_on_out_of_memory(fill, backend, memory_budget(machine.max_memory, backend), machine)
+    return values

@@ -1,0 +1,102 @@
+"""Runs many experiments, and describes the distribution of their truncation points."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.analysis.executor import Executor, Progress, prepare
+from gpuwarm.analysis.origin import Origin
+from gpuwarm.analysis.results import Study
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import MAX_EXPERIMENTS, Options, count, option
+from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
+from gpuwarm.engine.job import Verdicts
+from gpuwarm.stats.special import student_quantile
+
+
+@dataclass(frozen=True)
+class StudyOptions(Options):
+    heading = "Study"
+
+    experiments: int = option(1000, "Independent detections. Default: 1000.", "N", count(MAX_EXPERIMENTS))
+
+
+def prepare_study(source: Any, keywords: Mapping[str, Any]) -> Executor:
+    executor = prepare(source, "study", keywords)
+    if executor.inputs.measures[0].source.is_recorded:
+        raise InputError("a study needs fresh runs for each experiment, and this source is data; use detect instead")
+    return executor
+
+
+def check_room(experiments: int) -> None:
+    """Refuse at once a study whose outcomes, at 17 bytes each and a few copies, would not fit in memory."""
+    try:
+        np.empty((experiments, 4 * 17), np.uint8)
+    except MemoryError:
+        raise InputError(
+            f"out of memory for the outcomes of {experiments:,} experiments; "
+            "lower --experiments, or use a sweep, which stores its rows as it runs"
+        ) from None
+
+
+def study(executor: Executor, experiments: int, progress: Progress | None = None) -> Study:
+    check_room(experiments)
+    began = time.perf_counter()
+    verdicts, backend = executor.run_experiments(range(experiments), progress)
+    return summarise(executor, verdicts, backend.name, backend.device, time.perf_counter() - began)
+
+
+def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str, seconds: float) -> Study:
+    experiments, runs = len(verdicts.status), executor.inputs.measures[0].source
+    found, unsteady, short = np.bincount(verdicts.status, minlength=3).tolist()
+    warnings = [*executor.warnings, *verdicts.warnings]
+    if unsteady and verdicts.exhausted:
+        limit = verdicts.observations[verdicts.status == NO_STEADY_STATE].max()
+        warnings.append(
+            f"{unsteady:,} of {experiments:,} experiments gave up after {limit:,} observations; "
+            "if the model is only slow to settle, raise --max-observations"
+        )
+    for array in (verdicts.truncation_point, verdicts.observations):
+        array.flags.writeable = False
+    common = executor.common_fields(runs, verdicts, executor.backend)
+    common.update(backend=backend, device=device)
+    return Study(
+        **common,
+        **describe(*np.unique(verdicts.truncation_point[verdicts.status == FOUND], return_counts=True)),
+        experiments=experiments,
+        found=found,
+        no_steady_state=unsteady,
+        too_short=short,
+        truncation_points=np.ma.masked_array(verdicts.truncation_point, verdicts.status != FOUND, fill_value=-1),
+        observations=verdicts.observations,
+        _status=verdicts.status,
+        warnings=tuple(warnings),
+        seconds=seconds,
+        _origin=Origin(executor),
+    )
+
+
+def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
+    """A study's figures, from its truncation points in order and the number of experiments at each."""
+    size = int(counts.sum())
+    mean = deviation = interval = None
+    quantiles = {}
+    if size:
+        mean = float(values @ counts / size)
+        for level in (0.05, 0.25, 0.5, 0.75, 0.95):
+            quantiles[str(level)] = int(values[np.searchsorted(np.cumsum(counts), level * size - 1e-9)])
+    if size > 1 and mean is not None:
+        deviation = math.sqrt((values - mean) ** 2 @ counts / (size - 1))
+        margin = student_quantile(size - 1) * deviation / math.sqrt(size)
+        interval = mean - margin, mean + margin
+    return {
+        "counts": dict(zip(values.tolist(), counts.tolist(), strict=True)),
+        "mean": mean,
+        "mean_interval": interval,
+        "standard_deviation": deviation,
+        "quantiles": quantiles,
+    }

@@ -1,0 +1,64 @@
+"""Runs the experiments of a plan that its data set lacks."""
+
+import os
+import time
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from gpuwarm.analysis.executor import Progress
+from gpuwarm.batch import cluster
+from gpuwarm.batch.cluster.backlog import Backlog, Work
+from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set
+from gpuwarm.batch.sweeps.plan import read_plan
+from gpuwarm.batch.sweeps.summary import Sweep
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.spelling import spelled
+
+
+def checked_folder(out: Any) -> Path:
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "\0" in os.fspath(out):
+        raise InputError(f"--out must be a folder's path, got {out!r}; write it like --out results")
+    return Path(os.path.expanduser(out))
+
+
+def sweep(plan: Any, folder: Path, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
+    checked = read_plan(plan, cluster.for_checking(scheduler, machine))
+    with open_data_set(folder, checked) as data:
+        return _complete(data, scheduler, machine, progress)
+
+
+def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
+    keys, studies = list(data.plan.cells), []
+    for key, cell in data.plan.cells.items():
+        options = {**cell.setting, "seed": data.seed}
+        studies.append(Work(options.pop("model"), options, data.cells[key].missing(), cell.wave))
+    backlog, used, seconds = Backlog(studies, progress), set(), 0.0
+    if backlog.total:
+        with cluster.workers(scheduler, machine) as workers, closing(workers.run(backlog)) as outcomes:
+            began = time.perf_counter()
+            for done in outcomes:
+                data.add(keys[done.study], done.experiments.start, done.verdicts)
+                used.add(done.backend)
+            data.flush()
+            seconds = time.perf_counter() - began
+
+    cells = tuple(data.cells[key].totals.cell(data.cells[key].name, data.plan.cells[key].setting) for key in keys)
+    experiments = sum(cell.experiments for cell in cells)
+    warnings = [*data.plan.warnings, *data.warnings]
+    if data.rows > experiments:
+        warnings.append(f"{data.path} also holds {data.rows - experiments:,} rows that this plan does not ask for")
+    for warning, count in Counter(warning for cell in cells for warning in cell.warnings).items():
+        warnings.append(f"in {count:,} cell{'s' * (count > 1)}: {warning}")
+    return Sweep(
+        out=str(data.path),
+        seed=data.seed,
+        experiments=experiments,
+        computed=backlog.total,
+        cells=cells,
+        backend=", ".join(sorted(used)) or None,
+        warnings=tuple(map(spelled, warnings)),
+        seconds=seconds,
+    )

@@ -1,0 +1,114 @@
+"""A study: the distribution of its truncation points."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpuwarm.analysis.results import Study
+from gpuwarm.report.text import Row, Summary, counted, method_row, run_row, subtitle
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gpuwarm.report.page import Page
+
+PLOT_KINDS = ("histogram", "cdf")
+TABLES = (".parquet", ".csv")
+
+
+def headline(study: Study) -> str:
+    if study.mean is None:
+        return f"None of {study.experiments:,} experiments found a truncation point"
+    share = f"{study.found:,} of " if study.found < study.experiments else ""
+    return f"Mean warm-up: {study.mean:,.1f} observations, in {share}{counted(study.experiments, 'experiment')}"
+
+
+def summary(study: Study) -> Summary:
+    return Summary(headline(study), list(_rows(study)))
+
+
+def _rows(result: Study) -> Iterator[Row]:
+    yield "Model", result.source
+    yield method_row(result)
+    yield (
+        "Experiments",
+        f"{result.experiments:,} of {result.replications:,} replications each: "
+        f"{result.found:,} found a truncation point, {result.no_steady_state:,} no steady state"
+        + (f", {result.too_short:,} too short" if result.too_short else ""),
+    )
+    if result.mean_interval:
+        interval = "95% interval {:.1f} to {:.1f}".format(*result.mean_interval)
+        yield "Mean", f"{result.mean:.1f} ({interval}), standard deviation {result.standard_deviation:.1f}"
+    elif result.found:
+        yield "Mean", f"{result.mean:.0f}"
+    if result.found:
+        yield ("Quantiles", "   ".join(f"{float(level):.0%}: {point:,}" for level, point in result.quantiles.items()))
+        yield from (("", line) for line in _histogram(result.counts))
+    if result.score:
+        yield "Remaining", result.score["summary"]
+    yield run_row(result)
+
+
+def _histogram(counts: dict[int, int], max_bars: int = 12, length: int = 40) -> list[str]:
+    low, high = min(counts), max(counts)
+    widths = (step * 10**power for power in range(10) for step in (1, 2, 5))
+    width = next(width for width in widths if high // width - low // width < max_bars)
+    bars = dict.fromkeys(range(low // width * width, high + 1, width), 0)
+    for point, count in counts.items():
+        bars[point // width * width] += count
+    labels = [str(start) if width == 1 else f"{start}-{start + width - 1}" for start in bars]
+    tallest = max(bars.values())
+    return [
+        f"{label:>{len(labels[-1])}} |{'#' * round(length * count / tallest):<{length}} {count:,}"
+        for label, count in zip(labels, bars.values(), strict=True)
+    ]
+
+
+def frame(study: Study) -> dict[str, Any]:
+    return {
+        "experiment": range(study.experiments),
+        "status": study.statuses,
+        "truncation_point": np.ma.filled(study.truncation_points.astype(float), np.nan),
+        "observations": study.observations,
+    }
+
+
+def picture(study: Study, kinds: Sequence[str]) -> "Figure":
+    from gpuwarm.report.plots import pictures, style
+
+    figure = pictures.stack([(kind, study) for kind in kinds or PLOT_KINDS])
+    style.headline(figure, headline(study), subtitle(study))
+    return figure
+
+
+def page(study: Study) -> "Page":
+    from gpuwarm.report.command import add_command, add_warnings
+    from gpuwarm.report.page import Page
+    from gpuwarm.report.plots import pictures
+
+    report = Page("Warm-up study", study.source)
+    missed = f"{study.no_steady_state:,} found no steady state, and {study.too_short:,} were too short."
+    complete = study.found == study.experiments
+    text = "Every experiment found a truncation point." if complete else missed
+    report.callout(text, "good" if complete else "warning" if study.found else "bad", headline(study))
+    add_warnings(report, study)
+    facts = [("Observations needed", f"{study.observations.mean():,.0f} for each replication, on average")]
+    if study.mean_interval:
+        facts[:0] = [
+            ("Mean, 95% interval", "{:,.1f} to {:,.1f}".format(*study.mean_interval)),
+            ("Standard deviation", f"{study.standard_deviation:,.1f}"),
+        ]
+    report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []))
+    if study.found:
+        report.heading("Truncation points")
+        header = ["Minimum", *(f"{float(level):.0%}" for level in study.quantiles), "Maximum"]
+        report.table(header, [[f"{n:,}" for n in (min(study.counts), *study.quantiles.values(), max(study.counts))]])
+        caption = "How many experiments chose each truncation point, and what share of all had stopped by then."
+        pictures.add_figure(report, [("histogram", study), ("cdf", study)], caption)
+    add_command(report, study)
+    return report
+
+
+def call(study: Study) -> tuple[str, dict[str, Any]]:
+    return "study", {"experiments": study.experiments}

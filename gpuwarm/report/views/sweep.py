@@ -1,0 +1,164 @@
+"""A sweep: the table that compares its cells, and a figure for each model setting."""
+
+import os
+import textwrap
+from collections import defaultdict
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpuwarm.batch.sweeps.columns import flatten
+from gpuwarm.batch.sweeps.plan import open_setting
+from gpuwarm.batch.sweeps.summary import Cell, Sweep
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.files import checked_output
+from gpuwarm.report.text import Summary, table
+
+if TYPE_CHECKING:
+    from gpuwarm.report.page import Page
+
+_ALWAYS_SHOWN = ("model", "method", "replications")
+MAX_FIGURES, MAX_LINES = 40, 24
+"""The table has every cell. Beyond these numbers, figures would be slow to make and too many to look at."""
+_CAPTION = (
+    "Each line spans 5% to 95% of the truncation points that were found, its thick part the middle half, and the dot "
+    "is the median; p is the number of replications. Where theory gives them, the dashed line is the exact point for "
+    "a distance of 0.05, and the bars are the mean distance that truly remains."
+)
+
+
+def summary(sweep: Sweep) -> Summary:
+    header, rows = comparison(sweep.cells)
+    lines = [line for _, line in table("", header, rows, left=("model", "method"))]
+    return Summary("\n".join([*lines, "", textwrap.fill(LEGEND, 110), ""]), facts(sweep))
+
+
+def frame(sweep: Sweep) -> list[dict[str, Any]]:
+    figures = "cell", "experiments", "found", "no_steady_state", "too_short", "mean", "standard_deviation"
+    return [
+        flatten(cell.setting)
+        | {name: getattr(cell, name) for name in (*figures, "mean_observations")}
+        | {f"q{level}": point for level, point in cell.quantiles.items()}
+        for cell in sweep.cells
+    ]
+
+
+def checked_report(report: Any, folder: Path) -> Path:
+    if isinstance(report, str | os.PathLike):
+        target = Path(os.path.abspath(os.path.expanduser(report)))
+        if Path(os.path.realpath(folder)) in (target.parent.resolve() / target.name).parents:
+            raise InputError(f"a report inside {folder} would stop pandas and Polars from reading it; put it elsewhere")
+    return checked_output("--report", report, (".html", ".htm"))
+
+
+def page(sweep: Sweep) -> "Page":
+    from gpuwarm.report.page import Page
+    from gpuwarm.report.plots.sweep import figure
+
+    report = Page("Sweep", "Where each method cut each model's output, over many independent experiments.")
+    report.facts(facts(sweep))
+    for warning in sweep.warnings:
+        report.callout(warning, "warning")
+    report.heading("Comparison")
+    report.table(*comparison(sweep.cells))
+    report.paragraph(LEGEND)
+    report.heading("Truncation points")
+    report.paragraph(_CAPTION)
+    groups = [
+        (title, lines[start : start + MAX_LINES])
+        for title, lines in by_model(sweep.cells).items()
+        for start in range(0, len(lines), MAX_LINES)
+    ]
+    for title, lines in groups[:MAX_FIGURES]:
+        report.figure(figure(title, lines), title)
+    if len(groups) > MAX_FIGURES:
+        report.callout(f"These are the first {MAX_FIGURES} of {len(groups):,} figures. Report on a part of the plan.")
+    return report
+
+
+def by_model(cells: tuple[Cell, ...]) -> dict[str, list[tuple[str, Cell]]]:
+    """The cells of each model setting, each with a name for its method and options."""
+
+    def name(head: str, values: dict[str, Any]) -> str:
+        return ", ".join([head, *(f"{key} {text(value)}" for key, value in values.items())])
+
+    groups = defaultdict(list)
+    for cell, label in zip(cells, labels(cells), strict=True):
+        model, method, p = label.pop("model"), label.pop("method"), label.pop("replications")
+        parameters = {key: label.pop(key) for key in cell.setting["set"] if key in label}
+        groups[name(model, parameters)].append((name(method, label | {"p": p}), cell))
+    return groups
+
+
+def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
+    """For each cell, the model and method with their values in the columns where any cell leaves the default."""
+    flat = [flatten(cell.setting) for cell in cells]
+    shown = set(_ALWAYS_SHOWN)
+    for values in flat:
+        defaults = _defaults(values["model"], values["method"])
+        shown.update(name for name, value in values.items() if value != defaults.get(name))
+    return [{name: value for name, value in values.items() if name in shown} for values in flat]
+
+
+@cache
+def _defaults(model: str, method: str) -> dict[str, Any]:
+    return flatten(open_setting({"model": model, "method": method}, backend="numpy").setting)
+
+
+def text(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(text, value))}]"
+    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value).lower()
+
+
+def comparison(cells: tuple[Cell, ...]) -> tuple[list[str], list[list[str]]]:
+    """A table's header, and a row for each cell. A column that says nothing about any cell is left out."""
+    named = labels(cells)
+    parameters = [
+        name for cell, label in zip(cells, named, strict=True) for name in cell.setting["set"] if name in label
+    ]
+    order = dict.fromkeys(["model", *parameters, "method", *(name for label in named for name in label)])
+    rows = [
+        {name: text(label.get(name)) for name in order} | _figures(cell)
+        for cell, label in zip(cells, named, strict=True)
+    ]
+    header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
+    return header, [[row[name] for name in header] for row in rows]
+
+
+def _figures(cell: Cell) -> dict[str, str]:
+    def shown(value: float | None, form: str) -> str:
+        return "-" if value is None else format(value, form)
+
+    def share(count: int) -> str:
+        # Rounding must not turn some into none, or most into all.
+        return f"{min(max(count / cell.experiments, 0.001 * (count > 0)), 1 - 0.001 * (count < cell.experiments)):.1%}"
+
+    score = cell.score or {}
+    return {
+        "experiments": f"{cell.experiments:,}",
+        "found": share(cell.found),
+        "too short": share(cell.too_short) if cell.too_short else "-",
+        "mean": shown(cell.mean, ",.1f"),
+        "+/-": shown(cell.mean_interval and (cell.mean_interval[1] - cell.mean_interval[0]) / 2, ",.1f"),
+        "median": shown(cell.quantiles.get("0.5"), ","),
+        "95%": shown(cell.quantiles.get("0.95"), ","),
+        "observations": f"{cell.mean_observations:,.0f}",
+        "distance": "false stop" if score.get("false_stops") else shown(score.get("mean_distance"), ".3f"),
+    }
+
+
+LEGEND = (
+    "Mean (with its 95% interval), median and 95% describe the truncation points that were found. Observations is "
+    "the mean run length that a decision needed. Distance is what truly remains after the cut, on average, where "
+    "theory gives it."
+)
+
+
+def facts(sweep: Sweep) -> list[tuple[str, str]]:
+    cells = f"{len(sweep.cells):,} cell{'s' * (len(sweep.cells) > 1)}"
+    run = f"{sweep.computed:,} experiments in {sweep.seconds:.1f} s on {sweep.backend}"
+    return [
+        ("Data set", f"{sweep.out}: {sweep.experiments:,} experiments in {cells}, seed {sweep.seed}"),
+        ("Run", run if sweep.computed else "nothing was left to run"),
+    ]
