@@ -1,4 +1,7 @@
-"""Exact results for the built-in models. Each function gives None where there is no theory or no steady state."""
+"""Exact results for the built-in models. Each function gives None where there is no theory or no steady state.
+
+`output` names one of a model's several outputs, such as a network's "station2".
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -20,13 +23,13 @@ from gpuwarm.theory.mm1 import Customers
 from gpuwarm.theory.queues import Population, Store, Waits, relaxation, variabilities
 from gpuwarm.theory.scoring import score_law
 
-__all__ = ["distances", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
+__all__ = ["distances", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
 
 _Answer = TypeVar("_Answer")
 
 
 @lru_cache(maxsize=4)
-def law_of(model: Model) -> Law:
+def law_of(model: Model, output: str | None = None) -> Law:
     if isinstance(model, Gaussian):
         return Scheduled(model)
     if isinstance(model, ARMA):
@@ -40,9 +43,9 @@ def law_of(model: Model) -> Law:
     raise Law(model).lacks("results")
 
 
-def _if_known(model: Model, answer: Callable[[Law], _Answer]) -> _Answer | None:
+def _if_known(model: Model, answer: Callable[[Law], _Answer], output: str | None = None) -> _Answer | None:
     try:
-        law = law_of(model)
+        law = law_of(model, output)
         return answer(law) if law.settles else None
     except NoTheory:
         return None
@@ -59,14 +62,19 @@ def truncation_point(model: Model, tolerance: float, measure: str = "distance") 
     return _if_known(model, lambda law: Deviation(law, checked_measure(measure)).truncation_points(tolerance)[0])
 
 
-def steady_state(model: Model, measure: str) -> float | None:
+def steady_state(model: Model, measure: str, output: str | None = None) -> float | None:
     """The steady-state "mean", "variance" or quantile, such as "q0.9"."""
-    return _if_known(model, lambda law: law.limit(checked_measure(measure)))
+    return _if_known(model, lambda law: law.limit(checked_measure(measure)), output)
 
 
-def score(model: Model, counts: dict[int, int]) -> dict[str, Any] | None:
+def exceedance(model: Model, x: float, output: str | None = None) -> float | None:
+    """The chance of more than x in the steady state."""
+    return _if_known(model, lambda law: law.exceedance(x), output)
+
+
+def score(model: Model, counts: dict[int, int], output: str | None = None) -> dict[str, Any] | None:
     """What truly remains at a study's truncation points, which `counts` maps to their numbers of experiments."""
     try:
-        return score_law(law_of(model), counts) if counts else None
+        return score_law(law_of(model, output), counts) if counts else None
     except NoTheory:
         return None

@@ -56,6 +56,10 @@ class Normal(Law):
             return mean + spread * normal_quantile(float(measure[1:]))
         return {"mean": mean, "variance": spread**2}[measure]
 
+    def exceedance(self, x: float) -> float:
+        mean, spread = self.steady()
+        return float(normal_cdf((mean - x) / spread))
+
 
 class Scheduled(Normal):
     model: gaussian.Gaussian

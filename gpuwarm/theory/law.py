@@ -59,6 +59,10 @@ class Law:
         """A measure's value in the steady state."""
         raise self.lacks(f"steady-state {measure}")
 
+    def exceedance(self, x: float) -> float:
+        """The chance of more than x in the steady state."""
+        raise self.lacks("steady-state distribution")
+
     def probes(self) -> np.ndarray:
         """Ascending observation numbers close enough to show every rise of any deviation from the steady state.
 

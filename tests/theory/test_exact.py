@@ -120,3 +120,10 @@ def test_a_large_study_is_scored_as_well_as_point_by_point(initial):
 )
 def test_a_score_that_is_unknown_or_too_costly_is_left_out(model):
     assert theory.score(model, {100: 1}) is None
+
+
+@pytest.mark.parametrize("model", [gw.model("mm1", service_rate=2), gw.model("mm1", output="wait"), gw.model("arma")])
+def test_the_steady_exceedance_inverts_the_quantile(model):
+    assert theory.exceedance(model, theory.steady_state(model, "q0.9")) == pytest.approx(0.1)
+    assert theory.exceedance(model, -1e3) == 1
+    assert theory.exceedance(gw.model("mm1", rho=1), 3) is None
