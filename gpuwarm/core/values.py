@@ -37,3 +37,5 @@ class Curve:
     label: str
     threshold: float | None = None
     """The level that `y` was held against, if there was one."""
+    band: tuple[np.ndarray, np.ndarray] | None = None
+    """The lower and upper limits around `y`, where it has them. The upper one is then held against the threshold."""

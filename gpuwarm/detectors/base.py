@@ -27,6 +27,8 @@ class Detector:
     """An option of its own that selects it when no method is named."""
     needs_margin: ClassVar[bool] = False
     """Whether `estimate` deletes more than its cut. A published method's cut is used as it is."""
+    needs_model: ClassVar[bool] = False
+    """Whether it works on a model's state, and so refuses data and simulators."""
 
     def default_replications(self) -> int:
         """How many replications to simulate when the user does not say."""

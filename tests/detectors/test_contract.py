@@ -24,8 +24,14 @@ SHAPE = 200, 2000
 START = np.maximum(1 - np.arange(SHAPE[1]) / 40, 0)
 
 
-@pytest.fixture(params=catalogue())
+@pytest.fixture(params=[name for name, kind in catalogue().items() if not kind.needs_model])
 def method(request):
+    """Each method that takes data."""
+    return request.param
+
+
+@pytest.fixture(params=catalogue())
+def any_method(request):
     return request.param
 
 
@@ -135,32 +141,32 @@ def on_back_end(method, backend):
     return outcomes(study(gw.model("mm1", rho=0.5, initial=10), method, experiments=2, backend=backend))
 
 
-def test_the_back_end_does_not_matter(method, backend):
-    assert on_back_end(method, backend) == on_back_end(method, "numpy")
+def test_the_back_end_does_not_matter(any_method, backend):
+    assert on_back_end(any_method, backend) == on_back_end(any_method, "numpy")
 
 
-def test_memory_and_other_experiments_do_not_matter(method):
+def test_memory_and_other_experiments_do_not_matter(any_method):
     queue = gw.model("mm1", rho=0.7, initial=10)
-    expected = outcomes(study(queue, method, experiments=17))
-    assert outcomes(study(queue, method, experiments=17, max_memory="16MB")) == expected
-    assert outcomes(study(queue, method, experiments=1)) == expected[:1]
+    expected = outcomes(study(queue, any_method, experiments=17))
+    assert outcomes(study(queue, any_method, experiments=17, max_memory="16MB")) == expected
+    assert outcomes(study(queue, any_method, experiments=1)) == expected[:1]
 
 
-def test_an_overloaded_queue_ends_at_the_limit(method):
+def test_an_overloaded_queue_ends_at_the_limit(any_method):
     fractions = []
-    result = study(gw.model("mm1", rho=5), method, progress=fractions.append)
-    assert result.found == 0 or method == "asd"  # As published, it always gives a cut, and we warn.
+    result = study(gw.model("mm1", rho=5), any_method, progress=fractions.append)
+    assert result.found == 0 or any_method == "asd"  # As published, it always gives a cut, and we warn.
     assert result.warnings
     assert result.observations.max() <= 1003
     assert all(0 <= fraction <= 1 for fraction in fractions)
 
 
 @pytest.mark.parametrize("value", ["nonsense", "-1", "nan"])
-def test_a_bad_parameter_is_refused_by_name(cli, method, value):
-    for field in fields(catalogue()[method]):
+def test_a_bad_parameter_is_refused_by_name(cli, any_method, value):
+    for field in fields(catalogue()[any_method]):
         if field.default is not False:
             flag = "--" + field.name.replace("_", "-")
-            assert field.name in cli("detect", "mm1", "--method", method, f"{flag}={value}").refusal
+            assert field.name in cli("detect", "mm1", "--method", any_method, f"{flag}={value}").refusal
 
 
 def test_a_shared_parameter_has_one_meaning():
