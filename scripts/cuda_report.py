@@ -3,22 +3,15 @@
 It needs the extras cuda13 and test, a C++ compiler, and `pip install nvidia-cuda-cuobjdump nvidia-cuda-nvdisasm`.
 """
 
-import dataclasses
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pytest
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))  # For the tools in tests/cuda.
 
-import gpuwarm as gw
-from gpuwarm import backends
-from gpuwarm.backends.cuda import CudaBackend, kernels
-from tests.cuda import standin, toolchain
+from gpuwarm.backends.cuda import kernels
+from tests.cuda import toolchain
 
 P, RATIO = 100, 10
 
@@ -71,48 +64,6 @@ def _count(lines: list[str], operation: str) -> int:
     return sum(operation in line for line in lines)
 
 
-class Traffic(NamedTuple):
-    observations: int
-    """Those that the verdicts needed."""
-    simulated: int
-    launches: int
-    synchronisations: int
-    bytes_uploaded: int
-    bytes_downloaded: int
-
-
-def traffic(experiments: int, memory: int) -> Traffic:
-    """Counts from the shipped launch code in the default study of mm1, with a CPU back end in the kernels' place."""
-    machine, cpu, simulated = standin.Machine(capacity=2 * memory), backends.on_cpu(None), []
-    machine.execute = False
-
-    def on_host(x: Any) -> Any:
-        if dataclasses.is_dataclass(x) and not isinstance(x, type):
-            return dataclasses.replace(x, **{name: on_host(value) for name, value in vars(x).items()})
-        return standin.on_host(x) if isinstance(x, standin.ndarray) else x
-
-    def shadowed(name: str) -> Callable[..., Any]:
-        def operation(*arguments: Any) -> Any:
-            result = getattr(CudaBackend, name)(backend, *arguments)
-            answer = getattr(cpu, name)(*map(on_host, arguments))
-            if name == "record":
-                simulated.append(arguments[2].size * arguments[4] * P)
-            else:
-                np.copyto(on_host(result), answer)
-            return result
-
-        return operation
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "cupy", standin.make(machine))
-        backend = CudaBackend(sys.modules["cupy"], 0)
-        vars(backend).update({name: shadowed(name) for name in ("record", "compare_means", "count_rejections")})
-        patch.setattr(backends, "select", lambda *_, **__: backend)
-        result = gw.study("mm1", experiments=experiments, seed=1, max_memory=memory)
-    counts = (machine.counts[name] for name in ("synchronisations", "bytes uploaded", "bytes downloaded"))
-    return Traffic(int(result.observations.sum()) * P, sum(simulated), len(machine.launches), *counts)
-
-
 def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     header = list(header)
     print("\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), end="\n\n", flush=True)
@@ -148,15 +99,6 @@ def main() -> None:
     # the sort reads and writes the mean, and `compare_means` reads both.
     rows.append(["testing the average", f"{(8 + 4 + 4 + 4 + 8 + 8) / (RATIO + 1):.1f}", *[""] * len(columns)])
     table(["Instructions per observation", "Bytes moved", *columns], rows)
-
-    rows = []
-    for memory in (2, 6):
-        seen = traffic(10_000, memory * 10**9)
-        figures = seen.launches, seen.synchronisations, seen.observations // seen.synchronisations // 10**6
-        sizes = (f"{size / 1e6:,.0f}" for size in (seen.observations, seen.simulated, *seen[-2:]))
-        rows.append([f"{memory} GB", *(f"{figure:,}" for figure in figures), *sizes])
-    header = "Memory", "Launches", "Waits", "Million observations per wait", "Million needed"
-    table([*header, "Million simulated", "MB up", "MB down"], rows)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,14 @@
 import os
-import sys
 
 import pytest
 
-from gpuwarm import backends
 from gpuwarm.backends.cuda.backend import CudaBackend
-from tests.cuda import emulator, standin
+from tests.cuda import driver, toolchain
+
+
+def pytest_itemcollected(item):
+    if "cupy" in item.fixturenames:
+        item.add_marker(pytest.mark.ci)
 
 
 @pytest.fixture
@@ -33,16 +36,16 @@ def cupy(require):
 
 
 @pytest.fixture
-def machine(require, monkeypatch, tmp_path):
-    """A computer with two emulated GPUs, in CuPy's place."""
-    require(emulator.USABLE, "a C++ compiler on x86-64 Linux")
-    machine = standin.Machine()
-    monkeypatch.setitem(sys.modules, "cupy", standin.make(machine))
+def machine(cupy, require, monkeypatch, tmp_path):
+    """A computer with two emulated GPUs, on which the real CuPy runs."""
+    require(driver.USABLE and toolchain.cuobjdump(), "GCC on x86-64 Linux, and cuobjdump")
+    if cupy.cuda.runtime.driverGetVersion():
+        pytest.skip("a real driver is loaded")
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr(CudaBackend, "lanes", 1024)  # Chunks sized for a GPU would take minutes here.
-    backends.notice.cache_clear()
-    yield machine
-    assert machine.current == 0, "the caller's device was changed"
+    with driver.plugged_in() as machine:
+        yield machine
+        assert cupy.cuda.runtime.getDevice() == 0, "the caller's device was changed"
 
 
 @pytest.fixture

@@ -1,16 +1,11 @@
-// Runs a launch on the CPU, with a fiber for each CUDA thread (x86-64 Linux).
+// Runs a launch under the sanitizers, with a fiber for each CUDA thread (x86-64 Linux). emulator.h comes before it.
 //
 // A warp runs as far as it can before the next one starts, and blocks run last to first, so that code which relies
 // on an order goes wrong. This file is never instrumented: ThreadSanitizer learns only of the order that CUDA
 // promises, in which a shuffle or a vote orders nothing.
-#include <xmmintrin.h>
-
 #include <cstdio>
 #include <cstdlib>
-#include <cstring>
 #include <vector>
-
-#include "emulator.h"
 
 using Entry = void (*)(void**);
 
@@ -120,23 +115,7 @@ unsigned long long meet(Meeting meeting, int line, unsigned long long value, int
     return self.taken;
 }
 
-// `flush` takes subnormals for zero, as -ftz=true does. `spoil` fills shared memory with rubbish.
-extern "C" bool launch(Entry kernel, void (*spoil)(), void** values, int blocks, int threads, bool flush) {
-    entry = kernel, arguments = values;
-    if (__tsan_get_current_fiber) scheduler.sanitizer = __tsan_get_current_fiber();
-    const unsigned modes = _mm_getcsr();
-    if (flush) _mm_setcsr(modes | 0x8040);
-    bool sound = true;
-    for (int block = blocks - 1; block >= 0 && sound; --block) {
-        blockIdx.x = block;
-        if (spoil) spoil();
-        sound = run_block(threads);
-    }
-    _mm_setcsr(modes);
-    return sound;
-}
-
-// For the sanitizers: reads a launch from stdin, giving each array an allocation of exactly its size.
+// Reads a launch from stdin, giving each array an allocation of exactly its size.
 extern "C" int replay(Entry kernel) {
     const auto next = [] {
         long long word;
@@ -156,5 +135,12 @@ extern "C" int replay(Entry kernel) {
         }
         pointers.push_back(&value);
     }
-    return !launch(kernel, nullptr, pointers.data(), blocks, threads, false);
+    entry = kernel, arguments = pointers.data();
+    if (__tsan_get_current_fiber) scheduler.sanitizer = __tsan_get_current_fiber();
+    for (blockIdx.x = blocks; blockIdx.x--;) {
+        if (run_block(threads)) continue;
+        std::fputs("the threads did not all reach the same barrier or shuffle", stderr);
+        return 1;
+    }
+    return 0;
 }

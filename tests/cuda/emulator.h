@@ -1,5 +1,7 @@
 // What CUDA gives a kernel, for a host compiler. emulator.cpp runs the threads.
-#pragma once
+
+#include <math.h>
+#include <string.h>
 
 #define __CUDACC__
 #define __global__
@@ -7,9 +9,6 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __shared__ static
-#define memcpy __builtin_memcpy
-#define sqrt __builtin_sqrt
-#define sqrtf __builtin_sqrtf
 
 struct Index {
     unsigned x;
@@ -38,12 +37,23 @@ inline V shuffle(int line, V value, int lane_mask) {
     return value;
 }
 
-inline int atomicAdd(int* cell, int value) { return __atomic_fetch_add(cell, value, __ATOMIC_RELAXED); }
+template <class T, class V>
+inline T atomicAdd(T* cell, V value) {
+    return __atomic_fetch_add(cell, value, __ATOMIC_RELAXED);
+}
 
 // No other thread runs between the load and the store.
-inline void atomicMin(int* cell, int value) {
-    if (__atomic_load_n(cell, __ATOMIC_RELAXED) > value) __atomic_store_n(cell, value, __ATOMIC_RELAXED);
-}
+#define GW_ATOMIC(name, update)                                    \
+    template <class T, class V>                                    \
+    inline T name(T* cell, V given) {                              \
+        const T old = __atomic_load_n(cell, __ATOMIC_RELAXED), value = given; \
+        __atomic_store_n(cell, update, __ATOMIC_RELAXED);          \
+        return old;                                                \
+    }
+GW_ATOMIC(atomicMin, old < value ? old : value)
+GW_ATOMIC(atomicMax, old > value ? old : value)
+GW_ATOMIC(atomicOr, old | value)
+GW_ATOMIC(atomicExch, value)
 
 // Calls a kernel with an array of pointers to its arguments, as the driver does.
 template <class... Parameters>
@@ -52,29 +62,4 @@ inline void call(void (*kernel)(Parameters...), void** next) {
         InOrder(void (*kernel)(Parameters...), Parameters... values) { kernel(values...); }
     };
     InOrder{kernel, *static_cast<Parameters*>(*next++)...};
-}
-
-// Each parameter as a word: a NumPy type, after a star if it is a pointer. A `gw::Value` counts as a float.
-template <class T>
-struct Word {
-    static char* write(char* to) {
-        if constexpr (__is_class(T)) *to++ = 'f';
-        else *to++ = T(0.5) ? 'f' : T(-1) < 0 ? 'i' : 'u';
-        *to++ = '0' + sizeof(T);
-        *to++ = ' ';
-        return to;
-    }
-};
-
-template <class T>
-struct Word<T*> {
-    static char* write(char* to) {
-        *to = '*';
-        return Word<T>::write(to + 1);
-    }
-};
-
-template <class... Parameters>
-inline void describe(void (*)(Parameters...), char* to) {
-    ((to = Word<Parameters>::write(to)), ...);
 }

@@ -1,5 +1,6 @@
 """How a GPU is chosen, and what happens when there is none or it cannot be used."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -51,12 +52,12 @@ def test_with_a_cupy_that_does_not_import(cli, monkeypatch, tmp_path, caplog):
     assert points() != "cuda" and "CuPy cannot be imported" in caplog.text
 
 
-@pytest.mark.ci
-def test_with_the_real_cupy_and_no_driver(cupy, cli, caplog):
+def test_with_the_real_runtime_and_no_driver(cupy):
     if cupy.cuda.runtime.driverGetVersion():
         pytest.skip("this machine has a driver")
-    assert points() != "cuda" and "GPU" not in caplog.text
-    assert "no NVIDIA driver" in cli(*COMMAND, "--backend", "cuda").refusal
+    command = [sys.executable, "-m", "gpuwarm", *map(str, COMMAND), "--backend", "cuda"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2 and "no NVIDIA driver" in done.stderr
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,6 @@ def test_auto_heeds_what_only_doctor_finds(machine, cli):
     assert "observations of arma differ" in report["backends"][0]["problem"] and report["auto"] != "cuda"
 
 
-@pytest.mark.ci
 def test_doctor_on_sound_gpus(machine, cli):
     report = cli("doctor", "--json")
     assert report.status == 0 and report.json["auto"] == "cuda"
@@ -133,14 +133,14 @@ def test_waves_fit_the_free_memory_and_the_pools_limit(machine):
     backend = backends.select("cuda")
     machine.capacity = 8 * 10**9
     assert 6 * 10**9 < backend.memory() < 7 * 10**9
-    machine.limit = 80 * 10**6
-    assert points(backend="cuda") == "cuda" and not machine.counts["refused allocations"]
+    sys.modules["cupy"].get_default_memory_pool().set_limit(80 * 10**6)
+    assert points(backend="cuda") == "cuda" and not machine.counts.refused_allocations
 
 
 def test_a_study_goes_on_with_less_memory(machine):
     backends.select()
     machine.room = 20 * 10**6
-    assert points() == "cuda" and machine.counts["refused allocations"]
+    assert points() == "cuda" and machine.counts.refused_allocations
 
 
 @pytest.mark.parametrize("room", [0, 1000])

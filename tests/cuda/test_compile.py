@@ -6,7 +6,7 @@ import pytest
 
 from gpuwarm.backends import sources
 from gpuwarm.backends.cuda import kernels
-from tests.cuda import emulator, toolchain
+from tests.cuda import toolchain
 
 INSTANCES = toolchain.instances()
 
@@ -28,13 +28,8 @@ def test_kernels_fit(cupy, architecture):
 
 @pytest.mark.ci
 @pytest.mark.parametrize("name", INSTANCES)
-def test_ptx(cupy, require, name):
-    """The stand-in checks arguments against the emulator's parameters, so these must be the PTX's."""
-    require(emulator.USABLE, "a C++ compiler on x86-64 Linux")
+def test_ptx(cupy, name):
     ptx = toolchain.compile_instance(name, toolchain.ARCHITECTURES[0], ptx=True).code.decode()
-    widths = [int(bits) // 8 for bits in re.findall(r"\.param \.[a-z](\d+)", re.search(r"\.entry[^)]*", ptx)[0])]
-    words = emulator.program(kernels.source(name), name).parameters
-    assert widths == [8 if word.startswith("*") else int(word[1:]) for word in words]
     # Without `.rn`, the assembler would be free to fuse a product and a sum.
     assert not re.findall(
         r"\b(?:fma|mad)\.[\w.]*f(?:32|64)|\b(?:add|sub|mul)(?:\.ftz)?\.f(?:32|64)|\.approx|\.full", ptx
@@ -52,14 +47,3 @@ def test_the_extra_brings_the_headers_that_cupys_own_kernels_need(cupy):
         extern "C" __global__ void first(CArray<float, 1, true, true> a) { a[0] = 1; }
     """
     assert toolchain.compile_code(code, None, "80", options=("--std=c++17",), cupy_headers=True).registers
-
-
-@pytest.mark.ci
-def test_the_report(cupy, require):
-    require(emulator.USABLE and toolchain.cuobjdump(), "a C++ compiler, cuobjdump and nvdisasm")
-    from scripts import cuda_report
-
-    assert all(0 < count < 500 for count in cuda_report.instructions("86").values())
-    traffic = cuda_report.traffic(10_000, 2 * 10**9)
-    assert traffic.observations / traffic.synchronisations >= 10**7
-    assert traffic.bytes_downloaded < traffic.observations / 100

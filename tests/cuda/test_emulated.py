@@ -1,8 +1,7 @@
-"""The shipped launch code and the unchanged kernels, on the emulator, against the NumPy back end."""
+"""The CUDA back end on the real CuPy and the emulated driver, against the NumPy back end."""
 
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -26,6 +25,13 @@ def on_gpu(values, device=1):
     cupy = sys.modules["cupy"]
     with cupy.cuda.Device(device):
         return cupy.asarray(values)
+
+
+class Foreign:
+    """Another library's array, as PyTorch's or Numba's: it has the interface, keeps its memory, and has no `get`."""
+
+    def __init__(self, array):
+        self._owner, self.__cuda_array_interface__ = array, array.__cuda_array_interface__
 
 
 def transient(replications=40, observations=600, dtype=np.float32):
@@ -168,20 +174,23 @@ def test_a_gpu_array_makes_no_round_trip(backend, machine, method):
     machine.counts.clear()
     assert gw.detect(data, method=method, backend=backend).status == "found"
     # What comes back is the corner that is searched for signs of a wrong layout.
-    assert machine.counts["bytes uploaded"] < data.nbytes / 50 and machine.counts["bytes downloaded"] < data.nbytes / 2
+    assert machine.counts.bytes_uploaded < data.nbytes / 50 and machine.counts.bytes_downloaded < data.nbytes / 2
 
 
 def test_no_sample_of_a_study_comes_to_the_host(backend, machine):
     result = gw.study(QUEUE, experiments=9, seed=1, backend=backend)
-    assert machine.counts["bytes downloaded"] < result.observations.sum() * 4
+    assert machine.counts.bytes_downloaded < result.observations.sum() * 4
 
 
 @pytest.mark.parametrize("dtype", [bool, np.int16, np.float16, np.float64])
 def test_gpu_arrays_of_other_types_layouts_and_devices(backend, dtype):
     data = np.maximum(transient(), 0).astype(dtype)
     right = outcome(gw.detect(data, method="eickhoff", backend="numpy"))
-    foreign = SimpleNamespace(wrapped=on_gpu(data), __cuda_array_interface__=on_gpu(data).__cuda_array_interface__)
-    for array, name in [(on_gpu(data.T.copy()).T, backend), (on_gpu(data, 0), backend), (foreign, "cuda")]:
+    for array, name in [
+        (on_gpu(data.T.copy()).T, backend),
+        (on_gpu(data, 0), backend),
+        (Foreign(on_gpu(data)), "cuda"),
+    ]:
         result = gw.detect(array, method="eickhoff", backend=name)
         assert outcome(result) == right and result.device.endswith("device 1")
     assert outcome(gw.detect(on_gpu(data), method="eickhoff", backend="numpy")) == right
@@ -214,4 +223,4 @@ def test_only_the_chosen_device_is_used_from_any_thread(backend, machine):
                 lambda method: assert_same_study(backend, QUEUE, experiments=2, method=method), ["add", "eickhoff"]
             )
         )
-    assert machine.counts["allocations on device 1"] and not machine.counts["allocations on device 0"]
+    assert machine.counts.allocations[1] and not machine.counts.allocations[0]

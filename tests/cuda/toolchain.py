@@ -20,7 +20,7 @@ ARCHITECTURES = ("75", "80", "86", "89", "90", "100", "120")
 
 
 def instances():
-    """Every template instance that the back end can ask for. The stand-in refuses any other."""
+    """Every template instance that the back end can ask for."""
     models = sorted(path.stem for path in (sources.directory() / "models").glob("*.h"))
     names = [kernels.instance("widen", "float"), kernels.instance("join_statistics", "double")]
     for dtype in map(np.dtype, "fd"):

@@ -24,12 +24,12 @@ WORK, SERIAL_WORK = 2**30, 2**18
 A display's watchdog ends a launch after about 2 s. These aim at a tenth of that on a small GPU.
 """
 
-_FILES = {
-    "simulate": "simulate.cu",
-    **dict.fromkeys(("sort_tiles", "merge_runs"), "sort.cu"),
-    **dict.fromkeys(("accumulate", "average", "snap_means", "widen"), "sums.cu"),
-    **dict.fromkeys(("compare_means", "count_rejections", "partial_statistics", "join_statistics"), "compare.cu"),
-}
+
+@cache
+def files() -> dict[str, Path]:
+    """The file that defines each kernel."""
+    paths = (sources.directory() / "cuda").glob("*.cu")
+    return {name: path for path in paths for name in re.findall(r"GW_KERNEL (\w+)\(", path.read_text(encoding="utf-8"))}
 
 
 def instance(kernel: str, *parameters: Any) -> str:
@@ -52,8 +52,8 @@ def source(name: str) -> str:
         return re.sub(r'^#include "(.+)"', lambda match: text(path.parent / match[1]), code, flags=re.MULTILINE)
 
     models = [f"models/{model}.h" for model in re.findall(r"models::(\w+)", name)]
-    entry = _FILES[name.removeprefix("gw::").partition("<")[0]]
-    return "".join(text(sources.directory() / file) for file in (*models, f"cuda/{entry}"))
+    entry = files()[name.removeprefix("gw::").partition("<")[0]]
+    return "".join(text(sources.directory() / file) for file in (*models, entry))
 
 
 def stretches(steps: int, tasks: int, cost: float, multiple: int = 1) -> Iterator[tuple[int, int]]:
