@@ -16,7 +16,7 @@ class Displayed:
 
     def __init_subclass__(cls) -> None:
         # `dataclass` leaves alone a repr that the class itself defines.
-        cls.__repr__ = Displayed.__repr__  # type: ignore[method-assign,assignment]
+        cls.__repr__ = Displayed.__repr__  # type: ignore[method-assign]
 
     @classmethod
     def _views(cls) -> ModuleType:

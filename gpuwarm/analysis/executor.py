@@ -1,9 +1,8 @@
 """Sets up a call's source, method and back end, and runs jobs on them within the memory that there is."""
 
-import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial, reduce
 from typing import Any, TypeVar
 
@@ -16,7 +15,6 @@ from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
 from gpuwarm.core.statuses import FOUND, SEVERITY, TOO_SHORT
-from gpuwarm.core.values import plain
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.threads import run_threaded
@@ -55,22 +53,6 @@ class Executor:
     @property
     def model(self) -> Model | None:
         return self.inputs.model
-
-    @property
-    def setting(self) -> dict[str, Any]:
-        """All that decides a simulation's result but for the seed, as JSON values with every default filled in."""
-        source, model = self.inputs.measures[0].source, self.model
-        setting = {
-            "model": model.name if model else self.inputs.description,
-            "set": model.parameters if model else self.options.parameters,
-            "method": self.detector.name,
-            **asdict(self.detector),
-            "replications": source.replications,
-            "observations": self.options.observations,
-            "max_observations": self.options.max_observations,
-            "precision": np.dtype(source.dtype).itemsize * 8,
-        }
-        return json.loads(json.dumps(plain(setting), default=repr))
 
     def job(self, source: Source, experiments: range = range(1), progress: Progress | None = None) -> Job:
         numbers = np.arange(experiments.start, experiments.stop, dtype=np.uint32)

@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 
 def plain(value: Any) -> Any:
     """A value as JSON can hold it, with null for anything that is not finite."""
-    if is_dataclass(value):
+    if is_dataclass(value) and not isinstance(value, type):
         value = {f.name: getattr(value, f.name) for f in fields(value) if f.metadata.get("json", True)}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

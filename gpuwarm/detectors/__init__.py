@@ -1,6 +1,6 @@
 """The methods that find a truncation point, one to a file."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import fields
 from functools import cache
 from typing import Any
@@ -18,6 +18,13 @@ def catalogue() -> dict[str, type[Detector]]:
 def default(command: str) -> type[Detector]:
     """The method that a command uses when none is named."""
     return next(kind for kind in catalogue().values() if command in kind.default_for)
+
+
+def implied(command: str, options: Container[str]) -> type[Detector]:
+    """The method that these options select when none is named."""
+    return next(
+        (kind for kind in catalogue().values() if kind.implied_by and kind.implied_by in options), default(command)
+    )
 
 
 def owners() -> dict[str, list[type[Detector]]]:
@@ -46,7 +53,7 @@ def choose(method: Any, command: str, keywords: Mapping[str, Any]) -> tuple[Dete
     """The method with those of a call's keywords that are its options, and a warning for each of another's."""
     known, users = catalogue(), owners()
     if method is None:
-        method = next((kind for kind in known.values() if kind.implied_by in keywords), default(command)).name
+        method = implied(command, keywords).name
     kind, own, warnings = known[checks.choice("method", method, known)], {}, []
     for key, value in keywords.items():
         if kind in users.get(key, ()):

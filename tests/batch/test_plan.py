@@ -6,7 +6,8 @@ import pytest
 import gpuwarm as gw
 from gpuwarm import detectors, models
 from gpuwarm.batch.sweeps.columns import flatten
-from gpuwarm.batch.sweeps.plan import open_setting, read_plan
+from gpuwarm.batch.sweeps.plan import read_plan
+from gpuwarm.batch.sweeps.settings import completed
 
 MACHINE = {"threads": 1}
 
@@ -56,7 +57,7 @@ def test_the_outer_list_is_always_the_one_that_is_crossed(written, meant, doubtf
 def test_every_setting_can_be_stored_and_read_back():
     grids = [{"model": list(models.catalogue())}, {"model": "mm1", "method": list(detectors.catalogue())}]
     for cell in read_plan({"grid": grids}, MACHINE).cells.values():
-        assert open_setting(cell.setting).setting == cell.setting
+        assert completed(cell.setting) == cell.setting
 
 
 def test_the_example_plan():
@@ -76,7 +77,7 @@ GOOD = '[[grid]]\nmodel = "mm1"\n'
         ("\udcff", "not valid TOML"),
         ("[[grid]]\nmethod = 'add'", "there is no model"),
         ("[[grid]]\nmodel = 'mm2'", "did you mean mm1"),
-        ("[[grid]]\nmodel = 'shop.py:run'", "with study"),
+        ("[[grid]]\nmodel = 'shop.py:run'", "no file shop.py"),
         (f"seed = -1\n{GOOD}", "seed must be at least 0"),
         (f"experiment = 5\n{GOOD}", "did you mean experiments"),
         (f"experiments = 0\n{GOOD}", "experiments must be at least 1"),

@@ -124,3 +124,27 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_study():
             process.kill()
             os.close(screen)
             os.close(terminal)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_stdout_gives_one_line():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "gpuwarm", "exact", "mm1"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "cannot write the output" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_out_of_memory_names_the_experiments():
+    command = f"ulimit -v 4000000; {sys.executable} -m gpuwarm study mm1 --experiments 1e9 --backend numpy"
+    done = subprocess.run(["bash", "-c", command], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "lower --experiments" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["detect", "study", "estimate", "simulate", "exact", "sweep"])
+def test_help_has_an_example_and_groups(cli, command):
+    text = cli(command, "--help").out
+    assert f"Examples:\n  gpuwarm {command} " in text
+    assert "\nOutput:\n" in text

@@ -4,7 +4,6 @@ Polars and DuckDB read a folder only if all its files have the same columns. So 
 parameter of every model and method, null where it does not apply, and a data set keeps those it began with.
 """
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,24 +19,25 @@ from pyarrow import parquet
 import gpuwarm
 from gpuwarm import detectors, models
 from gpuwarm.analysis.results import Study
+from gpuwarm.batch.sweeps.settings import Setting, identity, method_version, setting_of
 from gpuwarm.core.files import atomic
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import FORMAT_VERSION, plain
 from gpuwarm.engine.job import Verdicts
 
-Setting = dict[str, Any]
-"""All that decides a cell's rows but for the seed: `Executor.setting`."""
-
 METADATA_KEY = b"gpuwarm"
 GROUP = 1 << 15
 """Rows are put together this many at a time."""
 
+_TEXT = pa.string()
 _FIRST = {"model": pa.string(), "method": pa.string(), "replications": pa.int64()}
 _OUTCOME = {"experiment": pa.int64(), "status": pa.string(), "truncation_point": pa.int64(), "observations": pa.int64()}
 _LAST = {
     "run_length": pa.int64(),
     "max_observations": pa.int64(),
     "precision": pa.int32(),
+    "method_version": pa.int32(),
+    "digest": pa.string(),
     "other": pa.string(),
     "cell": pa.string(),
     "seed": pa.uint64(),
@@ -59,11 +59,6 @@ class Rows(NamedTuple):
         return self.start + len(self.verdicts.status)
 
 
-def identity(setting: Setting) -> str:
-    """A cell's name. It starts with a letter, so that no reader of a CSV file takes it for a number."""
-    return "c" + hashlib.sha256(json.dumps(setting, sort_keys=True).encode()).hexdigest()[:15]
-
-
 def few(warnings: Iterable[str]) -> list[str]:
     """Some methods word a warning for each experiment. The same ten are kept however the work was cut up."""
     return sorted(set(warnings))[:10]
@@ -71,9 +66,10 @@ def few(warnings: Iterable[str]) -> list[str]:
 
 @cache
 def _parameter_types() -> dict[str, pa.DataType]:
+    """Where two models give a name to a number and to a list, the column holds the number."""
     types: dict[str, pa.DataType] = {}
     for kind in models.catalogue().values():
-        types |= _field_types(kind)
+        types |= {name: arrow for name, arrow in _field_types(kind).items() if types.get(name, _TEXT) == _TEXT}
     return {name: kind for name, kind in types.items() if name not in _FIXED}
 
 
@@ -105,9 +101,12 @@ def schema() -> pa.Schema:
 def flatten(setting: Setting) -> dict[str, Any]:
     """A setting by the names of its columns, without the options that are not set."""
     flat: dict[str, Any] = {}
+    options = {_option_column(name) for name in detectors.owners()} if "digest" in setting else set()
     for key, value in setting.items():
         if key == "set":
-            flat |= {f"set_{name}" if name in _FIXED else name: item for name, item in value.items()}
+            flat |= {f"set_{name}" if name in _FIXED or name in options else name: item for name, item in value.items()}
+        elif key == "files":
+            flat |= {f"file_{name}": item for name, item in value.items()}
         elif key in _FIRST or key in _LAST:
             flat[key] = value
         else:
@@ -118,6 +117,8 @@ def flatten(setting: Setting) -> dict[str, Any]:
 def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
     """What all these rows share. A value that has no column of its type goes into `other`, as JSON."""
     values, other = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION}, {}
+    if "method_version" in columns.names:
+        values["method_version"] = method_version(rows.setting)
     fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), pa.string(): (str, list)}
     for name, value in flatten(rows.setting).items():
         if name in columns.names and type(value) in fitting.get(columns.field(name).type, (int,)):
@@ -182,7 +183,7 @@ def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Sch
 
 def write_study(path: str | os.PathLike[str], study: Study) -> None:
     """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
-    setting = study._origin.executor().setting
+    setting = setting_of(study._origin.executor())
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study.warnings))
     blocks = [Rows(identity(setting), setting, 0, verdicts)]
     with atomic(path) as file:

@@ -8,7 +8,7 @@ import json
 import re
 import time
 from bisect import bisect_right
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -22,8 +22,9 @@ from pyarrow import compute, parquet
 import gpuwarm
 from gpuwarm.analysis.executor import checked_seed
 from gpuwarm.batch.sweeps import columns, folder
-from gpuwarm.batch.sweeps.columns import Rows, Setting
-from gpuwarm.batch.sweeps.plan import Plan, open_setting
+from gpuwarm.batch.sweeps.columns import Rows
+from gpuwarm.batch.sweeps.plan import Plan
+from gpuwarm.batch.sweeps.settings import Setting, completed, identity, is_outdated
 from gpuwarm.batch.sweeps.summary import CellTotals
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.statuses import STATUSES
@@ -66,6 +67,8 @@ class DataSet:
         self.cells = {key: Stored(key, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
         self.warnings: list[str] = []
         self.rows = 0
+        self.outdated: Counter[str] = Counter()
+        """By method, the rows that another version of it gave."""
         self._seed, self._columns = plan.seed, None
         self._keys: dict[str, str] = {}
         self._damaged: list[Path] = []
@@ -132,6 +135,8 @@ class DataSet:
         for rows in _blocks(table, about):
             if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
                 raise InputError(f"{shard} repeats experiments that another shard holds; move it out of the folder")
+            if is_outdated(rows.setting):
+                self.outdated[rows.setting["method"]] += rows.stop - rows.start
         self.rows += length
 
     def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
@@ -151,10 +156,13 @@ class DataSet:
         self._versions.add(about["package_version"])
 
     def _cell(self, name: str, setting: Setting, version: str) -> Stored:
-        """Options that have been added since a cell was stored take their defaults, which makes it today's cell."""
+        """Options that have been added since a cell was stored take their defaults, which makes it today's cell.
+
+        The rows of a method whose answers have changed since then stay a cell of their own.
+        """
         if name not in self._keys:
             try:
-                key = self._keys[name] = columns.identity(open_setting(setting, backend="numpy").setting)
+                key = self._keys[name] = identity(completed(setting))
             except InputError as error:
                 raise InputError(
                     f"{self.path} holds a cell from gpuwarm {version} that this release cannot run "

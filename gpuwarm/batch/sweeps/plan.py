@@ -5,7 +5,9 @@ import math
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,17 +17,32 @@ import numpy as np
 from gpuwarm import detectors, models
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
 from gpuwarm.batch.cluster import MACHINE
+from gpuwarm.batch.cluster.portable import task_arguments
 from gpuwarm.batch.cluster.task import wave
-from gpuwarm.batch.sweeps.columns import Setting, identity
+from gpuwarm.batch.sweeps.settings import Setting, identity, setting_of
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import MAX_EXPERIMENTS
 from gpuwarm.core.values import plain
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
 
 MAX_CELLS = 100_000
-_SHARED = ("model", "method", "experiments", "replications", "observations", "max_observations", "precision")
+MAX_DEPTH = 20
+"""How deeply a plan's tables and lists may nest."""
+_SHARED = (
+    "model",
+    "method",
+    "experiments",
+    "replications",
+    "observations",
+    "max_observations",
+    "precision",
+    "until",
+    "timeout",
+    *FileOptions.names(),
+)
 _TRIAL_LENGTH = 16
 
 Axes = dict[str, list[Any]]
@@ -37,6 +54,9 @@ class Planned:
     setting: Setting
     experiments: int
     wave: int
+    source: Any
+    keywords: dict[str, Any]
+    """With the source, these open the study in a task."""
 
 
 @dataclass(frozen=True)
@@ -49,15 +69,12 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def open_setting(setting: Setting, **more: Any) -> Executor:
-    options = {**setting, **more}
-    return prepare(options.pop("model"), "study", options)
-
-
-def read_plan(plan: Any, machine: Mapping[str, Any]) -> Plan:
-    """`plan` is a TOML file's path, or the same as a mapping."""
+def read_plan(plan: Any, machine: Mapping[str, Any], remote: bool = False) -> Plan:
+    """`plan` is a TOML file's path, or the same as a mapping. `remote` says that its cells will go to workers."""
     written = dict(plan) if isinstance(plan, Mapping) else _load(plan)
+    _check_depth(written, MAX_DEPTH)
     rest = dict(written)
+    home = Path() if isinstance(plan, Mapping) else Path(plan).expanduser().parent
     seed, grids = rest.pop("seed", None), rest.pop("grid", None)
     seed = None if seed is None else checked_seed(seed)
     grids = [grids] if isinstance(grids, Mapping) else grids
@@ -69,14 +86,20 @@ def read_plan(plan: Any, machine: Mapping[str, Any]) -> Plan:
     for number, grid in enumerate(grids, 1):
         try:
             own, used = _axes(grid), set[str]()
-            for choice in _cross(defaults | own, used, warnings, MAX_CELLS - len(cells)):
-                _add(cells, choice, machine)
+            for choice in _cross(defaults | own, home, used, warnings, MAX_CELLS - len(cells)):
+                _add(cells, choice, machine, remote)
             _refuse_unused(own.keys() - used, defaults | own)
         except InputError as error:
-            raise InputError(f"grid {number}: {error}") from None
+            error.args = (f"grid {number}: {error}",)
+            raise
         applied |= used
     _refuse_unused(defaults.keys() - applied, {})
-    return Plan(json.loads(json.dumps(plain(written), default=str)), seed, cells, tuple(dict.fromkeys(warnings)))
+    return Plan(
+        json.loads(json.dumps(plain(written), default=lambda x: getattr(x, "__name__", None) or str(x))),
+        seed,
+        cells,
+        tuple(dict.fromkeys(warnings)),
+    )
 
 
 def _load(path: Any) -> dict[str, Any]:
@@ -86,8 +109,22 @@ def _load(path: Any) -> dict[str, Any]:
         return tomllib.loads(Path(path).expanduser().read_text("utf-8-sig"))
     except OSError as error:
         raise InputError(f"cannot read the plan {path}: {error.strerror or error}; give a TOML file") from None
+    except RecursionError:
+        raise _too_deep() from None
     except ValueError as error:
         raise InputError(f"the plan {path} is not valid TOML: {error}; see examples/plan.toml") from None
+
+
+def _too_deep() -> InputError:
+    return InputError(f"the plan nests lists or tables more than {MAX_DEPTH} deep; see examples/plan.toml for its form")
+
+
+def _check_depth(value: Any, room: int) -> None:
+    if isinstance(value, Mapping | list | tuple):
+        if not room:
+            raise _too_deep()
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_depth(item, room - 1)
 
 
 def _axes(table: Mapping[str, Any]) -> Axes:
@@ -120,19 +157,23 @@ def _check_key(key: str) -> None:
     raise unknown("key", key, [*_SHARED, "seed", "set", *detectors.owners()])
 
 
-def _cross(axes: Axes, used: set[str], warnings: list[str], room: int) -> Iterator[dict[str, Any]]:
+def _cross(axes: Axes, home: Path, used: set[str], warnings: list[str], room: int) -> Iterator[dict[str, Any]]:
     """Every combination. Each model and method is crossed only with the keys that it has, which go into `used`."""
     if "model" not in axes:
         raise InputError(f'there is no model; add one, such as model = "mm1" ({", ".join(models.catalogue())})')
     catalogue = detectors.catalogue()
-    names = axes.get("method", ["tolerance" if "tolerance" in axes else "eickhoff"])
+    names = axes.get("method", [detectors.implied("study", axes).name])
     methods = [catalogue[checks.choice("method", name, catalogue)] for name in names]
-    for model in map(_model, axes["model"]):
-        parameters = _only(axes, [f"set.{name}" for name in model.parameters])
+    for model in map(partial(_source, home), axes["model"]):
+        built_in = isinstance(model, Model) and model.name in models.catalogue()
+        own_keys = (
+            [f"set.{name}" for name in model.parameters] if built_in else [k for k in axes if k.startswith("set.")]
+        )
+        parameters = _only(axes, own_keys)
         options = [_only(axes, [*_SHARED, *(field.name for field in fields(kind))]) for kind in methods]
         options = [own | {"model": [model], "method": [kind.name]} for own, kind in zip(options, methods, strict=True)]
         used.update(parameters, *options)
-        warnings += _doubts(model, parameters)
+        warnings += _doubts(model, parameters) if built_in else ()
         room -= sum(math.prod(map(len, (parameters | own).values())) for own in options)
         if room < 0:
             raise InputError(f"the plan has more than {MAX_CELLS:,} cells; shorten its lists, or split it")
@@ -149,10 +190,15 @@ def _combinations(axes: Axes) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
-def _model(given: Any) -> Model:
-    if callable(given) or ".py" in str(given):
-        raise InputError("a sweep takes built-in models; run your own simulator with study, which has --out too")
-    return as_model(given)
+def _source(home: Path, given: Any) -> Any:
+    """A built-in model, or the user's own. A file is looked for beside the plan first."""
+    if not isinstance(given, str | os.PathLike):
+        return given if callable(given) or hasattr(given, "step") or models.is_model(given) else as_model(given)
+    file, separator, name = os.fspath(given).rpartition(".py")
+    if not separator:
+        return as_model(given)
+    beside = home / f"{file}.py"
+    return f"{beside}{name}" if beside.is_file() else os.fspath(given)
 
 
 def _doubts(model: Model, axes: Axes) -> Iterator[str]:
@@ -178,18 +224,22 @@ def _refuse_unused(keys: set[str], axes: Axes) -> None:
         raise unknown("model parameter", key[4:], known)
 
 
-def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any]) -> None:
+def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
     experiments = checks.integer("experiments", choice.pop("experiments", 1000), minimum=1, maximum=MAX_EXPERIMENTS)
     parameters = {key[4:]: choice.pop(key) for key in list(choice) if key.startswith("set.")}
+    source = choice.pop("model")
     try:
-        executor = open_setting(choice, set=parameters, seed=0, **machine)
-        setting = executor.setting
-        name = identity(setting)
-        if name not in cells:
-            _try_out(executor)
+        executor = prepare(source, "study", {**choice, "set": parameters, "seed": 0, **machine})
+        with closing(executor.inputs):
+            setting = setting_of(executor)
+            name = identity(setting)
+            if name not in cells and executor.model:
+                _try_out(executor)
+            wanted = max(experiments, cells[name].experiments if name in cells else 0)
+            cells[name] = Planned(setting, wanted, wave(executor), *task_arguments(executor, remote))
     except InputError as error:
-        raise InputError(f"{choice['method']} on {choice['model']}: {error}") from None
-    cells[name] = Planned(setting, max(experiments, cells[name].experiments if name in cells else 0), wave(executor))
+        error.args = (f"{choice['method']} on {getattr(source, '__name__', source)}: {error}",)
+        raise
 
 
 def _try_out(executor: Executor) -> None:

@@ -25,16 +25,17 @@ def checked_folder(out: Any) -> Path:
 
 
 def sweep(plan: Any, folder: Path, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
-    checked = read_plan(plan, cluster.for_checking(scheduler, machine))
+    checked = read_plan(plan, cluster.for_checking(scheduler, machine), remote=scheduler is not None)
     with open_data_set(folder, checked) as data:
         return _complete(data, scheduler, machine, progress)
 
 
 def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
-    keys, studies = list(data.plan.cells), []
-    for key, cell in data.plan.cells.items():
-        options = {**cell.setting, "seed": data.seed}
-        studies.append(Work(options.pop("model"), options, data.cells[key].missing(), cell.wave))
+    keys = list(data.plan.cells)
+    studies = [
+        Work(cell.source, cell.keywords | {"seed": data.seed}, data.cells[key].missing(), cell.wave)
+        for key, cell in data.plan.cells.items()
+    ]
     backlog, used, seconds = Backlog(studies, progress), set(), 0.0
     if backlog.total:
         with cluster.workers(scheduler, machine) as workers, closing(workers.run(backlog)) as outcomes:
@@ -48,8 +49,13 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
     cells = tuple(data.cells[key].totals.cell(data.cells[key].name, data.plan.cells[key].setting) for key in keys)
     experiments = sum(cell.experiments for cell in cells)
     warnings = [*data.plan.warnings, *data.warnings]
-    if data.rows > experiments:
-        warnings.append(f"{data.path} also holds {data.rows - experiments:,} rows that this plan does not ask for")
+    for method, count in data.outdated.items():
+        warnings.append(
+            f"{data.path} keeps {count:,} rows from another version of {method}, whose answers differ; they are in "
+            "cells of their own and not in this table, so group by cell and not by method"
+        )
+    if (others := data.rows - experiments - data.outdated.total()) > 0:
+        warnings.append(f"{data.path} also holds {others:,} rows that this plan does not ask for")
     for warning, count in Counter(warning for cell in cells for warning in cell.warnings).items():
         warnings.append(f"in {count:,} cell{'s' * (count > 1)}: {warning}")
     return Sweep(

@@ -11,7 +11,8 @@ from gpuwarm import models
 from gpuwarm.analysis.display import Displayed
 from gpuwarm.analysis.results import Spread
 from gpuwarm.analysis.study import describe
-from gpuwarm.batch.sweeps.columns import Rows, Setting, few
+from gpuwarm.batch.sweeps.columns import Rows, few
+from gpuwarm.batch.sweeps.settings import Setting
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import plain
 
@@ -31,7 +32,9 @@ class Cell(Spread):
         """The true distance and bias that remain at the estimates, where theory gives them."""
         from gpuwarm.theory import score
 
-        return score(models.model(self.setting["model"], **self.setting["set"]), self.counts) if self.found else None
+        if not self.found or "digest" in self.setting:
+            return None
+        return score(models.model(self.setting["model"], **self.setting["set"]), self.counts)
 
 
 class CellTotals:

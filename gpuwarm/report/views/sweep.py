@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gpuwarm import detectors
 from gpuwarm.batch.sweeps.columns import flatten
-from gpuwarm.batch.sweeps.plan import open_setting
+from gpuwarm.batch.sweeps.settings import Setting, completed
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
@@ -95,14 +96,17 @@ def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
     flat = [flatten(cell.setting) for cell in cells]
     shown = set(_ALWAYS_SHOWN)
     for values in flat:
-        defaults = _defaults(values["model"], values["method"])
+        defaults = _defaults(values["model"], values["method"], values.get("digest"))
         shown.update(name for name, value in values.items() if value != defaults.get(name))
+    if len({values["precision"] for values in flat}) == 1 and all("digest" in values for values in flat):
+        shown.discard("precision")
     return [{name: value for name, value in values.items() if name in shown} for values in flat]
 
 
 @cache
-def _defaults(model: str, method: str) -> dict[str, Any]:
-    return flatten(open_setting({"model": model, "method": method}, backend="numpy").setting)
+def _defaults(model: str, method: str, digest: str | None) -> dict[str, Any]:
+    setting: Setting = {"model": model, "method": method, "method_version": detectors.catalogue()[method].version}
+    return flatten(completed(setting | ({"digest": digest} if digest else {})))
 
 
 def text(value: Any) -> str:
