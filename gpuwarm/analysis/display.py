@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 class Displayed:
-    """A type of result. The module of its name in `report.views` words and draws it."""
+    """Any result. Its repr is the terminal's summary, and a notebook shows it as a table."""
 
     def __init_subclass__(cls) -> None:
         # `dataclass` leaves alone a repr that the class itself defines.
@@ -20,6 +20,7 @@ class Displayed:
 
     @classmethod
     def _views(cls) -> ModuleType:
+        """The module that words and draws this type, which is named after it."""
         name = re.sub(r"\B(?=[A-Z])", "_", cls.__name__).lower()
         return import_module(f"gpuwarm.report.views.{name}")
 

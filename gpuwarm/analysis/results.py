@@ -54,6 +54,8 @@ class Measures(tuple[_Verdict, ...]):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Displayed):
+    """What a run of a method on a source gives."""
+
     source: str
     """The model, or how the data was read."""
     method: str

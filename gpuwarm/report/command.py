@@ -1,5 +1,6 @@
 """The command or the Python call that gives a result again."""
 
+import json
 import os
 import shlex
 from collections.abc import Mapping
@@ -20,29 +21,33 @@ def command(result: Result) -> str:
     executor, (name, extra) = result._origin.executor(), result._views().call(result)
     source, options = executor.source, {**extra, **executor.given, "seed": result.seed}
     options = {key: value for key, value in options.items() if key not in MachineOptions.names() and value is not None}
+    parameters = options.pop("set", {})
     if model := result._origin.built_in_model:
         defaults = type(model)().parameters
-        source, options["set"] = model.name, {k: v for k, v in model.parameters.items() if v != defaults[k]}
-    parameters = options.pop("set", {})
+        source, parameters = model.name, {k: _text(v) for k, v in model.parameters.items() if v != defaults[k]}
     sources = source if isinstance(source, list | tuple) else [source]
-    simple = all(isinstance(value, str | int | float | tuple | None) for value in parameters.values())
     if not all(isinstance(path, str | os.PathLike) for path in sources):
         return _python(name, getattr(source, "__name__", "").strip("<>").replace("lambda", ""), options, parameters)
-    paths = [os.fspath(path) for path in sources]
-    if not simple:
+    return _shell(name, [os.fspath(path) for path in sources], options, parameters)
+
+
+def _shell(name: str, paths: list[str], options: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:
+    if not all(isinstance(value, str | int | float | tuple | None) for value in parameters.values()):
         return _python(name, repr(paths[0]), options, parameters)
     arguments = ["gpuwarm", name, *(os.path.join(".", path) if path.startswith("-") else path for path in paths)]
-    for key, value in parameters.items():
-        arguments += ["--set", f"{key}={_text(value) if model else value}"]
-    for key, value in options.items():
-        flag = f"--{key.replace('_', '-')}"
-        if isinstance(value, Mapping):
-            arguments += [word for column, item in value.items() for word in (flag, f"{column}={_text(item)}")]
-        elif key in _REPEATED and isinstance(value, list | tuple):
-            arguments += [word for item in value for word in (flag, _text(item))]
-        elif value is not False:
-            arguments += [flag] if value is True else [flag, _text(value)]
-    return shlex.join(arguments)
+    arguments += [word for key, value in parameters.items() for word in ("--set", f"{key}={value}")]
+    return shlex.join(arguments + [word for key, value in options.items() for word in _flag(key, value)])
+
+
+def _flag(key: str, value: Any) -> list[str]:
+    flag = f"--{key.replace('_', '-')}"
+    if isinstance(value, bool):
+        return [flag] if value else []
+    if isinstance(value, Mapping):
+        values = [f"{column}={_text(item)}" for column, item in value.items()]
+    else:
+        values = list(value) if key in _REPEATED and isinstance(value, list | tuple) else [value]
+    return [word for item in values for word in (flag, _text(item))]
 
 
 def _python(name: str, source: str, options: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:
@@ -51,6 +56,8 @@ def _python(name: str, source: str, options: Mapping[str, Any], parameters: Mapp
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, list | tuple) and any(isinstance(row, list | tuple) for row in value):
+        return json.dumps(value)
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
