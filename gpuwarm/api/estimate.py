@@ -4,15 +4,20 @@ from collections.abc import Callable, Iterable
 from typing import Any, Unpack, overload
 
 from gpuwarm.analysis import estimate as analysis
+from gpuwarm.analysis.estimation.coverage import coverage_study
+from gpuwarm.analysis.estimation.options import CoverageOptions, EstimateOptions
 from gpuwarm.analysis.estimation.results import CoverageStudy, Estimation
 from gpuwarm.analysis.executor import prepare
 from gpuwarm.api.keywords import Keywords
 from gpuwarm.api.public import public
+from gpuwarm.core.errors import InputError
 from gpuwarm.report.outputs import Outputs
 
 
 class EstimateKeywords(Keywords, total=False):
     quantiles: float | Iterable[float] | None
+    above: float | Iterable[float] | None
+    warmup: float | None
     relative_error: float | None
     absolute_error: float | None
     confidence: float
@@ -30,6 +35,8 @@ def estimate(
     source: Any,
     *,
     quantiles: float | Iterable[float] | None = None,
+    above: float | Iterable[float] | None = None,
+    warmup: float | None = None,
     relative_error: float | None = None,
     absolute_error: float | None = None,
     confidence: float = 0.95,
@@ -47,6 +54,9 @@ def estimate(
     Args:
         source: Anything that `detect` takes.
         quantiles: Levels to estimate as well as the mean, such as [0.5, 0.9].
+        above: Thresholds, to estimate the probability that a value exceeds each.
+        warmup: A cut of your own, in model time where the source has times, and otherwise in observations. The
+            result says whether it is enough.
         relative_error: The share of its estimate within which each interval should lie.
         absolute_error: The same in the output's own unit. With both errors, meeting either is enough.
         confidence: The level of each interval.
@@ -67,9 +77,14 @@ def estimate(
         >>> import gpuwarm as gw
         >>> mean = gw.estimate(gw.model("mm1", rho=0.5), seed=1).estimates[0]
         >>> round(mean.value, 1)
-        1.0
+        2.0
     """
-    asked = analysis.EstimateOptions(quantiles, relative_error, absolute_error, confidence, estimator, experiments)  # type: ignore[arg-type]
+    asked = EstimateOptions.among(locals())
+    count = CoverageOptions(experiments).experiments
+    if count and curve:
+        raise InputError("a coverage study has no curve; leave --curve out, or --experiments")
     executor = prepare(source, "estimate", options)
-    outputs = Outputs(Estimation if experiments is None else CoverageStudy, options, executor.inputs.paths)
+    outputs = Outputs(Estimation if count is None else CoverageStudy, options, executor.inputs.paths)
+    if count:
+        return outputs.write(coverage_study(executor, asked, count, progress))
     return outputs.write(analysis.estimate(executor, asked, curve, progress))

@@ -24,9 +24,9 @@ def ramp(replications, observations):
 def test_data_against_scipy_and_numpy(shape):
     data = ramp(*shape)
     result = estimate(data, quantiles=[0.1, 0.5, 0.99], confidence=0.9)
-    kept = data[:, result.truncation_point :]
+    kept = data[:, result.deleted :]
     mean, *quantiles = result.estimates
-    assert (result.deleted, result.observations, result.error_met) == (result.truncation_point, shape[1], None)
+    assert (result.deleted, result.observations, result.error_met) == (2 * result.truncation_point, shape[1], None)
     np.testing.assert_allclose((mean.low, mean.high), stats.ttest_1samp(kept.mean(axis=1), 0).confidence_interval(0.9))
     assert [e.measure for e in quantiles] == ["q0.1", "q0.5", "q0.99"]
     assert [e.value for e in quantiles] == np.quantile(kept, [0.1, 0.5, 0.99], method="inverted_cdf").tolist()
@@ -195,6 +195,10 @@ def test_no_truncation_point_gives_no_estimates(cli):
         ("mm1 --confidence 95", "0.95"),
         ("mm1 --estimator spectrum", "spectral"),
         ("mm1 --estimator replications --replications 1", "at least 2"),
+        ("mm1 --warmup -1", "at least 0"),
+        ("mm1 --warmup 2.5", "whole number"),
+        ("mm1 --set rho=0.5 --observations 500 --warmup 500", "leaves nothing"),
+        ("mm1 --above high", "finite number"),
         ("mm1 --experiments 0", "at least 1"),
         ("mm1 --experiments 5 --plot coverage.png", "no plot"),
         ("periodic --experiments 5", "no steady-state values"),
@@ -202,3 +206,51 @@ def test_no_truncation_point_gives_no_estimates(cli):
 )
 def test_refusals(cli, arguments, cause):
     assert cause in cli("estimate", *arguments.split()).refusal
+
+
+def test_a_published_method_loses_exactly_its_truncation_point():
+    result = estimate(ramp(10, 400), method="mser5")
+    assert result.deleted == result.truncation_point > 0
+
+
+def test_the_replications_needed_are_enough():
+    data = ramp(400, 200)
+    needed = estimate(data[:40], warmup=50, absolute_error=0.012).replications_needed
+    assert needed == pytest.approx((1.97 / 0.012) ** 2 / 150, rel=4 * np.sqrt(2 / 39))
+    assert estimate(data[:40], absolute_error=0.1).replications_needed is None
+
+
+def test_probabilities_against_theory():
+    result = estimate(QUEUE, above=[5, 15])
+    assert [item.measure for item in result.estimates] == ["mean", "P(>5)", "P(>15)"] and result.error_met
+    for item, threshold in zip(result.estimates[1:], (5, 15), strict=True):
+        assert abs(item.value - np.exp(-0.3 * threshold)) < 2 * item.error
+    never = estimate(QUEUE, above=1e6)
+    assert never.observations < 10**5 and "no kept value is above 1000000" in never.warnings[-1]
+
+
+@pytest.mark.parametrize(("warmup", "enough"), [(0, False), (10, False), (100, True)])
+def test_the_users_own_cut(warmup, enough):
+    data = ramp(20, 400)
+    result = estimate(data, warmup=warmup)
+    assert (result.deleted, result.warmup_enough) == (warmup, enough)
+    assert result.truncation_point == gw.detect(data).truncation_point
+    assert result.estimates[0].value == pytest.approx(data[:, warmup:].mean())
+    assert any("not enough" in warning for warning in result.warnings) != enough
+
+
+def test_the_users_own_cut_is_in_model_time():
+    result = estimate(gw.model("mm1", rho=0.5, output="population", interval=2.5), warmup=101)
+    assert (result.deleted, result.deleted_time, result.warmup_enough) == (41, 101, True)
+
+
+def test_the_users_own_cut_does_not_hide_a_trend(cli):
+    result = cli("estimate", "mm1", "--set", "rho=1.2", "--max-observations", 2000, "--warmup", 100, "--json")
+    assert (result.status, result.json["status"], result.json["warmup_enough"]) == (3, "no_steady_state", False)
+    assert any("only this stretch" in warning for warning in result.json["warnings"])
+
+
+@pytest.mark.parametrize("options", [{"quantiles": 0.9, "above": 3}, {"replications": 1}], ids=str)
+def test_experiments_in_a_wave_end_as_they_would_alone(options):
+    together, alone = (estimate(QUEUE, experiments=4, max_memory=size, **options) for size in ("1GB", "16MB"))
+    assert together.coverage == alone.coverage and together.mean_observations == alone.mean_observations

@@ -111,3 +111,15 @@ def test_notebooks_show_it_and_settings_are_left_alone():
     figure = gw.detect(settling(30, 200)).plot(kind="fan")
     assert figure._repr_png_().startswith(b"\x89PNG") and figure.canvas.manager is None
     assert dict.items(matplotlib.rcParams) == dict.items(before)
+
+
+def test_the_mean_against_the_cut():
+    data = settling(30, 500)
+    cuts, means = line(gw.estimate(data).plot().axes[-1], "mean")
+    assert cuts[0] == 0 and means == pytest.approx([data[:, cut:].mean() for cut in cuts])
+
+
+def test_the_fan_begins_where_the_runs_do():
+    data = np.random.default_rng(1).poisson(20 * (1 - 0.97 ** np.arange(2000)), (5, 2000))
+    x, median = line(gw.detect(data).plot(kind="fan").axes[0], "median")
+    assert (x[0], median[0]) == (0, 0) and median[1] > 0

@@ -1,34 +1,37 @@
 """Deletes, then lengthens the replications until the intervals are narrow enough (Bause and Eickhoff, 2002)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from gpuwarm.analysis.estimation.reader import Reader
-from gpuwarm.analysis.estimation.results import Estimate
-from gpuwarm.analysis.estimation.tally import ESTIMATORS, edges_around
+from gpuwarm.analysis.estimation.cut import Cut
+from gpuwarm.analysis.estimation.intervals import (
+    Interval,
+    Statistics,
+    Totals,
+    intervals,
+    phase_estimates,
+    replications_for,
+)
+from gpuwarm.analysis.estimation.observations import ObservationTotals
+from gpuwarm.analysis.estimation.results import Estimate, PhaseEstimate
+from gpuwarm.analysis.estimation.rows import RowTotals, has_rows
 from gpuwarm.engine.job import Job
 
-_HELD, _HELD_OF_DATA = 1 << 22, 1 << 24
-"""The most values that are held to place the quantiles' edges."""
 _MAX_WORK, _MIN_CAP, _MAX_CAP = 10**9, 32_000, 10**8
 _MIN_GROWTH, _MAX_GROWTH = 1.25, 4
-_HEADROOM = {"replications": 1.2, "spectral": 2.0}
+_HEADROOM = {"replications": 1.2, "spectral": 2.0, "batch_means": 2.0}
 """A run is lengthened to this multiple of what seems needed. One that crept up on the error asked for would
 stop just when its variance happened to be underestimated, and the rougher the estimate, the more so."""
 
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """What to estimate, and how well. With both errors, meeting either is enough."""
+    """How narrow the intervals must be. With both errors, meeting either is enough."""
 
-    quantiles: tuple[float, ...]
-    confidence: float
-    relative_error: float | None
-    absolute_error: float | None
-    estimator: str
+    confidence: float = 0.95
+    relative_error: float | None = None
+    absolute_error: float | None = None
 
     @property
     def has_error(self) -> bool:
@@ -39,49 +42,45 @@ class StoppingRule:
         allowed = max((self.relative_error or 0) * abs(value), self.absolute_error or 0)
         return min(error / allowed, 1e100) ** 2 if allowed else math.inf if error else 0.0
 
+    def unmet(self, estimate: Estimate) -> bool:
+        return self.has_error and self.shortfall(estimate.error, estimate.value) > 1
+
+    def growth(self, estimates: Iterable[Estimate], room: float, estimator: str) -> float | None:
+        """The factor by which to lengthen what is kept, or None to stop. It could grow by `room` at most."""
+        # A statistic that may be zero is given up once even the far end of its interval would need more room.
+        pursued = [
+            self.shortfall(e.error, e.value)
+            for e in estimates
+            if self.unmet(e) and not (may_be_zero(e) and self.shortfall(e.error, abs(e.value) + e.error) > room)
+        ]
+        if not pursued or room <= 1:
+            return None
+        return min(max(_HEADROOM[estimator] * max(pursued), _MIN_GROWTH), _MAX_GROWTH)
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where one experiment's estimation begins."""
+
+    cut: Cut
+    observations: int
+    """The run length at the first look."""
+    can_grow: bool = True
+
 
 @dataclass
 class Outcome:
     estimates: tuple[Estimate, ...]
     estimator: str
-    deleted: int
+    cut: Cut
     observations: int
     """Of each replication, with those deleted."""
+    rows: int | None
+    by_phase: tuple[PhaseEstimate, ...]
     error_met: bool | None = None
     observations_needed: int | None = None
+    replications_needed: int | None = None
     warnings: list[str] = field(default_factory=list)
-
-
-class _Run:
-    """One experiment's observations after the deletion, tallied as far as they are asked for."""
-
-    def __init__(self, job: Job, goal: StoppingRule, deleted: int) -> None:
-        self.goal, self.reader = goal, Reader(job.source, job.backend, job.seed, job.experiments)
-        self.replications = job.source.replications
-        self.tally = ESTIMATORS[goal.estimator](np.zeros(0), self.replications)
-        self._held: list[np.ndarray] = []
-        self._most_held = max((_HELD_OF_DATA if job.source.is_recorded else _HELD) // self.replications, 1)
-        self._next_edges = 1 if goal.quantiles else math.inf
-        """The length at which the edges are placed anew, since those of a much shorter run miss its tails."""
-        self.reader.skip(deleted)
-
-    def estimates(self, kept: int) -> tuple[Estimate, ...]:
-        goal, held = self.goal, min(kept, self._most_held)
-        if held >= self._next_edges:
-            self._held += self._read(held - self.tally.length)
-            pooled = np.concatenate(self._held, axis=None)
-            pooled.sort()
-            self.tally = ESTIMATORS[goal.estimator](edges_around(goal.quantiles, pooled), self.replications)
-            self._next_edges = 8 * held
-            for block in self._held:
-                self.tally.add(block)
-        for block in self._read(kept - self.tally.length):
-            self.tally.add(block)
-            self._held = [*self._held, block] if self._next_edges <= self._most_held else []
-        return self.tally.mean(goal.confidence), *(self.tally.quantile(q, goal.confidence) for q in goal.quantiles)
-
-    def _read(self, steps: int) -> Iterator[np.ndarray]:
-        return (block[0] for block in self.reader.read(steps))
 
 
 def cap(job: Job) -> int:
@@ -90,55 +89,94 @@ def cap(job: Job) -> int:
     return job.limit(min(max(affordable, _MIN_CAP), _MAX_CAP))
 
 
-def sequential(job: Job, goal: StoppingRule, deleted: int, first: int) -> Outcome | None:
-    """Estimates from a job's one experiment, or None if too little can follow the deletion.
+def open_totals(
+    job: Job, starts: Sequence[Start], statistics: Statistics, estimator: str
+) -> ObservationTotals | RowTotals:
+    """Totals of the source's original rows if it has them, and otherwise of its observations."""
+    cuts = [start.cut for start in starts]
+    if estimator == "spectral" and cuts[0].cycle:  # Batches must be whole cycles, and few runs have 100 of those.
+        estimator = "batch_means"
+    return (RowTotals if has_rows(job) else ObservationTotals)(job, cuts, statistics, estimator)
 
-    The run is `first` observations long at the first look, and `cap` at most.
-    """
-    least, most = ESTIMATORS[goal.estimator].least, cap(job) - deleted
-    if most < least:
+
+def kept_range(running: ObservationTotals | RowTotals, slot: int, start: Start) -> tuple[int, int] | None:
+    """The observations kept at the first look, and at most. None if too few can follow the cut."""
+    minimum, most = running.minimum(slot), running.usable(slot, cap(running.job) - start.cut.deleted)
+    if most < minimum:
         return None
-    run, kept = _Run(job, goal, deleted), min(max(first - deleted, least), most)
-    while True:
-        estimates = run.estimates(kept)
-        if goal.estimator == "replications" and run.tally.degenerate:  # Their intervals would have no width.
-            return sequential(job, replace(goal, estimator="spectral"), deleted, first)
-        needs = {e: kept * goal.shortfall(e.error, e.value) for e in estimates if goal.has_error}
-        unmet = {e: need for e, need in needs.items() if need > kept}
-        # A measure that may be zero is given up once even the far end of its interval would need more than the cap.
-        pursued = [
-            need
-            for e, need in unmet.items()
-            if not (_may_be_zero(e) and kept * goal.shortfall(e.error, abs(e.value) + e.error) > most)
-        ]
-        if not pursued or kept >= most:
-            break
-        job.progress(kept / min(max(pursued), most))
-        wanted = min(max(_HEADROOM[goal.estimator] * max(pursued), _MIN_GROWTH * kept), _MAX_GROWTH * kept)
-        kept = min(math.ceil(wanted), most)
+    first = min(max(running.usable(slot, start.observations - start.cut.deleted, up=True), minimum), most)
+    return first, most if start.can_grow else first
 
-    outcome = Outcome(estimates, goal.estimator, deleted, deleted + kept, not unmet if goal.has_error else None)
-    for estimate in estimates:
+
+def sequential(
+    job: Job, starts: Sequence[Start], statistics: Statistics, rule: StoppingRule, estimator: str
+) -> list[Outcome | None]:
+    """Estimates from each of a job's experiments, or None where too little can follow the cut."""
+    running = open_totals(job, starts, statistics, estimator)
+    ranges = {slot: span for slot, start in enumerate(starts) if (span := kept_range(running, slot, start))}
+    targets = {slot: first for slot, (first, _) in ranges.items()}
+    outcomes: list[Outcome | None] = [None] * len(starts)
+    while targets:
+        for slot, totals in running.advance(targets).items():
+            kept, most = targets.pop(slot), ranges[slot][1]
+            if totals is None:
+                continue
+            if totals.has_identical_replications:
+                alone = replace(job, experiments=job.experiments[slot : slot + 1])
+                [outcomes[slot]] = sequential(alone, [starts[slot]], statistics, rule, "spectral")
+                continue
+            found = intervals(totals, statistics, rule.confidence)
+            if growth := rule.growth((each.estimate for each in found), most / kept, totals.estimator):
+                targets[slot] = min(running.usable(slot, math.ceil(growth * kept), up=True), most)
+                if len(starts) == 1:
+                    job.progress(kept / targets[slot])
+            else:
+                outcomes[slot] = outcome(job, starts[slot].cut, kept, totals, found, rule)
+    return outcomes
+
+
+def outcome(job: Job, cut: Cut, kept: int, totals: Totals, found: Sequence[Interval], rule: StoppingRule) -> Outcome:
+    """The estimates of a run that has ended, with what it would take to meet the rule."""
+    estimates = tuple(each.estimate for each in found)
+    by_phase = phase_estimates(totals, cut.cycle.period, rule.confidence) if cut.cycle else ()
+    result = Outcome(estimates, totals.estimator, cut, cut.deleted + kept, totals.rows, by_phase)
+    result.error_met = not any(map(rule.unmet, estimates)) if rule.has_error else None
+    shortfalls = []
+    for each in found:
+        estimate = each.estimate
         if math.isinf(estimate.error):
-            outcome.warnings.append(f"too few observations lie beyond {estimate.measure} to bound it; run longer")
-        elif estimate in unmet and _may_be_zero(estimate) and not goal.absolute_error:
-            outcome.warnings.append(
+            result.warnings.append(f"too few observations lie beyond {estimate.measure} to bound it; run longer")
+        elif estimate.measure.startswith("P(") and estimate.value in (0, 1):
+            result.warnings.append(
+                f"{'every' if estimate.value else 'no'} kept value is above {estimate.measure[3:-1]}, so the interval "
+                f"for {estimate.measure} is only a rough bound; run longer, or give --above another threshold"
+            )
+        elif rule.unmet(estimate) and may_be_zero(estimate) and not rule.absolute_error:
+            result.warnings.append(
                 f"{estimate.measure} cannot be told from zero, so no run may meet a relative error; "
                 "give --absolute-error instead, or as well"
             )
-        elif estimate in unmet:
-            needed = int(float(f"{deleted + unmet[estimate]:.2g}"))
-            outcome.observations_needed = max(needed, outcome.observations + 1, outcome.observations_needed or 0)
-    if outcome.observations_needed:
-        remedy = "run longer" if job.source.is_recorded or job.observations else "raise --max-observations"
-        outcome.warnings.append(
-            f"the error asked for was not met: it needs about {outcome.observations_needed:,} observations of each "
-            f"replication; {remedy}, add replications or allow more error"
+        elif rule.unmet(estimate):
+            shortfalls.append((rule.shortfall(estimate.error, estimate.value), each.degrees))
+    if shortfalls:
+        factor, degrees = max(shortfalls)
+        result.observations_needed = max(int(float(f"{cut.deleted + factor * kept:.2g}")), result.observations + 1)
+        needed = replications_for(job.source.replications, degrees, math.sqrt(factor), rule.confidence)
+        result.replications_needed = max(needed, job.source.replications + 1)
+        result.warnings.append(
+            f"the error asked for was not met: it needs about {result.observations_needed:,} observations of each "
+            f"replication, or {result.replications_needed:,} replications of this length; {longer(job)}, add "
+            "replications or allow more error"
         )
-    if run.tally.smallest == run.tally.largest:
-        outcome.warnings.append("every kept observation has the same value, so the intervals say nothing of rare ones")
-    return outcome
+    if totals.smallest == totals.largest:
+        result.warnings.append("every kept observation has the same value, so the intervals say nothing of rare ones")
+    return result
 
 
-def _may_be_zero(estimate: Estimate) -> bool:
+def longer(job: Job) -> str:
+    """The remedy for a run that ended too early."""
+    return "run longer" if job.source.is_recorded or job.observations else "raise --max-observations"
+
+
+def may_be_zero(estimate: Estimate) -> bool:
     return estimate.low is not None and estimate.high is not None and estimate.low <= 0 <= estimate.high

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from gpuwarm.analysis.estimation.results import Estimation
+from gpuwarm.analysis.estimation.sensitivity import mean_against_cut
 from gpuwarm.analysis.executor import Executor
 from gpuwarm.analysis.results import Detection
 from gpuwarm.core.values import Curve
@@ -33,6 +35,8 @@ class Overview:
     """The share of a picture's width that goes to that part."""
     columns: list[np.ndarray]
     """The values of each column's observations, or an even selection of them."""
+    start: np.ndarray
+    """The replications' first values: a level as it was at the start, or else the first observation."""
     means: np.ndarray
     """Each observation's mean over the replications."""
     replications: int
@@ -75,12 +79,14 @@ class Subject:
             source, length = source.resized(p), min(length, source.longest, max(_MAX_WORK // p, focus))
         edges, focus = _edges(length, focus, share, source.replications)
         try:
-            (columns, means), _ = self.executor.attempt(lambda job: self._read(job, edges), self.executor.job(source))
+            (columns, start, means), _ = self.executor.attempt(
+                lambda job: self._read(job, edges), self.executor.job(source)
+            )
         finally:
             source.close()
-        return Overview(edges, focus, share, columns, means, source.replications, _times(source, edges))
+        return Overview(edges, focus, share, columns, start, means, source.replications, _times(source, edges))
 
-    def _read(self, job: Job, edges: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    def _read(self, job: Job, edges: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
         p, length = job.source.replications, int(edges[-1])
         shown = slice(None, None, math.ceil(p / _MAX_IN_COLUMN))
         starts, widths = edges[:-1], np.diff(edges)
@@ -95,7 +101,25 @@ class Subject:
             means[start:end] = samples.mean(axis=1, dtype=np.float64)
             kept.append(samples[wanted[(start <= wanted) & (wanted < end)] - start, shown].astype(np.float64))
         columns = np.split(np.concatenate(kept), np.cumsum([len(indices) for indices in picked[:-1]]))
-        return [column.ravel() for column in columns], means
+        levels = _initial_levels(job)
+        return [column.ravel() for column in columns], columns[0][0] if levels is None else levels, means
+
+    @cached_property
+    def mean_against_cut(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Cuts up to three times the latest one, and the mean after each. At least half of what was kept remains."""
+        result = self.result
+        if not isinstance(result, Estimation) or (cut := result._cut) is None:
+            return None
+        kept, latest = result.observations - cut.deleted, max(cut.deleted, result.truncation_point or 0)
+        reach = min(max(3 * latest, min(kept // 5, 100 if latest else 1000)), cut.deleted + kept // 2)
+        source = self.source if self.source.is_recorded else self.source.resized(result.replications)
+        compute = partial(
+            mean_against_cut, cut=cut, observations=result.observations, mean=result.estimates[0].value, reach=reach
+        )
+        try:
+            return self.executor.attempt(compute, self.executor.job(source))[0]
+        finally:
+            source.close()
 
     @cached_property
     def cycle(self) -> Cycle | None:
@@ -115,13 +139,13 @@ class Subject:
         if curve is None:
             job = replace(self.executor.job(self.source), curve=True)
             affordable = self.executor.detector.affordable_curve(job)
-            partial = self.result.observations > affordable
+            is_partial = self.result.observations > affordable
             try:
-                verdicts, _ = self.executor.run(replace(job, max_observations=affordable) if partial else job)
+                verdicts, _ = self.executor.run(replace(job, max_observations=affordable) if is_partial else job)
             finally:
                 self.source.close()
             curve = verdicts.curve
-            if curve and partial and verdicts.truncation_point[0] < 0:
+            if curve and is_partial and verdicts.truncation_point[0] < 0:
                 curve = replace(curve, label=f"{curve.label} (first {len(curve.x):,} only)")
         return curve if curve is not None and np.isfinite(curve.y).any() else None
 
@@ -132,6 +156,17 @@ def subjects(result: Detection) -> list[Subject]:
     verdicts = result.measures or (result,)
     cuts = [each.truncation_point for each in verdicts if each.truncation_point is not None]
     return [Subject(each, executor, sources[each.measure], max(cuts, default=None)) for each in verdicts]
+
+
+def _initial_levels(job: Job) -> np.ndarray | None:
+    """A level's first observation is an average over an interval, but its rows say where it began."""
+    records, start = job.source.records(job.seed, 0, 1), job.source.time(0)
+    if records is None or records.kind != "level" or start is None:
+        return None
+    runs = zip(records.times, records.values, strict=True)
+    return np.array(
+        [values[max(int(times.searchsorted(start, "right")) - 1, 0)] for times, values in runs if times.size]
+    )
 
 
 def _edges(length: int, focus: int, share: float, replications: int) -> tuple[np.ndarray, int]:

@@ -16,10 +16,13 @@ PANELS: dict[str, Callable[[Any, Any], None]] = {
     "welch": run.welch,
     "curve": run.curve,
     "cycle": run.cycle,
+    "cut": run.against_cut,
     "histogram": study.histogram,
     "cdf": study.cdf,
 }
 MAX_MEASURES = 8
+_OWN_AXIS = {"cycle", "cut"}
+"""The kinds whose horizontal axis is not the run's."""
 
 
 def shown(result: Detection) -> list[Subject]:
@@ -46,7 +49,7 @@ def stack(rows: Sequence[tuple[str, Any]], named: bool = False, width: float = s
             style.label(axes, title=style.wrapped(str(what.result.measure), 36 - len(status), 2) + status)
             if kind != "curve":
                 axes.set_ylabel("")
-        if index and rows[index - 1][1] is what and "cycle" not in (kind, rows[index - 1][0]):
+        if index and rows[index - 1][1] is what and _OWN_AXIS.isdisjoint((kind, rows[index - 1][0])):
             axes.set_xlim(panels[index - 1].get_xlim())
             panels[index - 1].set_xlabel("")
     figure.align_ylabels()

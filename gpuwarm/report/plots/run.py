@@ -20,9 +20,11 @@ _MAX_POINTS, _MAX_ESTIMATES = 1000, 6
 def fan(axes: Axes, subject: Subject) -> None:
     """Quantiles across the replications, over time."""
     overview = subject.overview
-    # Out to both ends, so that a run of one observation shows too.
+    # From the true start, which the first column would blur, out to the end.
     x = np.r_[0, overview.centres, overview.length]
-    low, lower, median, upper, high = np.pad(overview.quantiles(0.05, 0.25, 0.5, 0.75, 0.95), ((0, 0), (1, 1)), "edge")
+    levels = 0.05, 0.25, 0.5, 0.75, 0.95
+    columns = overview.quantiles(*levels)
+    low, lower, median, upper, high = np.column_stack([np.quantile(overview.start, levels), columns, columns[:, -1]])
     if overview.replications == 1:
         axes.plot(*_means(overview), color=style.MUTED, linewidth=0.5, alpha=0.45, label="the run")
     if len(overview.columns[0]) > 1:
@@ -37,7 +39,8 @@ def fan(axes: Axes, subject: Subject) -> None:
 def _estimates(axes: Axes, result: Estimation, length: int) -> None:
     """Each estimate with its interval, over the observations that it comes from."""
     span = [result.deleted or 0, length]
-    for index, estimate in enumerate(result.estimates[:_MAX_ESTIMATES]):
+    in_own_unit = result.estimates[: 1 + len(result._asked.quantiles)]  # Probabilities have no place on this axis.
+    for index, estimate in enumerate(in_own_unit[:_MAX_ESTIMATES]):
         name = "" if index else "estimates"
         axes.plot(span, [estimate.value] * 2, color=style.GREEN, linewidth=1.2, zorder=4, label=name)
         if estimate.low is not None and estimate.high is not None:
@@ -98,13 +101,15 @@ def curve(axes: Axes, subject: Subject) -> None:
     """What the method looked at to decide."""
     title, decision = f"How {subject.result.method} decided", subject.curve
     if decision is None:
-        words = "This method gave no curve for this run."
-        axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.MUTED, fontsize=9.5)
-        axes.set_yticks([])
+        _explain(axes, "This method gave no curve for this run.")
         _finish(axes, subject, title, y=" ")
         return
     x, y = _outline(subject.overview, np.asarray(decision.x, float), np.asarray(decision.y, float))
     axes.plot(x, y, color=style.BLUE, linewidth=1.2)
+    if decision.band is not None:
+        shown = np.searchsorted(decision.x, x).clip(max=len(decision.x) - 1)
+        low, high = (limit[shown] for limit in decision.band)
+        axes.fill_between(x, low, high, color=style.BLUE, alpha=0.2, linewidth=0, label="95% bound")
     if len(x) < 40:
         axes.plot(x, y, "o", color=style.BLUE, markersize=4, zorder=6.5)
     if decision.threshold is not None:
@@ -151,9 +156,7 @@ def cycle(axes: Axes, subject: Subject) -> None:
     """Quantiles of the kept values by their phase, with all cycles laid over one another."""
     folded = subject.cycle
     if folded is None:
-        words = "There is no periodic steady state to draw; see --period."
-        axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.MUTED, fontsize=9.5)
-        axes.set(xticks=[], yticks=[])
+        _explain(axes, "There is no periodic steady state to draw; see --period.")
         return
     low, lower, upper, high = folded.quantiles
     axes.fill_between(folded.phases, low, high, color=style.BLUE, alpha=0.17, linewidth=0, label="5% to 95%")
@@ -163,6 +166,33 @@ def cycle(axes: Axes, subject: Subject) -> None:
     unit = "model time" if folded.in_model_time else "observations"
     style.label(axes, title="The steady cycle", x=f"phase, in {unit}", y=_value_label(subject))
     style.legend(axes, above=True)
+
+
+def against_cut(axes: Axes, subject: Subject) -> None:
+    """The mean as it would be after other cuts, beside the interval that was reported."""
+    result, curve = subject.result, subject.mean_against_cut
+    if curve is None or not isinstance(result, Estimation) or result._cut is None:
+        _explain(axes, "There are no estimates to draw.")
+        return
+    (cuts, means), mean, used = curve, result.estimates[0], result._cut.position
+    interval = f"{100 * result.confidence:g}% interval"
+    axes.axhspan(mean.low or 0, mean.high or 0, color=style.GREEN, alpha=0.2, linewidth=0, label=interval)
+    axes.plot(cuts, means, color="#123f6e", linewidth=1.4, marker="." if cuts.size < 30 else "", label="mean")
+    axes.plot([used], [mean.value], "o", color=style.GREEN, markersize=6, zorder=7, clip_on=False, label="cut used")
+    if result.truncation_point is not None:
+        found = result.truncation_point if result.truncation_time is None else result.truncation_time
+        axes.axvline(found, color=style.ORANGE, linewidth=1.7, clip_on=False, label="warm-up")
+    axes.margins(x=0)
+    axes.ticklabel_format(useOffset=False)
+    unit = "observations" if result.deleted_time is None else "model time"
+    style.label(axes, title="The mean against the cut", x=f"cut, in {unit}", y=_value_label(subject))
+    style.legend(axes, above=True)
+
+
+def _explain(axes: Axes, words: str) -> None:
+    """Say why a panel is empty."""
+    axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", color=style.MUTED, fontsize=9.5)
+    axes.set(xticks=[], yticks=[])
 
 
 def _value_label(subject: Subject) -> str:

@@ -3,19 +3,24 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpuwarm.analysis.estimation.results import CoverageStudy
+from gpuwarm.analysis.estimation.results import Coverage, CoverageStudy
 from gpuwarm.core.values import plain
 from gpuwarm.report.text import Summary, method_row, run_row
 from gpuwarm.report.views.estimation import ESTIMATORS, error_asked
 
 
 def summary(result: CoverageStudy) -> Summary:
-    shares = [f"{item.measure} {item.coverage:.1%}" for item in result.coverage if item.coverage is not None]
+    shares = [f"{_name(item)} {item.coverage:.1%}" for item in result.coverage if item.coverage is not None]
     return Summary(f"Coverage: {', '.join(shares) or 'no experiment gave estimates'}", list(_rows(result)))
 
 
 def frame(result: CoverageStudy) -> list[dict[str, Any]]:
-    return [{"statistic" if key == "measure" else key: x for key, x in plain(item).items()} for item in result.coverage]
+    names = {"measure": "statistic", "output": "measure"}
+    return [{names.get(key, key): x for key, x in plain(item).items()} for item in result.coverage]
+
+
+def _name(item: Coverage) -> str:
+    return item.measure if item.output is None else f"{item.output} {item.measure}"
 
 
 def _rows(result: CoverageStudy) -> Iterator[tuple[str, str]]:
@@ -35,5 +40,5 @@ def _rows(result: CoverageStudy) -> Iterator[tuple[str, str]]:
         if item.coverage_interval:
             interval = "{:.1%} to {:.1%}".format(*item.coverage_interval)
             text = f"{item.coverage:.1%} ({interval}); truth {item.truth:,.6g}, {text}"
-        yield f"  {item.measure}", text
+        yield f"  {_name(item)}", text
     yield run_row(result)

@@ -1,49 +1,85 @@
-"""An estimation: the detection, and then each estimate with its interval."""
+"""An estimation: the detection, and then each estimate with its interval and the cut that it used."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from gpuwarm.analysis.estimation.results import CoverageStudy, Estimate, Estimation
-from gpuwarm.report.text import Summary, run_row
+from gpuwarm.analysis.estimation.results import CoverageStudy, Estimation
+from gpuwarm.report.text import Row, Summary, counted, model_time, run_row
 from gpuwarm.report.views import detection
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gpuwarm.report.page import Page
 
-PLOT_KINDS, picture = detection.PLOT_KINDS, detection.picture
-ESTIMATORS = {"replications": "independent replications", "spectral": "the spectral method"}
+PLOT_KINDS = (*detection.PLOT_KINDS, "cut")
+ESTIMATORS = {
+    "replications": "independent replications",
+    "spectral": "the spectral method",
+    "batch_means": "batch means of whole cycles",
+}
+CUT_CAPTION = (
+    "The mean as it would be after other cuts. Where the line stays within the interval, the choice does not matter."
+)
+_MAX_WITH_CUT = 3
+"""With more measures than this, the default picture has one panel for each."""
 
 
 def summary(result: Estimation) -> Summary:
-    rows = list(detection.measure_rows(result))
+    rows = [*detection.measure_rows(result), *warmup_rows(result)]
     for each in result.measures or (result,):
         if each.estimates:
             rows += _estimate_rows(each, f"{each.measure}: " if result.measures else "")
     return Summary(detection.headline(result), [*rows, *detection.source_rows(result), run_row(result)])
 
 
-def _estimate_rows(result: Estimation, prefix: str) -> Iterator[tuple[str, str]]:
-    first = (result.deleted or 0) + 1
-    margin = "" if result.deleted == result.truncation_point else " (with a margin)"
-    yield (
-        "Estimates",
-        f"{prefix}observations {first:,}{margin} to {result.observations:,}, by {ESTIMATORS[result.estimator]}",
-    )
+def warmup_rows(result: Estimation) -> Iterator[Row]:
+    """The verdict on the user's own cut."""
+    if result.warmup is not None:
+        verdict = {True: "enough", False: "not enough", None: "cannot be judged"}[result.warmup_enough]
+        yield "Your warm-up", f"{result.warmup:,.12g}: {verdict}"
+
+
+def kept(result: Estimation, owner: str = "the") -> str:
+    """What the estimates come from, and whose cut that is."""
+    if result.warmup is not None:
+        why = "your warm-up"
+    else:
+        why = f"{owner} warm-up" + ("" if result.deleted == result.truncation_point else " and a margin")
+    cycles = ", in whole cycles" if result.by_phase else ""
+    after = f" (after {why})" if result.deleted or result.warmup else ""
+    if result.rows is not None and result.deleted_time is not None:
+        since = f"time {model_time(result.deleted_time)}" if after else "the start"
+        return f"{counted(result.rows, 'row')} from {since}{after}{cycles}"
+    time = f", from time {model_time(result.deleted_time)}" if after and result.deleted_time is not None else ""
+    return f"observations {(result.deleted or 0) + 1:,} to {result.observations:,}{time}{after}{cycles}"
+
+
+def _estimate_rows(result: Estimation, prefix: str) -> Iterator[Row]:
+    yield "Estimates", f"{prefix}{kept(result, 'its own' if prefix else 'the')}, by {ESTIMATORS[result.estimator]}"
     for item in result.estimates:
-        value, low, high = (_figure(number, item) for number in (item.value, item.low, item.high))
+        value, low, high = figures(item)
         yield f"  {item.measure}", f"{value}  ({100 * result.confidence:g}% interval {low} to {high})"
+    if phases := [item for item in result.by_phase if item.value is not None]:
+        lowest, highest = (pick(phases, key=lambda item: item.value or 0) for pick in (min, max))
+        ends = (f"{figures(item)[0]} at phase {item.phase:,.6g}" for item in (lowest, highest))
+        yield "  by phase", "from {} to {}".format(*ends)
     if result.error_met is not None:
         yield "  error", f"{error_asked(result)}: {'met' if result.error_met else 'not met'}"
 
 
-def _figure(number: float | None, item: Estimate) -> str:
-    """With the digits that show the error to about three."""
-    if number is None:
-        return "unknown"
-    size = max(abs(number), abs(item.value))
-    digits = 3 + math.floor(math.log10(size)) - math.floor(math.log10(item.error)) if 0 < item.error < size else 3
-    return f"{number:,.{min(digits, 17) if 0 < item.error < math.inf else 7}g}"
+def figures(item: Any) -> tuple[str, ...]:
+    """The `value`, `low` and `high` of an estimate, with the decimals that show its error to about two digits."""
+    numbers = item.value, item.low, item.high
+    known = [number for number in numbers if number is not None]
+    error, size = max(known, default=0) - min(known, default=0), max(map(abs, known), default=0)
+    form = ",.7g"
+    if 0 < error < math.inf:
+        decimals = 1 - math.floor(math.log10(error / 2))
+        digits = min(max(decimals + math.floor(math.log10(size)) + 1, 2), 17)
+        form = f",.{max(decimals, 0)}f" if decimals <= 8 and size < 1e12 else f".{digits}g"
+    return tuple("unknown" if number is None else format(number, form) for number in numbers)
 
 
 def error_asked(result: Estimation | CoverageStudy) -> str:
@@ -55,43 +91,59 @@ def frame(result: Estimation) -> list[dict[str, Any]]:
     """A measure without estimates keeps one row, which has its status."""
     rows = []
     for each in result.measures or (result,):
-        figures: list[tuple[Any, ...]] = [(item.measure, item.value, item.low, item.high) for item in each.estimates]
-        for figure in figures or [("mean", None, None, None)]:
-            statistic = dict(zip(("statistic", "value", "low", "high"), figure, strict=True))
-            rows.append({"measure": each.measure} | statistic | detection.frame_row(each))
+        numbers: list[tuple[Any, ...]] = [(item.measure, item.value, item.low, item.high) for item in each.estimates]
+        cut = {"deleted": each.deleted, "deleted_time": each.deleted_time}
+        for entry in numbers or [("mean", None, None, None)]:
+            statistic = dict(zip(("statistic", "value", "low", "high"), entry, strict=True))
+            rows.append({"measure": each.measure} | statistic | detection.frame_row(each) | cut)
     return rows
+
+
+def picture(result: Estimation, kinds: Sequence[str]) -> "Figure":
+    if not kinds and result.estimates and len(result.measures) <= _MAX_WITH_CUT:
+        kinds = ["fan", *(["cycle"] if result.by_phase and result.status == "found" else []), "cut"]
+    return detection.picture(result, kinds)
 
 
 def page(result: Estimation) -> "Page":
     from gpuwarm.report.command import add_command
+    from gpuwarm.report.plots import pictures
 
     report = detection.verdict_page(result)
-    _estimates(report, result)
+    add_estimates(report, result)
+    for subject in pictures.shown(result):
+        if isinstance(subject.result, Estimation) and subject.result.estimates:
+            name = f"{subject.result.measure}: " if result.measures else ""
+            pictures.add_figure(report, [("cut", subject)], name + CUT_CAPTION)
+    _add_phases(report, result)
     detection.add_evidence(report, result)
     add_command(report, result)
     return report
 
 
 def call(result: Estimation) -> tuple[str, dict[str, Any]]:
-    names = (item.measure for each in (result, *result.measures) for item in each.estimates)
-    quantiles = [float(name[1:]) for name in dict.fromkeys(names) if name != "mean"]
-    rule = {key: getattr(result, key) for key in ("relative_error", "absolute_error", "confidence", "estimator")}
-    return "estimate", {"quantiles": quantiles or None, **rule}
+    return "estimate", result._asked.given()
 
 
-def _estimates(report: "Page", result: Estimation) -> None:
+def add_estimates(report: "Page", result: Estimation, owner: str = "its own") -> None:
     rows = [
         (
             f"{each.measure}: {item.measure}" if result.measures else item.measure,
             *("unknown" if number is None else f"{number:,.6g}" for number in (item.value, item.low, item.high)),
-            f"{(each.deleted or 0) + 1:,} to {each.observations:,}",
+            kept(each, owner if result.measures else "the"),
         )
         for each in result.measures or (result,)
-        if isinstance(each, Estimation)
         for item in each.estimates
     ]
     if rows:
         report.heading("Steady-state estimates")
         report.table(("", "Estimate", "Low", "High", "Kept"), rows)
-        margin = " More than the warm-up was deleted, as a margin." * (result.deleted != result.truncation_point)
-        report.paragraph(f"The intervals are at {100 * result.confidence:g}% confidence.{margin}")
+        report.paragraph(f"Each of these intervals is at {100 * result.confidence:g}% confidence on its own.")
+    if facts := list(warmup_rows(result)):
+        report.facts(facts)
+
+
+def _add_phases(report: "Page", result: Estimation) -> None:
+    if result.by_phase:
+        report.heading(f"The mean of {result.measure} by phase" if result.measure else "The mean by phase")
+        report.table(("Phase", "Mean", "Low", "High"), [(f"{x.phase:,.6g}", *figures(x)) for x in result.by_phase])

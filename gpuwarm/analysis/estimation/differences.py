@@ -1,0 +1,116 @@
+"""Intervals for the differences between scenarios, and the scenarios that could be the best.
+
+A difference's interval is built from the two scenarios' own, by the method of variance estimates recovery
+(MOVER). For paired means that is exactly the paired Student interval. For independent ones the two half-widths
+add in squares, which is a little wider than Welch's interval. Bonferroni's inequality makes all of them hold jointly.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuwarm.analysis.estimation.intervals import Interval, Totals, replications_for
+from gpuwarm.analysis.estimation.results import Contenders, Difference, Estimate, Unresolved
+from gpuwarm.stats.special import normal_quantile
+
+POWER = 0.8
+"""The chance with which the replications that are advised would show a difference of the size that was estimated."""
+
+
+@dataclass(frozen=True)
+class Side:
+    """One scenario's part in a difference."""
+
+    scenario: str
+    totals: Totals
+    interval: Interval
+    """At the confidence that each difference needs."""
+    labels: tuple[str, ...]
+    """Of its replications. Replications with the same label are paired."""
+
+    @property
+    def reaches(self) -> tuple[float, float]:
+        """How far the interval extends below the estimate, and above it."""
+        estimate = self.interval.estimate
+        below = math.inf if estimate.low is None else estimate.value - estimate.low
+        return below, math.inf if estimate.high is None else estimate.high - estimate.value
+
+
+class Pair:
+    """One statistic in two scenarios, and the first less the second."""
+
+    def __init__(self, measure: str | None, first: Side, second: Side) -> None:
+        self.first, self.second = first, second
+        a, b = first.labels, second.labels
+        self.is_paired = bool(a) and len(set(a)) == len(a) == len(b) and set(a) == set(b)
+        """Whether the two scenarios have the same replications, in any order."""
+        self._matched = self._matched_deviations() if self.is_paired else None
+        (first_below, first_above), (second_below, second_above) = first.reaches, second.reaches
+        statistic, value = (
+            first.interval.estimate.measure,
+            first.interval.estimate.value - second.interval.estimate.value,
+        )
+        ends = value - self._combined(first_below, second_above), value + self._combined(first_above, second_below)
+        low, high = (end if math.isfinite(end) else None for end in ends)
+        self.estimate = Estimate(statistic, value, low, high)
+        self.difference = Difference(measure, statistic, first.scenario, second.scenario, value, low, high)
+
+    def _matched_deviations(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Both scenarios' deviations, with matching groups in the same order. None if they have no such groups."""
+        first, second = self.first, self.second
+        a, b, estimator = first.interval.deviations, second.interval.deviations, first.totals.estimator
+        if a is None or b is None or a.size != b.size or estimator != second.totals.estimator:
+            return None
+        if estimator != "replications" or first.labels == second.labels:
+            return a, b
+        if a.size != len(first.labels):  # They were counted in groups, which do not match.
+            return None
+        return a[np.argsort(first.labels)], b[np.argsort(second.labels)]
+
+    def _combined(self, first: float, second: float) -> float:
+        """How far the difference's interval extends, from how far each scenario's does."""
+        unit = max(first, second)
+        if self._matched is None or unit in (0, math.inf):
+            return math.hypot(first, second)
+        deviations = first / unit * self._matched[0] - second / unit * self._matched[1]
+        return unit * self.first.totals.standard_error(deviations)[0]
+
+    def replications_to_separate(self, confidence: float) -> int | None:
+        """How many replications of each scenario would show a difference of this size. None if that is unknown."""
+        value, sides = self.estimate.value, (self.first, self.second)
+        end = self.estimate.low if value > 0 else self.estimate.high
+        if not value or end is None:
+            return None
+        # The larger scenario counts, which errs towards too many.
+        now, degrees = max(side.totals.replications for side in sides), max(side.interval.degrees for side in sides)
+        return max(replications_for(now, degrees, abs(end / value - 1), confidence, normal_quantile(POWER)), now + 1)
+
+
+def each_confidence(confidence: float, differences: int) -> float:
+    """The level of each of so many intervals, for all to hold together at `confidence`."""
+    return 1 - (1 - confidence) / differences
+
+
+def contenders(pairs: Sequence[Pair], best: str) -> Contenders:
+    """The scenarios that no other is shown to beat, in one statistic. `best` is `min` or `max`."""
+    items = [pair.difference for pair in pairs]
+    beaten = {item.first if (item.value > 0) == (best == "min") else item.second for item in items if item.is_clear}
+    scenarios = dict.fromkeys(name for item in items for name in (item.first, item.second) if name not in beaten)
+    return Contenders(items[0].measure, items[0].statistic, tuple(scenarios))
+
+
+def unresolved(pairs: Sequence[Pair], best: str | None, confidence: float) -> list[Unresolved]:
+    """The pairs that were not told apart in one statistic. With `best`, those of the leader and a contender."""
+    undecided = [pair for pair in pairs if not pair.difference.is_clear]
+    if best:
+        values = {side.scenario: side.interval.estimate.value for pair in pairs for side in (pair.first, pair.second)}
+        leader = (min if best == "min" else max)(values, key=values.__getitem__)
+        deciding = [{leader, name} for name in contenders(pairs, best).scenarios]
+        undecided = [pair for pair in undecided if {pair.first.scenario, pair.second.scenario} in deciding]
+    return [
+        Unresolved(item.measure, item.statistic, item.first, item.second, pair.replications_to_separate(confidence))
+        for pair in undecided
+        for item in [pair.difference]
+    ]

@@ -1,0 +1,158 @@
+"""The options of `estimate` and `compare`."""
+
+import ast
+import math
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import Options, count, option
+
+_MAX_STATISTICS, _MAX_EXPERIMENTS, _MAX_SCENARIOS = 100, 10**6, 100
+
+
+def _quantiles(name: str, value: Any) -> tuple[float, ...]:
+    levels = dict.fromkeys(checks.numbers("a quantile", value))
+    checks.integer("the number of quantiles", len(levels), maximum=_MAX_STATISTICS)
+    return tuple(checks.probability("a quantile", level, hint="write the 90th percentile as 0.9") for level in levels)
+
+
+def _thresholds(name: str, value: Any) -> tuple[float, ...]:
+    """The flag may be repeated, and each time list several."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    thresholds = dict.fromkeys(x for part in parts for x in checks.numbers(name, part))
+    checks.integer("the number of thresholds", len(thresholds), maximum=_MAX_STATISTICS)
+    return tuple(thresholds)
+
+
+@dataclass(frozen=True)
+class EstimateOptions(Options):
+    heading = "Estimates"
+
+    quantiles: tuple[float, ...] = option(
+        (), "Quantiles to estimate as well as the mean, such as 0.5,0.9.", "Q,Q", _quantiles
+    )
+    above: tuple[float, ...] = option(
+        (), "Also estimate the probability that a value is above each of these.", "X,X", _thresholds, repeats=True
+    )
+    warmup: float | None = option(
+        None,
+        "Use this cut, and say whether it is enough. In model time if the source has times, else in observations.",
+        "T",
+        partial(checks.number, minimum=0),
+    )
+    relative_error: float | None = option(
+        None,
+        "Run until each interval is within this share of its estimate. Default: 0.05.",
+        "R",
+        partial(checks.probability, hint="write 5% as 0.05"),
+    )
+    absolute_error: float | None = option(
+        None,
+        "Run until each interval is within this much. With both, either is enough.",
+        "A",
+        partial(checks.number, above=0, hint="it is in the output's own unit"),
+    )
+    confidence: float = option(
+        0.95,
+        "The level of each interval. Default: 0.95.",
+        "C",
+        partial(checks.number, minimum=0.5, below=1, hint="write 95% as 0.95"),
+    )
+    estimator: str | None = option(
+        None,
+        "replications, or spectral for one long run. Default: spectral only for one.",
+        "NAME",
+        partial(checks.choice, known=("replications", "spectral")),
+    )
+
+
+@dataclass(frozen=True)
+class CoverageOptions(Options):
+    heading = EstimateOptions.heading
+
+    experiments: int | None = option(
+        None, "Repeat on a built-in model, and count the intervals that cover the truth.", "N", count(_MAX_EXPERIMENTS)
+    )
+
+
+def _vary(name: str, value: Any) -> dict[str, list[Any]] | list[dict[str, Any]]:
+    """Each parameter's values, from a mapping or from texts like `KEY=A,B,C`; or a list of scenarios, or its text."""
+    items = [value] if isinstance(value, str) else value
+    if isinstance(items, list) and len(items) == 1 and str(items[0]).startswith("[{"):
+        with suppress(ValueError, SyntaxError):
+            items = ast.literal_eval(items[0])
+    if isinstance(items, list | tuple) and items and all(isinstance(item, Mapping) and item for item in items):
+        return [dict(item) for item in items]
+    if isinstance(items, list | tuple) and all(isinstance(item, str) and "=" in item for item in items):
+        pairs = [item.split("=", 1) for item in items]
+        items = {key.strip(): values for key, values in pairs}
+        if len(items) < len(pairs):
+            raise InputError("--vary names a parameter twice; give all its values at once, separated by commas")
+    if not isinstance(items, Mapping) or not items:
+        shown = value[0] if isinstance(value, list) and len(value) == 1 else value
+        raise InputError(f"--vary needs a parameter and its values, got {shown}; write it like --vary servers=3,4,5")
+    return {str(key): _values(values) for key, values in items.items()}
+
+
+def _values(values: Any) -> list[Any]:
+    """In text, brackets protect commas, so that a value may be a list."""
+    if not isinstance(values, str):
+        return list(values) if isinstance(values, Iterable) else [values]
+    parts, depth = [""], 0
+    for piece in re.split("(,)", values):
+        if piece == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += piece
+            depth += sum(map(piece.count, "([{")) - sum(map(piece.count, ")]}"))
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _shown(value: Any) -> str:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return str(getattr(value, "__name__", value))
+
+
+@dataclass(frozen=True)
+class CompareOptions(Options):
+    heading = "Scenarios"
+
+    vary: dict[str, list[Any]] | list[dict[str, Any]] | None = option(
+        None,
+        "A parameter and its values. If repeated, every combination is a scenario.",
+        "KEY=A,B,C",
+        _vary,
+        repeats=True,
+    )
+    best: str | None = option(
+        None,
+        "Say which scenarios could have the smallest value, or the largest.",
+        "min|max",
+        partial(checks.choice, known=("min", "max")),
+    )
+
+    @property
+    def scenarios(self) -> dict[str, dict[str, Any]]:
+        """The parameters of each scenario, by its name."""
+        vary = self.vary or []
+        total = math.prod(map(len, vary.values())) if isinstance(vary, dict) else len(vary)
+        if not 2 <= total <= _MAX_SCENARIOS:
+            remedy = "give at least two values" if total < 2 else "give fewer values"
+            raise InputError(
+                f"a comparison takes 2 to {_MAX_SCENARIOS} scenarios, and --vary makes {total:,}; {remedy}"
+            )
+        if isinstance(vary, dict):
+            vary = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
+        named = {", ".join(f"{key}={_shown(value)}" for key, value in each.items()): each for each in vary}
+        if len(named) < total:
+            raise InputError("--vary makes two scenarios of the same name; give each value once")
+        return named

@@ -1,0 +1,169 @@
+"""The steps from a detection to its estimates, which `estimate`, `compare` and coverage studies share."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+from gpuwarm import backends
+from gpuwarm.analysis.estimation.cut import Cut, Timeline, with_margin
+from gpuwarm.analysis.estimation.intervals import Statistics
+from gpuwarm.analysis.estimation.observations import MIN_CYCLES
+from gpuwarm.analysis.estimation.options import EstimateOptions
+from gpuwarm.analysis.estimation.results import Estimation
+from gpuwarm.analysis.estimation.sequential import Outcome, Start, StoppingRule, cap, longer, sequential
+from gpuwarm.analysis.executor import Executor, Progress
+from gpuwarm.analysis.results import Detection
+from gpuwarm.core.errors import InputError
+from gpuwarm.engine.job import Job
+from gpuwarm.sources.base import Source
+from gpuwarm.stats.variance import SPECTRAL_MINIMUM
+
+_MAX_REPLICATIONS = 100
+"""Unless the user says otherwise. More would be shorter, and what bias is left would weigh more."""
+_MIN_RATIO, _MIN_VALUES = 4, 20_000
+"""A simulation keeps at least so many times what it deleted, and so many values in all, unless the method is a
+published one."""
+
+
+class Procedure:
+    """A call's statistics, stopping rule and estimator, with the defaults that depend on its source."""
+
+    def __init__(self, executor: Executor, asked: EstimateOptions, default_error: float | None) -> None:
+        self.executor, self.warmup, self._asked = executor, asked.warmup, asked
+        self.statistics = Statistics(asked.quantiles, asked.above)
+        self.rule = StoppingRule(asked.confidence, asked.relative_error, asked.absolute_error)
+        sources = [measure.source for measure in executor.inputs.measures]
+        if asked.estimator == "replications" and any(source.replications == 1 for source in sources):
+            raise InputError("independent replications need at least 2, got 1; give more, or use --estimator spectral")
+        if not (self.rule.has_error or self._has_fixed_length(sources[0])):
+            self.rule = replace(self.rule, relative_error=default_error)
+        if self.warmup is not None and self.warmup % 1 and any(source.time(0) is None for source in sources):
+            raise InputError(
+                f"this source has no times, so --warmup counts observations, got {self.warmup:g}; give a whole number"
+            )
+
+    def _has_fixed_length(self, source: Source) -> bool:
+        return bool(source.is_recorded or self.executor.options.observations or self.executor.options.until)
+
+    def estimator(self, source: Source) -> str:
+        return self._asked.estimator or ("spectral" if source.replications == 1 else "replications")
+
+    def common_fields(self, source: Source) -> dict[str, Any]:
+        """The fields that every result with estimates has."""
+        return vars(self.rule) | {"estimator": self.estimator(source), "warmup": self.warmup}
+
+    def job(self, source: Source, backend: str, progress: Progress | None = None) -> Job:
+        """On the back end that the detection ended on, which is the CPU if the GPU had no room."""
+        if not source.is_recorded and "replications" not in self.executor.given:
+            replications = 1 if self._asked.estimator == "spectral" else min(source.replications, _MAX_REPLICATIONS)
+            source = source if replications == source.replications else source.resized(replications)
+        job = self.executor.job(source, progress=progress)
+        return (
+            job if backend == job.backend.name else replace(job, backend=backends.on_cpu(self.executor.machine.threads))
+        )
+
+    def cut(
+        self, timeline: Timeline, job: Job, point: int | None, time: float | None, period: float | None
+    ) -> Cut | None:
+        """The user's cut, or else the truncation point with its margin. None if there is neither."""
+        if self.warmup is None:
+            if point is None:
+                return None
+            deleted = with_margin(point, cap(job)) if self.executor.detector.needs_margin else point
+            return timeline.detected_cut(point, time, period, deleted)
+        cycle = timeline.cycle(period) if point is None else timeline.detected_cut(point, time, period, point).cycle
+        cut = timeline.cut(self.warmup, cycle)
+        if cut.deleted >= cap(job):
+            end = f"time {timeline.position(cap(job)):,.6g}" if timeline.has_times else f"observation {cap(job):,}"
+            raise InputError(
+                f"--warmup {self.warmup:g} leaves nothing, since the runs end at {end}; give less, or {longer(job)}"
+            )
+        return cut
+
+    def cut_after(self, detection: Detection, source: Source, job: Job) -> Cut | None:
+        timeline = Timeline(source, detection.observations)
+        return self.cut(timeline, job, detection.truncation_point, detection.truncation_time, detection.period)
+
+    def start(self, job: Job, cut: Cut, seen: int, settled: bool, values: int = 0) -> Start:
+        """Set the run length at the first look. It has at least the observations that the detection has seen."""
+        if self._has_fixed_length(job.source):
+            return Start(cut, cap(job), can_grow=False)
+        kept = cut.deleted
+        if self.executor.detector.needs_margin or self.warmup is not None or values:
+            kept = max(_MIN_RATIO * cut.deleted, max(values, _MIN_VALUES) // job.source.replications)
+        # No length would make an interval narrow, or true, for output that has not been seen to settle.
+        return Start(cut, max(seen, cut.deleted + kept), can_grow=settled)
+
+    def run(self, job: Job, starts: Sequence[Start]) -> list[Outcome | None]:
+        estimator = self.estimator(job.source)
+        return self.executor.attempt(
+            lambda fitted: sequential(fitted, starts, self.statistics, self.rule, estimator), job
+        )[0]
+
+    def without_estimates(self, detection: Detection, source: Source) -> Estimation:
+        """The detection as an estimation, with the verdict on the user's own cut."""
+        result = Estimation(
+            **{each.name: getattr(detection, each.name) for each in fields(detection)},
+            **self.common_fields(source),
+            _asked=self._asked,
+        )
+        if self.warmup is None:
+            return result
+        enough, warning = self._judge_warmup(self.warmup, detection, Timeline(source, detection.observations))
+        return replace(result, warmup_enough=enough, warnings=(*result.warnings, *([warning] if warning else ())))
+
+    @staticmethod
+    def _judge_warmup(warmup: float, detection: Detection, timeline: Timeline) -> tuple[bool | None, str | None]:
+        if detection.status == "no_steady_state":
+            return False, (
+                "no warm-up is enough for output that has no steady state; the estimates describe only this stretch of "
+                "the run"
+            )
+        if detection.truncation_point is None:
+            return None, "the run is too short to tell whether your warm-up is enough, so the estimates may be biased"
+        needed = detection.truncation_point if detection.truncation_time is None else detection.truncation_time
+        if not detection.truncation_point or warmup >= needed - 1e-9 * timeline.spacing:
+            return True, None
+        unit = "time units" if timeline.has_times else "observations"
+        return False, (
+            f"a warm-up of {warmup:,.12g} {unit} is not enough, so the estimates may be biased: "
+            f"{detection.method} finds {needed:,.7g}; raise --warmup, or leave it out"
+        )
+
+    def is_enough_for_all(self, results: Sequence[Estimation]) -> bool | None:
+        """Whether the user's cut is enough for every measure that has a say."""
+        deciding = {measure.title for measure in self.executor.inputs.measures if measure.decides}
+        verdicts = {result.warmup_enough for result in results if result.measure in deciding}
+        return False if False in verdicts else None if None in verdicts else True
+
+    def with_estimates(self, result: Estimation, job: Job, cut: Cut, outcome: Outcome | None) -> Estimation:
+        if outcome is None:
+            warnings = (*result.warnings, _too_little(job, cut))
+            return replace(result, status="too_short", truncation_point=None, truncation_time=None, warnings=warnings)
+        seen = {"detection_replications": result.replications, "detection_observations": result.observations}
+        return replace(
+            result,
+            estimates=outcome.estimates,
+            by_phase=outcome.by_phase,
+            estimator=outcome.estimator,
+            deleted=cut.deleted,
+            deleted_time=cut.time,
+            rows=outcome.rows,
+            replications=job.source.replications,
+            observations=outcome.observations,
+            error_met=outcome.error_met,
+            observations_needed=outcome.observations_needed,
+            replications_needed=outcome.replications_needed,
+            warnings=(*result.warnings, *job.source.warnings(), *outcome.warnings),
+            details=result.details | seen,
+            _cut=cut,
+        )
+
+
+def _too_little(job: Job, cut: Cut) -> str:
+    place = f"observation {cut.deleted:,}" if cut.time is None else f"time {cut.time:,.6g}"
+    if cut.cycle:
+        need = f"replications must keep a whole cycle, and a single run {MIN_CYCLES}"
+    else:
+        need = f"a single run must keep {SPECTRAL_MINIMUM} observations"
+    return f"too little follows the cut at {place} for an interval; {longer(job)} ({need})"
