@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -85,22 +85,29 @@ class CoverageOptions(Options):
 
 
 def _vary(name: str, value: Any) -> dict[str, list[Any]] | list[dict[str, Any]]:
-    """Each parameter's values, from a mapping or from texts like `KEY=A,B,C`; or a list of scenarios, or its text."""
+    """Each parameter's values, or a list of scenarios."""
     items = [value] if isinstance(value, str) else value
-    if isinstance(items, list) and len(items) == 1 and str(items[0]).startswith("[{"):
-        with suppress(ValueError, SyntaxError):
-            items = ast.literal_eval(items[0])
+    if isinstance(items, list | tuple) and items and all(isinstance(item, str) for item in items):
+        items = _parsed(items)
+    if isinstance(items, Mapping) and items:
+        return {str(key): _values(values) for key, values in items.items()}
     if isinstance(items, list | tuple) and items and all(isinstance(item, Mapping) and item for item in items):
         return [dict(item) for item in items]
-    if isinstance(items, list | tuple) and all(isinstance(item, str) and "=" in item for item in items):
-        pairs = [item.split("=", 1) for item in items]
-        items = {key.strip(): values for key, values in pairs}
-        if len(items) < len(pairs):
-            raise InputError("--vary names a parameter twice; give all its values at once, separated by commas")
-    if not isinstance(items, Mapping) or not items:
-        shown = value[0] if isinstance(value, list) and len(value) == 1 else value
-        raise InputError(f"--vary needs a parameter and its values, got {shown}; write it like --vary servers=3,4,5")
-    return {str(key): _values(values) for key, values in items.items()}
+    shown = value[0] if isinstance(value, list) and len(value) == 1 else value
+    raise InputError(f"--vary needs a parameter and its values, got {shown}; write it like --vary servers=3,4,5")
+
+
+def _parsed(texts: Sequence[str]) -> Any:
+    """From texts like `KEY=A,B,C`, or from one that spells a list of scenarios. None if they are neither."""
+    if len(texts) == 1 and texts[0].startswith("[{"):
+        with suppress(ValueError, SyntaxError, TypeError):
+            return ast.literal_eval(texts[0])
+    if not all("=" in text for text in texts):
+        return None
+    values = {key.strip(): rest for key, rest in (text.split("=", 1) for text in texts)}
+    if len(values) < len(texts):
+        raise InputError("--vary names a parameter twice; give all its values at once, separated by commas")
+    return values
 
 
 def _values(values: Any) -> list[Any]:

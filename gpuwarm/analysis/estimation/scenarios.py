@@ -28,9 +28,9 @@ def prepare_scenarios(source: Any, asked: CompareOptions, keywords: Mapping[str,
     for name, parameters in asked.scenarios.items():
         executors[name] = _prepare_one(source, {**keywords, "set": {**shared, **parameters}, "seed": seed})
         seed = executors[name].seed
-    first, varied = next(iter(executors.values())), (key for each in asked.scenarios.values() for key in each)
+    first, others = next(iter(executors.values())), len(executors) - 1
     inputs = Inputs(
-        f"{first.inputs.description}, varying {', '.join(dict.fromkeys(varied))}",
+        f"{first.inputs.description} and {others} other scenario{'s' if others > 1 else ''}",
         tuple(measure for name, each in executors.items() for measure in _measures(name, each)),
         paths=first.inputs.paths,
         digest="".join(each.inputs.digest or "" for each in executors.values()) or None,
