@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "api.compare": ["compare"],
     "api.detect": ["detect"],
     "api.estimate": ["estimate"],
     "api.exact": ["exact"],
@@ -17,7 +18,7 @@ _HOMES = {
     "api.study": ["study"],
     "api.sweep": ["sweep"],
     "api.twosample": ["ad_test", "ks_test"],
-    "analysis.estimation.results": ["Coverage", "CoverageStudy", "Estimate", "Estimation"],
+    "analysis.estimation.results": ["Comparison", "Coverage", "CoverageStudy", "Estimate", "Estimation"],
     "analysis.exact": ["Exact"],
     "analysis.results": ["Detection", "Study"],
     "analysis.twosample": ["TestResult"],
@@ -29,6 +30,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from gpuwarm.analysis.estimation.results import Comparison as Comparison
     from gpuwarm.analysis.estimation.results import Coverage as Coverage
     from gpuwarm.analysis.estimation.results import CoverageStudy as CoverageStudy
     from gpuwarm.analysis.estimation.results import Estimate as Estimate
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from gpuwarm.analysis.results import Detection as Detection
     from gpuwarm.analysis.results import Study as Study
     from gpuwarm.analysis.twosample import TestResult as TestResult
+    from gpuwarm.api.compare import compare as compare
     from gpuwarm.api.detect import detect as detect
     from gpuwarm.api.estimate import estimate as estimate
     from gpuwarm.api.exact import exact as exact

@@ -20,6 +20,7 @@ COMMANDS = {
     "study": "The distribution of the truncation point over many experiments.",
     "detect": "One truncation point: how many leading observations to delete.",
     "estimate": "The steady-state mean and quantiles, with confidence intervals.",
+    "compare": "The differences between scenarios, after one warm-up for them all.",
     "simulate": "Write a model's observations to a file.",
     "exact": "The true truncation point and transient, from theory.",
     "sweep": "A grid of studies, stored as it runs. The same command resumes.",

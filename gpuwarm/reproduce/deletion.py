@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 import gpuwarm
 from gpuwarm import backends, theory
-from gpuwarm.analysis.estimation.comparison import KEPT, sequential_means
 from gpuwarm.analysis.estimation.coverage import share_interval
+from gpuwarm.analysis.estimation.published import KEPT, sequential_means
 from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import LIMIT, Chapter, Finding, mean

@@ -53,7 +53,7 @@ def test_names_stay_text_in_the_page(table, tmp_path):
     assert not page.tags & {"b", "i", "script", "link"}
     assert {*NAMES[:2], headline(result), command(result)} <= set(page.texts)
     assert f"{result.estimates[0].high:.6g}" in page.texts
-    assert len(page.links) == 10 and all(link.startswith("data:image/png;base64,") for link in page.links)
+    assert len(page.links) == 14 and all(link.startswith("data:image/png;base64,") for link in page.links)
 
 
 def test_names_stay_text_in_pictures(table):
