@@ -20,11 +20,13 @@ import numpy as np
 from gpuwarm.sources.usercode import Code
 
 _LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), str(Path(__file__).parents[1]))
+_PLAIN = (str, bytes, int, float, complex, np.generic, range, Path)
+_MAX_OBJECTS = 100_000
 
 
 def digest(code: Code) -> str:
     """For a file, it covers the modules that it imports from its folder. For an object, what its code refers to."""
-    parts = [code.name, *_file_parts(code.path, code.path.parent, set())] if code.path else _parts(code.target, {})
+    parts = [code.name, *_file_parts(code.path, code.path.parent, set())] if code.path else _parts(code.target)
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]
 
 
@@ -56,18 +58,20 @@ def _file_parts(path: Path, root: Path, seen: set[Path]) -> Iterator[str]:
                     yield from _file_parts(place / "__init__.py", root, seen)
 
 
-def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
-    """`seen` holds on to what was visited, so that no identity is reused."""
-    if value is None or isinstance(value, str | bytes | int | float | complex | np.generic | range | Path):
-        yield repr(value)
-    elif isinstance(value, np.ndarray) and value.dtype != object:
-        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
-    elif isinstance(value, set | frozenset):
-        yield from sorted("\0".join(_parts(item, dict(seen))) for item in value)
-    elif id(value) not in seen:
-        seen[id(value)] = value
-        for item in _contents(value):
-            yield from _parts(item, seen)
+def _parts(target: Any) -> Iterator[str]:
+    waiting, seen = [target], {}
+    while waiting and len(seen) < _MAX_OBJECTS:
+        value = waiting.pop()
+        if value is None or isinstance(value, _PLAIN):
+            yield repr(value)
+        elif isinstance(value, np.ndarray) and value.dtype != object:
+            yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+        elif isinstance(value, set | frozenset):
+            yield from sorted(repr(item) for item in value if isinstance(item, _PLAIN))
+        elif id(value) not in seen:
+            seen[id(value)] = value  # It is held, so that its identity is not reused.
+            with suppress(Exception):  # Looking into the user's objects runs their code.
+                waiting += reversed(_contents(value))
 
 
 def _contents(value: Any) -> list[Any]:

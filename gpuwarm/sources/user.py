@@ -3,7 +3,6 @@
 import ast
 import inspect
 import os
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -16,62 +15,66 @@ from gpuwarm.backends.host import cores
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import RunOptions
-from gpuwarm.sources.base import Source
 from gpuwarm.sources.digest import digest
-from gpuwarm.sources.function import FIRST_LENGTH, GIVE_UP, FunctionSource, Simulator
-from gpuwarm.sources.inputs import Inputs, Measure
+from gpuwarm.sources.function.calls import Function
+from gpuwarm.sources.function.opening import open_function
+from gpuwarm.sources.function.signature import Signature, signature_of
+from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import open_model
-from gpuwarm.sources.usercode import Code, visit
-from gpuwarm.sources.vectorised import VectorisedSource
+from gpuwarm.sources.usercode import Code, surroundings, visit
+from gpuwarm.sources.vectorised import open_vectorised
 
-_FORMS = "a function(seed, observations), or a class with init(replications, rng) and step(state, rng)"
+_FORMS = (
+    "a function(seed, until), function(seed, observations) or function(seed), "
+    "or a class with init(replications, rng) and step(state, rng)"
+)
 
 
 def open_simulator(
     source: Any, run: RunOptions, files: FileOptions, replications: int, threads: int | None, study: bool = False
 ) -> Inputs:
-    """A function is never asked for more observations than the user's lengths."""
-    code = _checked_code(source, run.parameters)
-    paths = (code.path,) if code.path else ()
+    """A function or a vectorised model is run briefly, to learn its measures. Close the result when done."""
+    code, signature = _checked_code(source, run.parameters)
+    version = digest(code)  # Before it runs, since that may change what the code refers to.
     if models.is_model(code.target):
-        inputs = open_model(code.target, run, files, replications)
-        return replace(inputs, paths=(*inputs.paths, *paths), digest=inputs.digest or digest(code))
-    files.refuse("a file's columns", "a simulator returns its values itself")
-    opened: Source
-    if _is_vectorised(code.target):
-        opened = VectorisedSource(code, replications)
+        with surroundings(code.path):
+            inputs = open_model(code.target, run, files, replications)
+    elif signature is None:
+        inputs = open_vectorised(code, run, files, replications)
     else:
-        longest = min((n for n in (run.observations, run.max_observations) if n), default=GIVE_UP)
-        opened = FunctionSource(
-            Simulator(code, threads or cores(), run.observations or FIRST_LENGTH, longest), replications
+        inputs = open_function(
+            Function(code, signature, run.timeout), run, files, replications, threads or cores(), study
         )
-    return Inputs(code.description, (Measure(opened),), paths=paths, digest=digest(code))
+    paths = (*inputs.paths, code.path) if code.path else inputs.paths
+    return replace(inputs, paths=paths, digest=inputs.digest or version)
 
 
 def identify(source: Any, run: RunOptions) -> tuple[str, str]:
-    """A simulator's description and digest. Its parameters are checked, but it is not run."""
-    code = _checked_code(source, run.parameters)
+    """A simulator's name with its parameters, and its digest. The parameters are checked, but it is not run."""
+    code, _ = _checked_code(source, run.parameters)
     if models.is_model(code.target):
         inputs = open_simulator(source, run, FileOptions(), 1, 1)
         return inputs.description, str(inputs.digest)
     return code.description, digest(code)
 
 
-def _checked_code(source: Any, parameters: Mapping[str, Any]) -> Code:
+def _checked_code(source: Any, parameters: Mapping[str, Any]) -> tuple[Code, Signature | None]:
+    """The code with its parameters, and how to call it if it is a function."""
     code = _from_file(os.fspath(source)) if isinstance(source, str | os.PathLike) else Code(name_of(source), source)
-    target = code.target
+    target, signature = code.target, None
     if models.is_model(target):
-        return code
+        return code, None
     if _is_vectorised(target):
         if isinstance(target, type):
-            code.parameters = _keywords(target, code.title, (), parameters)
+            code.parameters = _keywords(target, code.title, None, parameters)
         elif parameters:
             raise InputError(f"--set goes to a model's class, and {code.title} is already made; give its class")
     elif callable(target) and not isinstance(target, type):
-        code.parameters = _keywords(target, code.title, ("seed", "observations"), parameters)
+        signature = signature_of(target, code.title, set(parameters))
+        code.parameters = _keywords(target, code.title, signature, parameters)
     else:
         raise InputError(f"{code.title} is not a simulator; give {_FORMS}")
-    return code
+    return code, signature
 
 
 def name_of(target: Any) -> str:
@@ -102,41 +105,40 @@ def _from_file(source: str) -> Code:
 
 def _defined_in(path: Path) -> list[str]:
     """The file's functions and vectorised models, the likeliest first. The file is not run."""
-    likely: dict[str, bool] = {}
+    ranks: dict[str, int] = {}
     with suppress(SyntaxError, ValueError, OSError):
         for node in ast.parse(path.read_bytes()).body:
             if isinstance(node, ast.FunctionDef):
-                likely[node.name] = any("seed" in argument.arg for argument in node.args.args[:1])
+                places = (at for at, argument in enumerate(node.args.args) if "seed" in argument.arg)
+                ranks[node.name] = next(places, 100)
             elif isinstance(node, ast.ClassDef) and any(getattr(item, "name", "") == "init" for item in node.body):
-                likely[node.name] = True
-    return sorted(likely, key=lambda name: not likely[name])
+                ranks[node.name] = 0
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def _keywords(
-    target: Callable[..., Any], title: str, leading: tuple[str, ...], given: Mapping[str, Any]
+    target: Callable[..., Any], title: str, signature: Signature | None, given: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The parameters in their proper types, if `target` can be called with them after its `leading` arguments."""
+    """The parameters in their proper types, if `target` can be called with them. A class has no `signature`."""
     try:
-        signature = inspect.signature(target)
+        declared = inspect.signature(target)
     except (TypeError, ValueError):  # Compiled code may not tell.
         return {key: _typed(value, None) for key, value in given.items()}
-    own = signature.parameters
-    names = list(own)
-    is_later = "seed" in names[1:] or "".join(names[1:2]).endswith("_seed")
-    if leading and is_later and (names[1] == "seed" or not re.search("seed|^(rep|run)", names[0])):
-        place = "second" if "seed" in names[1] else "after other arguments"
-        raise InputError(f"{title} takes its seed {place}; it must be called as function(seed, observations)")
+    own, chosen = declared.parameters, signature.names if signature else ()
     for key in given:
-        if key in leading:
-            raise InputError(f"gpuwarm chooses the {key} of each call; use --{key} instead of --set")
+        if key in chosen:
+            flag = "seed" if key == chosen[0] else "until" if key == "until" else "observations"
+            raise InputError(f"gpuwarm chooses the {key} of each call; use --{flag} instead of --set")
         if key not in own and not any(p.kind == p.VAR_KEYWORD for p in own.values()):
-            raise unknown(f"parameter of {title}:", key, list(own)[len(leading) :])
+            is_open = signature is not None and signature.doubtful is not None
+            raise unknown(f"parameter of {title}:", key, [name for name in own if name not in chosen[: 2 - is_open]])
+    arguments, keywords = signature.arguments(0, 0) if signature else ((), {})
     try:
-        signature.bind(*leading, **given)
+        declared.bind(*arguments, **keywords, **given)
     except TypeError as error:
-        call = f"({', '.join([*leading, *(f'{key}=...' for key in given)])})"
+        call = f"({', '.join([*chosen, *(f'{key}=...' for key in given)])})"
         raise InputError(
-            f"{title} cannot be called with {call}: {error}; give {_FORMS}, and any other argument by --set NAME=VALUE"
+            f"{title} cannot be called with {call}: {error}; give any other argument by --set NAME=VALUE"
         ) from None
     return {key: _typed(value, own.get(key)) for key, value in given.items()}
 

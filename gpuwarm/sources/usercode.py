@@ -1,5 +1,6 @@
 """Running the user's code: loading its file, keeping its prints off stdout, and reporting its failures."""
 
+import contextlib
 import os
 import sys
 import threading
@@ -107,14 +108,20 @@ def reporting(what: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        trace = traceback.TracebackException.from_exception(error)
-        trace.stack[:] = [
-            frame for frame in trace.stack if not frame.filename.startswith(_PACKAGE) and frame.name != "reporting"
-        ]
         reason = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
-        failure = InputError(f"{what}: {reason[:300]}")
-        failure.add_note("".join(trace.format()).rstrip())
-        raise failure from None
+        raise explained(InputError(f"{what}: {reason[:300]}"), error) from None
+
+
+def explained(failure: InputError, cause: BaseException, frames_only: bool = False) -> InputError:
+    """The failure, with the traceback of its cause as a note. That leaves out gpuwarm's own frames."""
+    trace = traceback.TracebackException.from_exception(cause)
+    if frames_only and trace.__cause__:  # SimPy raises a copy of the exception that ended a process.
+        trace = trace.__cause__
+    trace.stack[:] = [frame for frame in trace.stack if not frame.filename.startswith((_PACKAGE, contextlib.__file__))]
+    lines = ["It was running:\n", *trace.stack.format()] if frames_only else trace.format()
+    if trace.stack or not frames_only:
+        failure.add_note("".join(lines).rstrip())
+    return failure
 
 
 def on_host(array: Any) -> Any:
@@ -158,6 +165,13 @@ def ignored_seed(title: str, argument: str, alike: bool) -> str:
     """The warning for replications that are alike, or else for ones that cannot be repeated."""
     symptom = "gave identical replications, which are no more evidence than one" if alike else "cannot be repeated"
     return f"{title} {symptom}: it seems to ignore its {argument}; draw every random number from that"
+
+
+def agree(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether two runs are equal but for rounding, which may depend on an array's length."""
+    if first.shape != second.shape:
+        return False
+    return np.array_equal(first, second) or np.allclose(first, second, rtol=0, atol=1e-9 * np.abs(first).max())
 
 
 def has_twins(runs: Any) -> bool:

@@ -10,8 +10,11 @@ import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError
+from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.base import Runs, Source
+from gpuwarm.sources.inputs import Inputs, Measure
 from gpuwarm.sources.usercode import Code, has_twins, ignored_seed, numbers, reporting, surroundings
 
 _TRIAL_STEPS = 64
@@ -22,6 +25,7 @@ class Experiment:
 
     def __init__(self, source: "VectorisedSource", seed: int, number: int) -> None:
         code, self.replications, self.position = source.code, source.replications, 0
+        self.measure, self.names = source.measure, source.names
         self.title, self.where = code.title, f"with seed {seed} in experiment {number}"
         model = code.resolve()
         with reporting(f"{self.title} failed to start {self.where}"):
@@ -31,15 +35,26 @@ class Experiment:
             self.rng = self.xp.random.default_rng(int(key[0]))
             self.state = self.model.init(self.replications, self.rng)
 
+    def step(self, number: int) -> Any:
+        """Take one step, and give its values as the model returned them."""
+        with reporting(f"{self.title} failed at step {number} {self.where}"):
+            returned = self.model.step(self.state, self.rng)
+        if not (isinstance(returned, tuple) and len(returned) == 2):
+            raise InputError(f"{self.title}.step must return a pair; end it with `return state, values`")
+        self.state, values = returned
+        return values
+
     def advance(self, steps: int) -> Array:
         """The next samples, (steps, replications), in the model's own kind of array."""
         samples, shape = self.xp.empty((steps, self.replications), np.float64), (self.replications,)
         for step in range(steps):
-            with reporting(f"{self.title} failed at step {self.position + step + 1} {self.where}"):
-                returned = self.model.step(self.state, self.rng)
-            if not (isinstance(returned, tuple) and len(returned) == 2):
-                raise InputError(f"{self.title}.step must return a pair; end it with `return state, values`")
-            self.state, values = returned
+            values = self.step(self.position + step + 1)
+            if (names := _names(values)) != self.names and set(names) != set(self.names):
+                raise InputError(
+                    f"{self.title}.step returned {_described(names)} at step {self.position + step + 1:,} "
+                    f"{self.where}, but {_described(self.names)} at first; return the same measures from every step"
+                )
+            values = values if self.measure is None else values[self.measure]
             if not (type(values) is self.xp.ndarray and values.shape == shape and values.dtype.kind in "biuf"):
                 values = self.xp.asarray(self._converted(values))
             elif step == steps - 1:
@@ -48,18 +63,31 @@ class Experiment:
         if not (finite := self.xp.isfinite(samples)).all():
             step, replication = divmod(int(finite.argmin()), self.replications)
             raise InputError(
-                f"{self.title} returned {samples[step, replication]} for replication {replication + 1:,} at step "
-                f"{self.position + step + 1:,} {self.where}; every value must be a finite number"
+                f"{self.title} returned {samples[step, replication]}{self._label} for replication {replication + 1:,} "
+                f"at step {self.position + step + 1:,} {self.where}; every value must be a finite number"
             )
         self.position += steps
         return samples
 
+    @property
+    def _label(self) -> str:
+        return "" if self.measure is None else f" as {self.measure}"
+
     def _converted(self, returned: Any) -> np.ndarray:
-        remedy = f"its values must be one number for each of the {self.replications:,} replications"
+        remedy = f"its values{self._label} must be one number for each of the {self.replications:,} replications"
         values = numbers(returned, f"{self.title}.step", remedy)
         if len(values) != self.replications:
             raise InputError(f"{self.title}.step returned {len(values):,} values; {remedy}")
         return values
+
+
+def _names(values: Any) -> tuple[Any, ...]:
+    """The measures in a step's values. A plain array has none."""
+    return tuple(values) if isinstance(values, dict) else ()
+
+
+def _described(names: tuple[Any, ...]) -> str:
+    return f"the measures {', '.join(map(str, names))}" if names else "no dict of measures"
 
 
 def _copied(value: Any) -> tuple[Any, int]:
@@ -111,6 +139,9 @@ class VectorisedRuns(Runs):
 class VectorisedSource(Source):
     code: Code
     replications: int
+    measure: Any = None
+    names: tuple[Any, ...] = ()
+    """This measure's key and all the keys, where a step gives a dict."""
     notes: dict[str, list[str]] = field(default_factory=dict)
     cost = 30.0  # A few NumPy calls for each step of some hundred replications.
 
@@ -137,3 +168,24 @@ class VectorisedSource(Source):
 
     def warnings(self) -> list[str]:
         return self.notes.get("rng", [])
+
+
+def open_vectorised(code: Code, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
+    """Each measure runs the model for itself, with the same random numbers."""
+    run.refuse("a simulator that is a function", "give a class's run length as --observations", "until")
+    run.refuse("a simulator that is a function", "leave it out", "timeout")
+    with surroundings(code.path):
+        names = _names(Experiment(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
+    (replace(files, value=()) if names else files).refuse(
+        "a table's columns", f"{code.title} returns its values itself"
+    )
+    if not names:
+        return Inputs(code.description, (Measure(VectorisedSource(code, replications)),))
+    keys = {str(name): name for name in names}
+    folded = {name.lower(): name for name in keys}
+    for name in files.value:
+        if name.lower() not in folded:
+            raise unknown(f"measure of {code.title}:", name, keys)
+    chosen = dict.fromkeys(name if name in keys else folded[name.lower()] for name in files.value) or keys
+    measures = (Measure(VectorisedSource(code, replications, keys[name], names), name) for name in chosen)
+    return Inputs(code.description, tuple(measures))

@@ -16,8 +16,8 @@ from scipy.signal import lfilter
 
 import gpuwarm as gw
 from gpuwarm import detectors
-from gpuwarm.sources import function
-from gpuwarm.sources.function import seeds
+from gpuwarm.sources.function import experiments, pilot
+from gpuwarm.sources.function.experiments import seeds
 
 ROOT = Path(__file__).parents[2]
 QUICK = "--method", "eickhoff", "--replications", 30, "--seed", 1, "--threads", 1
@@ -63,14 +63,14 @@ def test_seeds_are_distinct_small_and_independent_of_the_count():
 def test_verdict_against_the_same_runs_as_data():
     result = gw.detect(decay, **SETTLING)
     data = np.array([decay(seed, 4000) for seed in seeds(1, 0, 30).tolist()])
-    assert result.observations > function.FIRST_LENGTH and not result.warnings
+    assert result.observations > pilot.FIRST_LENGTH and not result.warnings
     assert result.truncation_point == gw.detect(data, method="eickhoff", seed=1).truncation_point
 
 
 @pytest.mark.parametrize("simulator", [decay, backwards])
 def test_study_is_the_same_for_any_memory(simulator, monkeypatch):
     expected = gw.study(simulator, experiments=5, **SETTLING).truncation_points
-    monkeypatch.setattr(function, "_IN_MEMORY", 1000)
+    monkeypatch.setattr(experiments, "_IN_MEMORY", 1000)
     spilled = gw.study(simulator, experiments=5, max_memory="16MB", backend="numpy", **SETTLING).truncation_points
     assert expected.tolist() == spilled.tolist() and len(set(expected.tolist())) > 1
 
@@ -105,7 +105,7 @@ def test_lengths_double_and_a_plot_runs_nothing_again():
     calls = len(asked)
     result.plot()
     assert len(asked) == calls
-    assert gw.detect(growing, **SETTLING).observations == function.GIVE_UP
+    assert gw.detect(growing, **SETTLING).observations == pilot.GIVE_UP
 
 
 def test_a_function_whose_runs_do_not_extend_is_noticed():
@@ -158,13 +158,12 @@ def test_global_generators_are_seeded_and_put_back():
     ("returned", "words"),
     [
         (None, "returned nothing"),
-        (3.0, "returned a float"),
-        ({"wait": [1, 2]}, "returned a dict"),
-        (["1", "2"], "not real numbers"),
-        ([[1, 2], [3]], "not single numbers"),
-        (np.ones((500, 2)), r"shape \(500, 2\)"),
+        (3.0, "returned a single number"),
+        ({"wait": 4.4}, "no observations over time"),
+        ({"wait": [1, 2]}, "no more rows when n is doubled"),
+        ([[1, 2], [3]], "rows of different lengths"),
         ([], "only 0 values"),
-        ([1.0] * 70, "--max-observations 70"),
+        ([1.0] * 70, "max_observations=70"),
         ([1, 2, np.nan] * 500, r"nan as observation 3 with seed \d+"),
         ([1, None] * 500, "nan as observation 2"),
         (np.ma.masked_equal([1, 2] * 500, 1), "nan as observation 1"),
@@ -200,14 +199,18 @@ def test_worker_that_dies(script, cli, body, words):
 
 
 def test_refusals_name_the_remedy(script, cli):
-    source = script(NOISE, "NUMBER = 3\ndef helper(x): ...\ndef swapped(observations, seed): ...", ", rate=1")
+    source = script(
+        NOISE, "NUMBER = 3\ndef helper(x, y, z): ...\ndef swapped(customers, seed): ...\ndef bare(): ...", ", rate=1"
+    )
     file = source.removesuffix(":run")
     for arguments, words in [
         ([file], f"as in {source}"),
         ([f"{file}:rum"], "did you mean run?"),
         ([f"{file}:NUMBER"], "not a simulator"),
-        ([f"{file}:helper"], "cannot be called with (seed, observations)"),
-        ([f"{file}:swapped"], "takes its seed second"),
+        ([f"{file}:helper"], "cannot be called with (x, y)"),
+        ([f"{file}:swapped"], "takes its seed after customers"),
+        ([f"{file}:bare"], "takes no seed"),
+        ([source, "--until", 100], "an argument named until"),
         (["absent.py:run"], "no file absent.py"),
         ([source, "--set", "rat=2"], "did you mean rate?"),
         ([source, "--set", "seed=2"], "use --seed"),
@@ -244,7 +247,7 @@ def test_script_needs_no_guard_and_its_changes_to_modules_count(script, tmp_path
     assert "run cannot be reproduced in a worker" in err
 
 
-@pytest.mark.parametrize("method", sorted(detectors.catalogue()))
+@pytest.mark.parametrize("method", [name for name, kind in detectors.catalogue().items() if not kind.needs_model])
 def test_every_method_against_the_same_runs_as_data(method):
     own = {"tolerance": {"tolerance": 0.5}, "relaxation": {"load": 0.5}}.get(method, {})
     options = {"method": method, "seed": 1, "threads": 1, **own}
@@ -285,12 +288,6 @@ def test_examples_against_theory(cli, library, source, setting, mean):
     options = "--replications", 12, "--observations", 500, "--confidence", 0.999, "--seed", 1, "--threads", 1
     answer = cli("estimate", ROOT / "examples" / source, "--set", setting, *options, "--json").json
     assert not answer["warnings"] and mean / 2 < answer["estimates"][0]["low"] < mean < answer["estimates"][0]["high"]
-
-
-@pytest.mark.parametrize("function", [lambda customers, random_seed: [], lambda rate=1, mu=2, seed=0: []])
-def test_a_seed_that_is_not_first_is_refused(function):
-    with pytest.raises(gw.InputError, match="takes its seed"):
-        gw.detect(function)
 
 
 def test_a_running_mean_is_noticed():

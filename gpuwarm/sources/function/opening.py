@@ -1,0 +1,36 @@
+"""Opens the user's function, with a source for each of its measures."""
+
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import RunOptions
+from gpuwarm.sources.function.calls import Function
+from gpuwarm.sources.function.experiments import Experiments, seeds
+from gpuwarm.sources.function.pilot import Pilot
+from gpuwarm.sources.function.plans import RowsPlan
+from gpuwarm.sources.function.runner import Runner
+from gpuwarm.sources.function.source import FunctionSource
+from gpuwarm.sources.inputs import Inputs, Measure
+
+
+def open_function(
+    function: Function, run: RunOptions, files: FileOptions, replications: int, threads: int, study: bool
+) -> Inputs:
+    files.refuse("files", "each call of a simulator is one replication", "replication", "scenario", "format")
+    runner, seed = Runner(function, threads), run.seed or 0
+    try:
+        plan, finished = Pilot(runner, run, files, seeds(seed, 0, 8).tolist()).plan()
+        experiments = Experiments(plan)
+        for row, rows in enumerate(finished):
+            experiments.add(experiments.get(seed, 0, len(finished)), row, plan.first, rows)
+    except BaseException:
+        runner.close()
+        raise
+    description = function.code.description
+    if not isinstance(plan, RowsPlan):
+        return Inputs(description, (Measure(FunctionSource(experiments, 0, replications, seed)),))
+    reader, measures = plan.reader, []
+    for index, measure in enumerate(reader.measures):
+        name = None if measure.name == "value" and len(reader.measures) == 1 else measure.name
+        decides = not measure.running_mean or all(other.running_mean for other in reader.measures)
+        source = FunctionSource(experiments, index, replications, seed, study)
+        measures.append(Measure(source, name, measure.warnings, decides))
+    return Inputs("; ".join(filter(None, [description, reader.description])), tuple(measures), None, reader.warnings)

@@ -1,0 +1,221 @@
+"""Makes the plan for a function from a few short runs: its measures, and the run length that each one needs."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.options import RunOptions
+from gpuwarm.io.dataset import TooFewRows
+from gpuwarm.io.results import ResultMeasure, ResultReader, tabulate
+from gpuwarm.sources.function.calls import Function, Resumption, is_resumable
+from gpuwarm.sources.function.plans import Output, Plan, Rows, RowsPlan, ValuesPlan, read_rows, reading
+from gpuwarm.sources.function.probes import is_run_length, probe, successful_probe, time_scale
+from gpuwarm.sources.function.runner import Runner
+
+FIRST_LENGTH = 500
+GIVE_UP = 32_000
+"""The default for `max_observations`: about a minute of one core for 100 replications of a small SimPy model."""
+PILOTS = 3
+"""The replications from which the measures are inferred."""
+_FIRST_OBSERVATIONS = 1024
+"""What the first run in model time is to give. Few methods can decide on less."""
+_SPARSE_OBSERVATIONS, _SPARSE_FACTOR = 2000, 4
+"""For a sparse measure to have so many observations, a run may have this multiple of `GIVE_UP` rows of another."""
+_CENSORED_SHARE = 0.05
+
+
+@dataclass
+class Pilot:
+    runner: Runner
+    run: RunOptions
+    files: FileOptions
+    seeds: list[int]
+    """Those of the first replications, eight at least."""
+
+    def plan(self) -> tuple[Plan, list[list[Rows]]]:
+        """The plan, and the rows of any replications that have been run in full."""
+        runner, function, seed = self.runner, self.runner.function, self.seeds[0]
+        signature = function.signature
+        if signature.doubtful is not None and not is_run_length(runner, seed, signature.doubtful):
+            function.signature = signature = replace(signature, length=None, positional=min(signature.positional, 1))
+        if signature.is_timed:
+            if until := self.run.until:
+                return self._fixed(int(until) if until.is_integer() else until)
+            return self._growing(time_scale(runner, seed)), []
+        self.run.refuse("a function with an argument named until", f"{runner.title} has none", "until")
+        count = min(self._limit or GIVE_UP, FIRST_LENGTH)
+        found = successful_probe(runner, seed, count, count if signature.length else GIVE_UP + 1)
+        if signature.length is None and not (found.is_generator and found.rows > GIVE_UP):
+            return self._fixed(1)
+        first, last = self.run.observations or FIRST_LENGTH, self._limit or GIVE_UP
+        is_resumed = found.is_generator and first < last and runner.run_one(is_resumable, seed, 128)
+        if found.values is None or self.files.given():
+            return replace(self._growing(FIRST_LENGTH), is_resumed=is_resumed), []
+        runner.verify(partial(probe, items=count), (seed, count), _head(found, count), partial(_head, count=count))
+        return ValuesPlan(runner, (Output(None, last),), first, last, is_resumed), []
+
+    @property
+    def _limit(self) -> int | None:
+        return min((n for n in (self.run.observations, self.run.max_observations) if n), default=None)
+
+    def _fixed(self, length: float) -> tuple[Plan, list[list[Rows]]]:
+        reader, runs = self._infer(length, is_counted=False)
+        if all(len(values) <= 1 for run in runs for _, values in run):
+            raise InputError(
+                f"{self.runner.title} returned one row for a whole replication, in which no warm-up can be seen; "
+                "return all that it recorded over time"
+            )
+        outputs = tuple(_output(measure) for measure in reader.measures)
+        plan = RowsPlan(self.runner, outputs, length, length, is_fixed=True, reader=reader)
+        self.runner.verify(plan.task(1), (self.seeds[0], length), _flat(runs[0]), _flat)
+        if self.runner.function.signature.is_timed:
+            for index, output in enumerate(outputs):
+                self._find_times(output, index, reader, length, [len(run[index][1]) for run in runs])
+        return plan, runs
+
+    def _growing(self, half: float) -> RowsPlan:
+        """Runs of two lengths show how the rows grow, and how many at the end of a run are not yet final."""
+        is_timed, seed = self.runner.function.signature.is_timed, self.seeds[0]
+        for attempt in range(5):
+            try:
+                reader, runs = self._infer(2 * half, is_counted=not is_timed)
+            except TooFewRows:
+                if attempt == 4 or not (self.files.given() or is_timed):
+                    raise
+                half *= 4
+                continue
+            task = partial(read_rows, reader=reader, resumption=None if is_timed else Resumption())
+            short = self.runner.run_one(task, seed, half)
+            unsettled = [_unsettled(*pair) for pair in zip(short, runs[0], strict=True)]
+            if attempt >= 3 or all(2 * (n or 0) <= len(rows[1]) for n, rows in zip(unsettled, short, strict=True)):
+                break
+            half *= 2
+        if len(_flat(runs[0])) <= len(_flat(short)):
+            name = self.runner.function.signature.length
+            raise InputError(
+                f"{self.runner.title} returns no more rows when {name} is doubled; make that the run length, "
+                f"or if it is a parameter, give --set {name}=VALUE"
+            )
+        self.runner.verify(task, (seed, half), _flat(short), _flat)
+        outputs = tuple(self._calibrated(reader, i, 2 * half, runs, n or 0) for i, n in enumerate(unsettled))
+        busiest = max(len(values) for _, values in runs[0]) / (2 * half)
+        plan = RowsPlan(self.runner, outputs, *self._ladder(outputs, GIVE_UP / busiest, half), reader=reader)
+        if None in unsettled:
+            plan.note_restart()
+        return plan
+
+    def _infer(self, length: float, is_counted: bool) -> tuple[ResultReader, list[list[Rows]]]:
+        """The runs are made side by side. Each is read as it ends, as a table of numbers."""
+        signature, seeds = self.runner.function.signature, self.seeds[:PILOTS]
+        task = partial(_tabulated, items=int(length) if is_counted else None)
+        tables, sources = zip(*self.runner.run(task, [(seed, length) for seed in seeds]), strict=True)
+        reader = ResultReader(tables, self.files, length if signature.is_timed else None)
+        return reader, [reader.read(*pair) for pair in zip(tables, sources, strict=True)]
+
+    def _calibrated(
+        self, reader: ResultReader, index: int, length: float, runs: list[list[Rows]], unsettled: int
+    ) -> Output:
+        measure, is_timed = reader.measures[index], self.runner.function.signature.is_timed
+        output, rows = _output(measure), [run[index] for run in runs]
+        counts = [len(values) for _, values in rows]
+        if is_timed:
+            self._find_times(output, index, reader, length, counts)
+        if is_timed and output.interval:
+            output.rate = 1 / output.interval
+        else:
+            output.rate = max(float(np.mean([len(measure.resample(*each)) for each in rows])), 1) / length
+        output.censored = math.ceil(1.5 * unsettled)
+        if unsettled or (is_timed and measure.is_timed and (measure.aggregate or not measure.interval)):
+            output.censored_share = _CENSORED_SHARE
+        return output
+
+    def _ladder(self, outputs: tuple[Output, ...], horizon: float, unit: float) -> tuple[float, float]:
+        """Set each measure's limit, given the run length that is affordable. Give the first and the last rung."""
+        for output in outputs:
+            affordable = round(output.rate * horizon)
+            sparse = min(_SPARSE_FACTOR * affordable, _SPARSE_OBSERVATIONS)
+            output.longest = self._limit or min(max(int(float(f"{affordable:.2g}")), sparse, 1), GIVE_UP)
+        first = last = max(output.length_for(output.longest) for output in outputs)
+        if not self.run.observations and self.runner.function.signature.is_timed:
+            lengths = [output.length_for(_FIRST_OBSERVATIONS) for output in outputs]
+            first = max(length for length in lengths if length <= 4 * min(lengths))
+        elif not self.run.observations:
+            first = FIRST_LENGTH
+        return (math.ceil(first), math.ceil(last)) if isinstance(unit, int) else (first, last)
+
+    def _find_times(self, output: Output, index: int, reader: ResultReader, until: float, counts: list[int]) -> None:
+        """Where a run to a model time gives rows without times, work them out from the rows that shorter runs give."""
+        assert output.measure
+        if output.measure.is_timed:
+            return
+        task = partial(_count, reader=reader, index=index)
+        half = until // 2 if isinstance(until, int) else until / 2
+        if len(set(counts)) == 1:
+            earlier = self.runner.run_one(task, self.seeds[0], half)
+            if earlier and counts[0] - earlier > 1:
+                output.interval = step = _simplest(until - half, counts[0] - earlier)
+                missing = round(until / step - counts[0])
+                output.start = missing * step if missing > 1 else 0.0
+                return
+        untils = sorted({type(until)(until / 2**halvings) for halvings in range(9)} - {0})
+        found = list(self.runner.run(task, [(seed, each) for each in untils for seed in self.seeds[:8]]))
+        means = np.maximum.accumulate(np.reshape(found, (len(untils), -1)).mean(axis=1))
+        output.clock = np.append(0, means), np.append(0, untils)
+        self.runner.note(
+            "times",
+            "returns values without their times, so model times are estimated from how many it has at the end of "
+            "shorter runs; return (time, value) pairs for exact ones",
+        )
+
+
+def _output(measure: ResultMeasure) -> Output:
+    return Output(measure, 0, interval=measure.interval, start=measure.start or 0.0)
+
+
+def _tabulated(function: Function, seed: int, length: Any, items: int | None) -> tuple[Any, str]:
+    returned = function.call(seed, length, items)
+    with reading(function, returned, seed, length) as source:
+        return tabulate(returned, source), source
+
+
+def _count(function: Function, seed: int, until: float, reader: ResultReader, index: int) -> int:
+    """The rows of one measure in a run. One that is too short for the function to finish has none."""
+    try:
+        return len(read_rows(function, seed, until, reader, None)[index][1])
+    except InputError:
+        return 0
+
+
+def _head(found: Any, count: int) -> np.ndarray:
+    """A probe's first values, in a form that can be compared even if some are not finite."""
+    return np.empty(0) if found.values is None else np.nan_to_num(found.values[:count], posinf=0, neginf=0)
+
+
+def _flat(run: list[Rows]) -> np.ndarray:
+    return np.concatenate([values for _, values in run])
+
+
+def _unsettled(short: Rows, long: Rows) -> int | None:
+    """How many of a run's last rows are not those of a longer run, or None if that is another run altogether.
+
+    Entities that have not left when a run ends are missing from its rows, and they are the slow ones.
+    """
+    count = min(len(short[1]), len(long[1]))
+    same = np.isclose(short[1][:count], long[1][:count], rtol=1e-9, atol=0)
+    settled = count if same.all() else int(same.argmin())
+    if 2 * settled >= count - 1:
+        return len(short[1]) - settled
+    if short[0] is None or long[0] is None:
+        return None
+    return len(short[1]) - settled if np.isin(short[0] + 1j * short[1], long[0] + 1j * long[1]).mean() > 0.9 else None
+
+
+def _simplest(span: float, count: int) -> float:
+    """The number of fewest digits that fits into the span so many times, give or take one."""
+    candidates = (float(f"{span / count:.{digits}g}") for digits in range(1, 18))
+    return next(step for step in candidates if abs(span / step - count) < 1)

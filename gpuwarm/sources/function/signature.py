@@ -1,0 +1,100 @@
+"""How the user's function is called: where its seed goes, and which argument is the run length, if any is."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from gpuwarm.core.errors import InputError
+
+_COUNT = re.compile(r"n|(n_?|num_)?obs.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The default is `function(seed, observations)`."""
+
+    seed: str = "seed"
+    length: str | None = "observations"
+    """The argument that takes the run length. It is None for `function(seed)`."""
+    positional: int = 2
+    """How many of those two are passed by position. The rest go by name."""
+    doubtful: float | None = None
+    """Where only a trial can tell whether `length` is the run length or a parameter, a value to try for it."""
+
+    @property
+    def is_timed(self) -> bool:
+        return self.length == "until"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.seed,) if self.length is None else (self.seed, self.length)
+
+    def arguments(self, seed: int, length: float | None) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        values = (seed, length)[: len(self.names)]
+        return values[: self.positional], dict(list(zip(self.names, values, strict=True))[self.positional :])
+
+    def describe(self, seed: int, length: float | None) -> str:
+        """A call's arguments, for a message."""
+        if self.length is None:
+            return f"seed {seed}"
+        return f"seed {seed} and until={length}" if self.is_timed else f"seed {seed} and {length} observations"
+
+
+def signature_of(function: Callable[..., Any], title: str, given: set[str]) -> Signature:
+    """`given` names the parameters that the user has set."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # Compiled code may not tell.
+        return Signature()
+    named = [each for each in parameters.values() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    if len(named) < 2 and any(each.kind == each.VAR_POSITIONAL for each in parameters.values()):
+        return Signature()
+    if not named:
+        raise InputError(f"{title} takes no seed; write it as function(seed, until), and draw everything from the seed")
+    seed = _seed_name([each.name for each in named])
+    others = [each for each in named if each.name != seed]
+    length, doubtful = _length(others, given)
+    if seed == named[0].name and named[0].kind != named[0].KEYWORD_ONLY:
+        is_second = length is not None and length is others[0] and length.kind != length.KEYWORD_ONLY
+        return Signature(seed, length and length.name, 1 + is_second, doubtful)
+    if length and length.default is length.empty and not (length.name == "until" or _COUNT.fullmatch(length.name)):
+        raise InputError(
+            f"{title} takes its seed after {length.name}; if that is the run length, call it until (a model time) or "
+            f"observations, and otherwise give --set {length.name}=VALUE"
+        )
+    return Signature(seed, length and length.name, 0, doubtful)
+
+
+def _seed_name(names: list[str]) -> str:
+    """The first argument takes the seed, unless a later one is clearly meant to."""
+    if names[1:2] == ["seed"]:
+        return "seed"
+    if re.search("seed|^(rep|run(?!_?(len|time|until|dur)))", names[0]):
+        return names[0]
+    return next((name for name in names if name == "seed" or name.endswith("_seed")), names[0])
+
+
+def _length(others: list[inspect.Parameter], given: set[str]) -> tuple[inspect.Parameter | None, float | None]:
+    """The parameter that takes the run length, and a value to try for it if that is in doubt."""
+    if not others:
+        return None, None
+    second = others[0]
+    until = next((each for each in others if each.name == "until"), None)
+    if second is until or (_COUNT.fullmatch(second.name) and (second.name not in given or second.name != "n")):
+        return second, None
+    is_free = second.name not in given and second.kind != second.KEYWORD_ONLY
+    if is_free and second.default is second.empty and not (until and until.name not in given | _optional(others)):
+        return second, None
+    if until and until.name not in given:
+        return until, None
+    if is_free and second.default is None:
+        return second, 500
+    if is_free and type(second.default) in (int, float) and 1 <= second.default < 10**9:
+        return second, second.default
+    return until, None
+
+
+def _optional(parameters: list[inspect.Parameter]) -> set[str]:
+    return {each.name for each in parameters if each.default is not each.empty}

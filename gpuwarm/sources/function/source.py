@@ -1,0 +1,129 @@
+"""One measure of the user's function as a source."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.records import Records
+from gpuwarm.sources.base import Runs, Source
+from gpuwarm.sources.function.experiments import Experiment, Experiments
+from gpuwarm.sources.function.plans import Series
+
+_SAMPLED, _DEVIATIONS = 16, 7
+"""A study of runs that cannot be extended uses a length so many standard deviations below the mean of so many."""
+
+
+class FunctionRuns(Runs):
+    def __init__(self, backend: Backend, source: "FunctionSource", seed: int, numbers: list[int]) -> None:
+        super().__init__(backend)
+        self.source, self.seed, self.numbers = source, seed, numbers
+        self._live: dict[int, Experiment] = {}
+
+    def draw(self, active: np.ndarray, steps: int) -> Array:
+        source, p, end = self.source, self.source.replications, self.position + steps
+        self._live = {
+            slot: self._live.get(slot) or source.experiments.get(self.seed, self.numbers[slot], p)
+            for slot in active.tolist()
+        }
+        source.experiments.extend(list(self._live.values()), p, source.index, end)
+        samples = np.empty((len(active), steps, p))
+        for sample, experiment in zip(samples, self._live.values(), strict=True):
+            runs = (each.series[source.index].observations for each in experiment.replications[:p])
+            sample.T[:] = [run[self.position : end] for run in runs]
+        self.position = end
+        return self.backend.upload(samples)
+
+
+@dataclass
+class FunctionSource(Source):
+    experiments: Experiments
+    index: int
+    """The measure's place among the function's."""
+    replications: int
+    seed: int
+    """The first experiment of this seed gives the times of entities, and the length of runs that are fixed."""
+    is_study: bool = False
+    _times: np.ndarray = field(default_factory=lambda: np.empty(0), init=False)
+    cost = 4000.0  # A small SimPy model. A measured figure would make results depend on the machine.
+
+    def __post_init__(self) -> None:
+        self.output = self.experiments.plan.outputs[self.index]
+        self.interval, self.has_fixed_length = self.output.interval, self.experiments.plan.is_fixed
+
+    @cached_property
+    def longest(self) -> int:  # type: ignore[override]
+        if not self.has_fixed_length:
+            return self.output.longest
+        count = _SAMPLED if self.is_study else self.replications
+        lengths = np.array([len(series.observations) for series in self._series(self.seed, 0, 1, count)])
+        shortest, usual = int(lengths.min()), float(np.median(lengths))
+        if shortest < usual / 2:
+            self.experiments.plan.runner.note(
+                "stub", f"gave one replication of only {shortest:,} observations, against a median of {usual:,.0f}"
+            )
+        if not self.is_study or (shortest == lengths.max() and not self._ends_at_random):
+            return shortest
+        deviation = max(lengths.std(ddof=1), 1 if self.interval else math.sqrt(usual))
+        return int(max(min(lengths.mean() - _DEVIATIONS * deviation, shortest), shortest / 4, 1))
+
+    @property
+    def _ends_at_random(self) -> bool:
+        """Whether its intervals end with a run's last row, for want of a known end."""
+        measure = self.output.measure
+        return bool(measure and measure.aggregate and not self.experiments.plan.runner.function.signature.is_timed)
+
+    def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> FunctionRuns:
+        return FunctionRuns(backend, self, seed, experiments.tolist())
+
+    def resized(self, replications: int) -> "FunctionSource":
+        return replace(self, replications=replications)
+
+    def time(self, deleted: int) -> float | None:
+        output = self.output
+        if output.interval is not None:
+            return output.start + deleted * output.interval
+        if output.clock is not None:
+            counts, times = output.clock
+            beyond = max(deleted - counts[-1], 0) * (times[-1] - times[-2]) / max(counts[-1] - counts[-2], 1)
+            return float(np.interp(deleted, counts, times) + beyond) if deleted else 0.0
+        if not (output.measure and output.measure.is_timed) or deleted >= self.longest:
+            return None
+        if deleted >= len(self._times):
+            runs = [series.times for series in self._series(self.seed, 0, deleted + 1) if series.times is not None]
+            length = min(map(len, runs))
+            self._times = sum((times[:length] for times in runs), np.zeros(length)) / len(runs)
+        return float(self._times[deleted])
+
+    def records(self, seed: int, experiment: int, observations: int) -> Records | None:
+        measure = self.output.measure
+        if not (measure and measure.keeps_rows):
+            return None
+        count = 1 if self.has_fixed_length else max(min(observations, self.longest), 1)
+        times, values, ends = [], [], []
+        for series in self._series(seed, experiment, count):
+            assert series.times is not None
+            # A run may have gone further for another measure's sake, which must not show in this one.
+            if self.has_fixed_length:
+                end = series.end if measure.kind == "level" else min(series.end, series.times[-1])
+            else:
+                end = series.times[count - 1] if self.interval is None else self.output.start + count * self.interval
+            rows = slice(np.searchsorted(series.times, end, side="right"))
+            times.append(series.times[rows])
+            values.append(series.values[rows])
+            ends.append(end)
+        return Records(measure.kind, times, values, np.array(ends, float))
+
+    def _series(self, seed: int, number: int, needed: int, replications: int | None = None) -> list[Series]:
+        count = replications or self.replications
+        experiment = self.experiments.get(seed, number, count)
+        self.experiments.extend([experiment], count, self.index, needed)
+        return [each.series[self.index] for each in experiment.replications[:count]]
+
+    def warnings(self) -> list[str]:
+        return list(self.experiments.plan.runner.notes.values())
+
+    def close(self) -> None:
+        self.experiments.plan.runner.close()
