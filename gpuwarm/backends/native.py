@@ -10,6 +10,7 @@ from gpuwarm.backends.host import HostArrays, cores
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.sources import native_digest
 from gpuwarm.backends.streams import Streams
+from gpuwarm.backends.waves.native import NativeWaves
 from gpuwarm.stats.twosample import Test
 
 
@@ -28,7 +29,7 @@ def extension() -> ModuleType:
     return _gpuwarm_native
 
 
-class NativeBackend(HostArrays):
+class NativeBackend(HostArrays, NativeWaves):
     name = "native"
 
     def __init__(self, level: str, threads: int | None) -> None:

@@ -4,6 +4,7 @@ Samples are rows: the last axis of every array of samples runs over the replicat
 An `Array` is the back end's own kind, and may be on a device; an `np.ndarray` is on the host.
 """
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -37,6 +38,74 @@ class Sums:
     """float64 (active, candidates, replications): `totals` at each multiple of `every` in the last chunk."""
 
 
+@dataclass(frozen=True)
+class Rule:
+    """A sequential method's tests. Candidate k, counted from 1, is tested once k * `every` samples are recorded."""
+
+    every: int
+    test: Test
+    plan: Callable[[np.ndarray], np.ndarray]
+    """From the candidates' numbers, their rows for `count_rejections`. One passes if its count is allowed."""
+    averages: bool = False
+    """Whether a candidate must also pass `compare_means`."""
+    until_failure: bool = False
+    """Whether the search ends at the first candidate that fails, and not at the first that passes."""
+
+    def candidates(self, start: int, stop: int) -> np.ndarray:
+        """Those that are tested as the recorded samples grow from `start` to `stop`."""
+        return np.arange(start // self.every, stop // self.every) + 1
+
+
+POSTPONED = -1
+"""The outcome of a slot for which the pool had no room."""
+
+
+@dataclass
+class Search:
+    """The bookkeeping of a wave of experiments that share a pool of pages. `Backend.search` updates it."""
+
+    store: Store
+    free: Array
+    """int32 (pages,): a stack of the unused pages."""
+    free_count: int
+    fewest_free: int
+    """The lowest that `free_count` has been."""
+    active: Array
+    """int32: the slots that are still running, in any order."""
+    outcomes: Array
+    """int32 (slots,): the candidate at which each slot ended, `POSTPONED`, or 0 while it runs."""
+    totals: Array
+    dropped: Array
+    """As in `Sums`, or None if the rule has no averages."""
+    seed: int
+    experiments: Array
+    """As in `count_rejections`."""
+    memory: int
+    """The job's bytes, which bound the length of a chunk."""
+
+
+@dataclass(frozen=True)
+class Tallies:
+    """Running totals of unsorted observations, in batches of steps. `Backend.tally` adds to them."""
+
+    edges: Array
+    """(slots, edges), in the samples' precision. Each row is non-decreasing, and may be empty."""
+    sums: Array
+    """float64 (slots, batches, replications). Each is added in the order of the steps, so chunks change no bit."""
+    counts: Array
+    """int64 (slots, batches, groups, 2 * edges + 1): histograms, which are left alone if there are no edges.
+
+    Bin 2k holds the values strictly between edges k - 1 and k, and bin 2k + 1 those equal to edge k (to the first
+    of equal edges). Group g starts at replication g * replications // groups.
+    """
+    extremes: Array
+    """float64 (slots, 2): the smallest and the largest value."""
+
+
+SCORE_EDGES, SCORE_KINDS, MAX_SCORE_GROUPS = 15, 4, 32
+"""The sizes in `Backend.score_sums`."""
+
+
 class Backend(Protocol):
     name: str
     device: str
@@ -66,7 +135,10 @@ class Backend(Protocol):
         """
 
     def download(self, values: Array) -> np.ndarray:
-        """The only operation that waits for a device."""
+        """Waits for the device, as only `download_runs` and `search` also do."""
+
+    def download_runs(self, samples: Array, out: np.ndarray) -> None:
+        """Write contiguous samples (steps, replications) to `out` (replications, steps), whose rows are contiguous."""
 
     def widen(self, values: Array) -> Array:
         """A contiguous array as float64. On a GPU, `astype` and comparisons take float32 subnormals for zero."""
@@ -125,4 +197,40 @@ class Backend(Protocol):
 
         For "ks", n * m times the Kolmogorov distance, which is a whole number. For "ad", Scholz and
         Stephens's midrank statistic before it is standardised.
+        """
+
+    def chunk_length(self, length: int, work: float) -> int:
+        """The steps, in whole pages, by which to extend runs of this length when each step costs so much work."""
+
+    def search(self, samples: Streams | Array, state: Search, rule: Rule | None, start: int, steps: int) -> None:
+        """Record up to `steps` more samples of each active slot, and retire it at the candidate that ends its search.
+
+        Slots take pages from the stack as they grow, and return them when they retire or are postponed. The table
+        must have rows for all the steps. `samples` and `start` are as in `record`. With no rule, nothing is tested.
+        """
+
+    def row_sums(self, values: Array, origins: Array | None = None) -> Array:
+        """float64 (blocks, rows): the sums of a contiguous (blocks, rows, length), in NumPy's pairwise order.
+
+        Each value is widened first, and has its block's entry of `origins` (float64) subtracted.
+        """
+
+    def tally(self, samples: Array, plan: np.ndarray, tallies: Tallies) -> None:
+        """Add some of a contiguous array of samples (rows, steps, replications) to the tallies.
+
+        `plan` is int64, with at most one line (row, slot, begin, end, seen, width) for each slot. Step s of that row,
+        from `begin` up to `end`, belongs to batch (seen + s - begin) // width.
+        """
+
+    def score_sums(
+        self, samples: Array, rows: np.ndarray, edges: np.ndarray, scores: np.ndarray, marks: np.ndarray, groups: int
+    ) -> tuple[Array, Array]:
+        """Score the values in some `rows` (int32) of a contiguous array (experiments, steps, replications).
+
+        Each has its own non-decreasing `edges` (rows, 15) in the samples' precision, and `scores`, int8 (rows, 16, 4).
+        A value that exceeds k edges has the four scores at k. `marks` (int32) rises strictly from 0 to the number of
+        steps. Replication r belongs to group r % `groups`, of which there are at most 32.
+
+        Returns int32 sums: over each group between consecutive marks, (rows, marks - 1, groups, 4), and over all the
+        replications at each step, (rows, steps, 4).
         """

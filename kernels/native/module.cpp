@@ -9,6 +9,7 @@
 
 #include "levels.h"  // Made by the build: GW_LEVELS, best first, and GW_DIGEST.
 #include "threads.h"
+#include "wave_operations.h"
 
 #define GW_DECLARE(name, supported) \
     namespace gw_##name {           \
@@ -51,12 +52,14 @@ struct Engine {
         if (!level || threads < 1) throw std::invalid_argument("no such SIMD level or thread count");
     }
 
-    // Calls body(operations, team) without the GIL, which it takes back now and then to look for Ctrl-C.
+    // Calls body(operations, team) without the GIL, which it takes back now and then to look for Ctrl-C, and to
+    // call `check_cancelled` if there is one.
     template <class T, class Body>
-    void run(const Body& body) const {
-        native::Threads team(threads, [] {
+    void run(const Body& body, nb::handle check_cancelled = {}) const {
+        native::Threads team(threads, [check_cancelled] {
             nb::gil_scoped_acquire held;
             if (PyErr_CheckSignals()) throw nb::python_error();
+            if (check_cancelled) check_cancelled();
         });
         nb::gil_scoped_release released;
         if constexpr (sizeof(T) == 4) body(level->f32, team);
@@ -104,6 +107,8 @@ native::Sums sums_of(nb::handle sums) {
 native::Test test_of(nb::handle test) {
     return {nb::cast<std::string>(test.attr("kind")) == "ad", nb::cast<double>(test.attr("critical"))};
 }
+
+#include "wave_bindings.h"
 
 // The first argument of each method is an array that selects the precision.
 template <class T>
@@ -162,6 +167,7 @@ void bind(nb::class_<Engine>& engine) {
             operations.statistics(team, ad, first.data(), second.data(), first.shape(0), first.shape(1), second.shape(1), values);
         });
     }, exact, any, any, any);
+    bind_waves<T>(engine);
 }
 
 }  // namespace

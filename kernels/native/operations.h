@@ -67,6 +67,9 @@ struct Plan {
 };
 
 template <class T>
+struct WaveOperations;  // in wave_operations.h
+
+template <class T>
 struct Operations {
     void (*simulate)(Team&, const Streams<T>&, const Chunk&, T* out);
     void (*sort)(Team&, const T* in, T* out, i64 rows, i64 p);
@@ -76,6 +79,7 @@ struct Operations {
     void (*count_rejections)(Team&, const Chunk&, const Store<T>&, const Plan&, const Test&, int* out);
     void (*statistics)(Team&, bool ad, const T* first, const T* second, i64 pairs, i64 n, i64 m, double* out);
     bool (*has_model)(const char* kernel);
+    const WaveOperations<T>* waves;
 };
 
 struct Level {

@@ -8,6 +8,7 @@ from gpuwarm.backends.host import HostArrays
 from gpuwarm.backends.numpy.samples import rejects, snap, statistics
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.streams import Streams
+from gpuwarm.backends.waves.reference import NumpyWaves
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.compiler.variates import Chunk, partners
 from gpuwarm.stats.twosample import Test
@@ -27,7 +28,7 @@ def _where(store: Store, slots: np.ndarray, indices: np.ndarray) -> tuple[np.nda
     return store.table[page, slots], row
 
 
-class NumpyBackend(HostArrays):
+class NumpyBackend(HostArrays, NumpyWaves):
     name = "numpy"
     device = "1 thread"
     lanes = 8192

@@ -1,0 +1,79 @@
+"""The operations on whole waves in NumPy: the reference that the other back ends must equal."""
+
+import numpy as np
+
+from gpuwarm.backends.protocol import SCORE_KINDS, Tallies
+from gpuwarm.backends.waves.search import LockstepSearch
+
+_TILE = 1 << 16
+"""The values handled at a time, so that NumPy's temporaries stay in the cache."""
+
+
+class NumpyWaves(LockstepSearch):
+    def download_runs(self, samples: np.ndarray, out: np.ndarray) -> None:
+        out[...] = samples.T
+
+    def row_sums(self, values: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:
+        blocks, rows, length = values.shape
+        sums, flat, size = np.empty(blocks * rows), values.reshape(-1, length), max(_TILE // length, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for first in range(0, len(flat), size):
+                tile = flat[first : first + size].astype(np.float64, copy=False)
+                if origins is not None:
+                    tile = tile - origins[np.arange(first, first + len(tile)) // rows, None]
+                sums[first : first + size] = tile.sum(axis=1)
+        return sums.reshape(blocks, rows)
+
+    def tally(self, samples: np.ndarray, plan: np.ndarray, tallies: Tallies) -> None:
+        check_plan(samples.shape, plan, tallies)
+        p, (groups, bins) = samples.shape[2], tallies.counts.shape[2:]
+        offsets = np.repeat(np.arange(groups) * bins, np.diff(np.arange(groups + 1) * p // groups))
+        for row, slot, begin, end, seen, width in plan.tolist():
+            edges, extremes = tallies.edges[slot], tallies.extremes[slot]
+            while begin < end:
+                batch, filled = divmod(seen, width)
+                tile = samples[row, begin : min(end, begin + width - filled, begin + max(_TILE // p, 1))]
+                begin, seen = begin + len(tile), seen + len(tile)
+                extremes[:] = min(extremes[0], float(tile.min())), max(extremes[1], float(tile.max()))
+                with np.errstate(over="ignore", invalid="ignore"):  # Unlike `sum`, `cumsum` always adds in order.
+                    tallies.sums[slot, batch] = np.vstack([tallies.sums[slot, batch], tile]).cumsum(axis=0)[-1]
+                if edges.size:
+                    below = edges.searchsorted(tile)
+                    places = offsets + 2 * below + (edges.take(below, mode="clip") == tile)
+                    np.add.at(tallies.counts[slot, batch].reshape(-1), places.ravel(), 1)
+
+    def score_sums(
+        self,
+        samples: np.ndarray,
+        rows: np.ndarray,
+        edges: np.ndarray,
+        scores: np.ndarray,
+        marks: np.ndarray,
+        groups: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        _, steps, p = samples.shape
+        cells = np.empty((len(rows), len(marks) - 1, groups, SCORE_KINDS), np.int32)
+        totals = np.empty((len(rows), steps, SCORE_KINDS), np.int32)
+        by_step, size, whole = np.empty((SCORE_KINDS, groups, steps), np.int32), max(_TILE // p, 1), p - p % groups
+        for i, row in enumerate(rows.tolist()):
+            for first in range(0, steps, size):
+                tile = samples[row, first : first + size]
+                bins = np.zeros(tile.shape, np.uint8)
+                for edge in edges[i]:
+                    bins += (tile > edge).view(np.uint8)
+                scored = scores[i].T.take(bins.T.astype(np.intp, order="C"), axis=1)
+                sums = scored[:, :whole].reshape(SCORE_KINDS, -1, groups, len(tile)).sum(axis=1, dtype=np.int32)
+                sums[:, : p - whole] += scored[:, whole:]
+                by_step[..., first : first + size] = sums
+            cells[i], totals[i] = np.add.reduceat(by_step, marks[:-1], axis=2).T, by_step.sum(axis=1).T
+        return cells, totals
+
+
+def check_plan(samples_shape: tuple[int, ...], plan: np.ndarray, tallies: Tallies) -> None:
+    """Refuse a plan that would take a compiled kernel outside its arrays."""
+    (rows, steps, p), (slots, batches, groups, bins) = samples_shape, tallies.counts.shape
+    row, slot, begin, end, seen, width = plan.T
+    shapes = tallies.sums.shape == (slots, batches, p) and bins == 2 * tallies.edges.shape[1] + 1 and 0 < groups <= p
+    inside = (plan >= 0).all() and ((row < rows) & (slot < slots) & (end <= steps) & (width > 0)).all()
+    if not (shapes and inside and ((seen + end - begin - 1) // width < batches).all()):
+        raise ValueError("the plan does not fit the samples and the tallies")

@@ -1,0 +1,160 @@
+// Reductions of unsorted samples: sums of rows, and sums of scores. Also the transposition of samples into runs.
+#pragma once
+
+#include "../pairwise.h"
+#include "tasks.h"
+#include "wave_operations.h"
+
+namespace GW_NAMESPACE {
+
+template <class T>
+void transpose_samples(Team& team, const T* samples, i64 steps, i64 p, T* out, i64 pitch) {
+    constexpr int lanes = width<T>;
+    if (p < lanes || steps < lanes) {
+        for (i64 r = 0; r < p; ++r)
+            for (i64 step = 0; step < steps; ++step) out[r * pitch + step] = samples[step * p + r];
+        return;
+    }
+    // A task writes a few runs from end to end. The last square of each kind overlaps the one before it.
+    for_each_range(team, p / lanes, 0.5 * lanes * steps, [&](i64 first, i64 last, int) {
+        for (i64 next = first * lanes; next < (last == p / lanes ? p : last * lanes); next += lanes) {
+            const i64 r = lesser(next, p - lanes);
+            for (i64 done = 0; done < steps; done += lanes) {
+                const i64 step = lesser(done, steps - lanes);
+                Vector<T> square[lanes];
+                GW_UNROLL
+                for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
+                transpose(square);
+                GW_UNROLL
+                for (int k = 0; k < lanes; ++k) store(out + (r + k) * pitch + step, square[k]);
+            }
+        }
+    });
+}
+
+template <class T>
+double pairwise_sum(const T* values, i64 n, double origin) {
+    if (n <= pairwise_leaf) return leaf_sum(values, int(n), origin);
+    const i64 half = n / 16 * 8;
+    return pairwise_sum(values, half, origin) + pairwise_sum(values + half, n - half, origin);
+}
+
+template <class T>
+void row_sums(Team& team, const native::Samples<T>& in, const double* origins, double* out) {
+    const i64 rows = in.steps, n = in.replications;
+    for_each_range(team, in.count * rows, 2 + 0.2 * n, [&](i64 row, i64 last, int) {
+        for (i64 block = row / rows; row < last; ++block) {
+            const double origin = origins ? origins[block] : 0;
+            for (const i64 end = lesser((block + 1) * rows, last); row < end; ++row)
+                out[row] = n <= pairwise_leaf ? leaf_sum(in.values + row * n, int(n), origin) : pairwise_sum(in.values + row * n, n, origin);
+        }
+    });
+}
+
+// Sums one experiment's scores. A value's four scores, each raised by 128, are the bytes of one word. Its even and its
+// odd bytes are added apart, in 16 bits each, which holds the sum of up to 256 of them.
+template <class T>
+class Scorer {
+    using Scoring = native::Scoring<T>;
+    using Words = Vector<u32>;
+    using Mask = decltype(Vector<T>{} < Vector<T>{});
+    static constexpr int lanes = width<u32>, most = 256, tile = 2048, bias = 128;
+
+public:
+    Scorer(const Scoring& scoring, i64 experiment) : groups(scoring.groups) {
+        for (int k = 0; k < Scoring::edge_count; ++k)
+            edges[k] = VectorLane<T>::broadcast(scoring.edges[experiment * Scoring::edge_count + k]);
+        for (int k = 0; k <= Scoring::edge_count; ++k) {
+            const signed char* own = scoring.scores + (experiment * (Scoring::edge_count + 1) + k) * Scoring::kinds;
+            u32 word = 0;
+            for (int kind = 0; kind < Scoring::kinds; ++kind) word |= u32(own[kind] + bias) << 8 * kind;
+            packed[k] = Mask{} + int(word);
+        }
+    }
+
+    // Adds some consecutive samples to their cell (groups, kinds) and to their totals (steps, kinds).
+    void add(const T* samples, i64 steps, i64 p, int* cell, int* totals) {
+        for (i64 r = 0; r < p; r += most)
+            for (i64 step = 0; step < steps; step += most)
+                add_block(samples + step * p + r, int(lesser(steps - step, i64(most))), int(lesser(p - r, i64(most))), p,
+                          r % groups, cell, totals + step * Scoring::kinds);
+    }
+
+private:
+    void add_block(const T* values, int steps, int count, i64 p, i64 group, int* cell, int* totals) {
+        const int vectors = (count + lanes - 1) / lanes, together = count == p ? tile / count : 1;
+        const Words bytes = Words{} + 0x00ff00ff, last = bytes & Words(positions<u32>() < count - (vectors - 1) * lanes);
+        Words even[most / lanes], odd[most / lanes];
+        for (int v = 0; v < vectors; ++v) even[v] = odd[v] = Words{};
+        for (int first = 0; first < steps; first += together) {
+            const int rows = lesser(together, steps - first);
+            score(values + first * p, rows * count);
+            for (int row = 0; row < rows; ++row) {
+                Words low{}, high{};
+                for (int v = 0; v < vectors; ++v) {
+                    const Words word = load(words + row * count + v * lanes), mask = v + 1 < vectors ? bytes : last;
+                    const Words a = word & mask, b = word >> 8 & mask;
+                    even[v] += a, odd[v] += b, low += a, high += b;
+                }
+                unpack(total(low), total(high), count, totals + (first + row) * Scoring::kinds);
+            }
+        }
+        for (int r = 0; r < count; ++r, group = group + 1 == groups ? 0 : group + 1)
+            unpack(even[r / lanes][r % lanes], odd[r / lanes][r % lanes], steps, cell + group * Scoring::kinds);
+    }
+
+    // Fills `words` for so many values.
+    void score(const T* values, int count) {
+        const auto word_of = [&](Vector<T> x) {
+            Mask word = packed[0];
+            GW_UNROLL
+            for (int k = 0; k < Scoring::edge_count; ++k) word = x > edges[k] ? packed[k + 1] : word;
+            return __builtin_convertvector(word, Vector<u32, 4 * width<T>>);
+        };
+        for (int i = 0; i < count; i += width<T>) {
+            Vector<T> x{};
+            if (i + width<T> <= count) x = load(values + i);
+            else if (count >= width<T>) x = load(values + (i = count - width<T>));
+            else for (int k = 0; k < count; ++k) x[k] = values[k];
+            const auto word = word_of(x);
+            __builtin_memcpy(words + i, &word, sizeof word);
+        }
+    }
+
+    static GW_FN u32 total(Words x) {
+        u32 each[lanes], sum = 0;
+        store(each, x);
+        for (int k = 0; k < lanes; ++k) sum += each[k];
+        return sum;
+    }
+
+    static GW_FN void unpack(u32 even, u32 odd, int terms, int* sums) {
+        using Four = Vector<int, 16>;
+        const Four fields = Four{int(even & 0xffff), int(odd & 0xffff), int(even >> 16), int(odd >> 16)};
+        const Four result = load<int, 16>(sums) + fields - bias * terms;
+        __builtin_memcpy(sums, &result, sizeof result);
+    }
+
+    const i64 groups;
+    Vector<T> edges[Scoring::edge_count];
+    Mask packed[Scoring::edge_count + 1];
+    u32 words[tile + lanes] = {};
+};
+
+// `cells` and `totals` start at zero.
+template <class T>
+void score_sums(Team& team, const native::Samples<T>& in, const native::Scoring<T>& scoring, int* cells, int* totals) {
+    const i64 p = in.replications, kinds = scoring.kinds;
+    for_each_range(team, scoring.count * scoring.cells, (3 + 0.5 * p) * in.steps / scoring.cells, [&](i64 task, i64 last, int) {
+        for (i64 experiment = task / scoring.cells; task < last; ++experiment) {
+            Scorer<T> scorer(scoring, experiment);
+            for (const i64 end = lesser((experiment + 1) * scoring.cells, last); task < end; ++task) {
+                const int* const mark = scoring.marks + (task - experiment * scoring.cells);
+                scorer.add(in.values + (scoring.rows[experiment] * in.steps + mark[0]) * p, mark[1] - mark[0], p,
+                           cells + task * scoring.groups * kinds, totals + (experiment * in.steps + mark[0]) * kinds);
+            }
+        }
+    });
+}
+
+}  // namespace GW_NAMESPACE
