@@ -209,10 +209,6 @@ def _findings(
     paired = {pair.is_paired for pair in pairs}
     unresolved = [item for topic in topics.values() for item in differences.unresolved(topic, best, confidence)]
     unmet = sum(rule.unmet(pair.estimate) for pair in pairs)
-    warning = (
-        f"{unmet:,} of the {len(pairs):,} differences did not meet the error asked for; {longer(job)}, add "
-        "replications, or allow more error with --absolute-error"
-    )
     return {
         "differences": tuple(pair.difference for topic in topics.values() for pair in topic),
         "paired": paired.pop() if len(paired) == 1 else None,
@@ -220,8 +216,22 @@ def _findings(
         "unresolved": tuple(unresolved),
         "replications_needed": max((item.replications for item in unresolved if item.replications), default=None),
         "error_met": not unmet if rule.has_error else None,
-        "warnings": [warning] if unmet else [],
+        "warnings": list(_doubts(pairs, unmet, job)),
     }
+
+
+def _doubts(pairs: Sequence[Pair], unmet: int, job: Job) -> Iterator[str]:
+    if unmet:
+        yield (
+            f"{unmet:,} of the {len(pairs):,} differences did not meet the error asked for; {longer(job)}, add "
+            "replications, or allow more error with --absolute-error"
+        )
+    differing = {(pair.first.scenario, pair.second.scenario) for pair in pairs if not pair.is_identical}
+    if same := [pair for pair in pairs if (pair.first.scenario, pair.second.scenario) not in differing]:
+        yield (
+            f"{same[0].first.scenario} and {same[0].second.scenario} gave the same output after the cut, so what "
+            "differs between them had no lasting effect in these runs"
+        )
 
 
 def _omissions(measures: Sequence[Measure], results: Sequence[Estimation], has_differences: bool) -> Iterator[str]:

@@ -123,3 +123,9 @@ def test_the_fan_begins_where_the_runs_do():
     data = np.random.default_rng(1).poisson(20 * (1 - 0.97 ** np.arange(2000)), (5, 2000))
     x, median = line(gw.detect(data).plot(kind="fan").axes[0], "median")
     assert (x[0], median[0]) == (0, 0) and median[1] > 0
+
+
+def test_differences_are_drawn():
+    result = gw.compare("mm1", vary={"rho": [0.3, 0.5]}, observations=500, seed=1)
+    [item] = result.differences
+    assert list(result.plot(kind="differences").axes[0].lines[0].get_xdata()) == [item.low, item.high]

@@ -17,6 +17,7 @@ from gpuwarm.stats.special import normal_quantile
 
 POWER = 0.8
 """The chance with which the replications that are advised would show a difference of the size that was estimated."""
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,18 @@ class Pair:
             first.interval.estimate.measure,
             first.interval.estimate.value - second.interval.estimate.value,
         )
-        ends = value - self._combined(first_below, second_above), value + self._combined(first_above, second_below)
+        # Where pairing cancels all the noise, what is left of the difference's error is rounding.
+        rounding = _ROUNDING * max(abs(side.interval.estimate.value) for side in (first, second)) if value else 0
+        below, above = self._combined(first_below, second_above), self._combined(first_above, second_below)
+        ends = value - max(below, rounding), value + max(above, rounding)
         low, high = (end if math.isfinite(end) else None for end in ends)
         self.estimate = Estimate(statistic, value, low, high)
         self.difference = Difference(measure, statistic, first.scenario, second.scenario, value, low, high)
+
+    @property
+    def is_identical(self) -> bool:
+        """Whether every group has the same total in both scenarios."""
+        return np.array_equal(self.first.totals.sums, self.second.totals.sums)
 
     def _matched_deviations(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Both scenarios' deviations, with matching groups in the same order. None if they have no such groups."""

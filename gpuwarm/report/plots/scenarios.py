@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gpuwarm.analysis.estimation.results import Comparison, Difference, Estimate
 from gpuwarm.report.plots import style
@@ -23,7 +24,7 @@ def picture(result: Comparison, kinds: Sequence[str], width: float = style.WIDTH
     """A panel of each kind for each measure and statistic, and a sentence about anything that was left out."""
     topics = list(dict.fromkeys((item.measure, item.statistic) for item in result.differences))
     panels = [(kind, key, _lines(result, kind, *key)) for key in topics[:_MAX_TOPICS] for kind in kinds]
-    heights = [0.8 + 0.27 * min(len(lines), _MAX_LINES) for _, _, lines in panels]
+    heights = [0.8 + 0.3 * min(len(lines), _MAX_LINES) for _, _, lines in panels]
     figure = style.figure(width, sum(heights) + 0.2)
     grid = figure.subplots(len(panels), squeeze=False, height_ratios=[height - 0.55 for height in heights])
     for axes, (kind, key, lines) in zip(grid.flat, panels, strict=True):
@@ -34,6 +35,9 @@ def picture(result: Comparison, kinds: Sequence[str], width: float = style.WIDTH
         )
         if kind == "differences":
             axes.axvline(0, color=style.INK, linewidth=0.9)
+        elif result.best:
+            words = f"could be the {'smallest' if result.best == 'min' else 'largest'}"
+            style.legend(axes, [Line2D([], [], color=style.GREEN, marker="o", label=words)], above=True)
     is_partial = len(topics) > _MAX_TOPICS or any(len(lines) > _MAX_LINES for _, _, lines in panels)
     return figure, "Only the first are drawn. " if is_partial else ""
 
@@ -41,7 +45,7 @@ def picture(result: Comparison, kinds: Sequence[str], width: float = style.WIDTH
 def _lines(result: Comparison, kind: str, measure: str | None, statistic: str) -> list[_Line]:
     if kind == "differences":
         return [
-            _Line(f"{item.first} less {item.second}", item, style.BLUE if item.is_clear else style.MUTED)
+            _Line(f"{item.first}\nless {item.second}", item, style.BLUE if item.is_clear else style.MUTED)
             for item in result.differences
             if (item.measure, item.statistic) == (measure, statistic)
         ]
@@ -61,6 +65,13 @@ def _draw(axes: Axes, lines: Sequence[_Line], characters: int) -> None:
         axes.plot([low, high], [row, row], color=color, linewidth=1.6, marker="|", markersize=7)
         marker = ">" if item.high is None else "<" if item.low is None else "o"
         axes.plot([item.value], [row], marker, color=color, markersize=5)
-    axes.set_yticks(np.arange(len(lines)), [style.literal(style.wrapped(line.name, characters, 2)) for line in lines])
+    axes.set_yticks(np.arange(len(lines)), [style.literal(_label(line.name, characters)) for line in lines])
     axes.set_ylim(len(lines) - 0.4, -0.6)
     axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _label(name: str, characters: int) -> str:
+    """On one line if it fits, and otherwise with each scenario's name on its own."""
+    if len(name) <= characters:
+        return name.replace("\n", " ")
+    return "\n".join(part if len(part) <= characters else f"{part[: characters - 3]}..." for part in name.splitlines())
