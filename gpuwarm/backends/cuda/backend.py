@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, stretches
+from gpuwarm.backends.cuda.waves import CudaWaves
 from gpuwarm.backends.protocol import Array, Store, Sums
 from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
@@ -64,7 +65,7 @@ def _test_work(test: Test, p: int) -> int:
     return p * p.bit_length() if test.kind == "ad" else p
 
 
-class CudaBackend:
+class CudaBackend(CudaWaves):
     name = "cuda"
     lanes = 1 << 22
     """Far more than a GPU has threads: the detectors size their chunks by it, and each chunk ends in a wait."""
