@@ -25,3 +25,5 @@ class Kernel:
     """From times counted from 1, a row for each of the values that all replications share."""
     cost: float = 1
     """The work in a step, roughly, with an M/M/1 customer as 1. It keeps each call short."""
+    homogeneous_from: int | None = 0
+    """The first step, counted from 0, from which steps do not depend on the time. None if there is none."""

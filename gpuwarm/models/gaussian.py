@@ -35,7 +35,7 @@ class Gaussian(Model):
         return np.stack(np.broadcast_arrays(self._mean(t), self._spread(t), t)[:2], axis=1)
 
     def _kernel(self) -> Kernel:
-        return Kernel("gaussian", _values, schedule=self._schedule)
+        return Kernel("gaussian", _values, schedule=self._schedule, homogeneous_from=None)
 
 
 def _values(chunk: Chunk) -> np.ndarray:

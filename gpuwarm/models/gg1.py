@@ -45,7 +45,8 @@ class GG1(Queue):
         gaps, gap_phases = _law(self.arrival, 1 / (self.rho * self.service_rate), self.arrival_phases, self.arrival_scv)
         services, phases = _law(self.service, 1 / self.service_rate, self.service_phases, self.service_scv)
         integers = self.initial, int(self.output == "wait"), gap_phases, phases
-        return Kernel("gg1", _customers, gaps + services, integers, state=(0,), cost=1 + (gap_phases + phases) / 2)
+        cost = 1 + (gap_phases + phases) / 2
+        return Kernel("gg1", _customers, gaps + services, integers, (0,), cost=cost, homogeneous_from=self.initial)
 
 
 def _law(law: str, mean: float, phases: int, scv: float) -> tuple[tuple[float, float, float], int]:

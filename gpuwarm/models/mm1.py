@@ -28,7 +28,8 @@ class MM1(Queue):
             reals = span, self.rho / (1 + self.rho)
             return Kernel("population", _population, reals, state=(self.initial,), cost=2 + 1.5 * span)
         means = 1 / (self.rho * self.service_rate), 1 / self.service_rate
-        return Kernel("mm1", _customers, means, (self.initial, int(self.output == "wait")), state=(0,))
+        integers = self.initial, int(self.output == "wait")
+        return Kernel("mm1", _customers, means, integers, state=(0,), homogeneous_from=self.initial)
 
     def _time_scale(self) -> float:
         return super()._time_scale() / (self.interval * self.service_rate if self.output == "population" else 1)
