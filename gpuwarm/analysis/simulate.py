@@ -65,7 +65,7 @@ def _observations(source: Source, n: int, seed: int, backend: Backend, machine: 
     def fill(backend: Backend, memory: int) -> None:
         steps = chunk_steps(min(memory // 32, 32 * backend.lanes), 4 * p) * 4
         for start, chunk in chunks(source.start(backend, seed, np.zeros(1, np.uint32)), FIRST_SLOT, n, steps):
-            values[:, start : start + steps] = backend.download(chunk)[0].T
+            backend.download_runs(chunk[0], values[:, start : start + steps])
 
     retry_on_out_of_memory(fill, backend, memory_budget(machine.max_memory, backend), machine)
     return values

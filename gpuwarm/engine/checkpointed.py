@@ -1,51 +1,125 @@
 """The history of one experiment, which need not fit in memory."""
 
+import math
+
 import numpy as np
 
-from gpuwarm.backends.protocol import Array, Store
+from gpuwarm.backends.protocol import Array, Backend, Rule, Store, Sums
+from gpuwarm.backends.waves.search import bounded_chunk
 from gpuwarm.compiler.variates import partners
 from gpuwarm.core.errors import InputError
-from gpuwarm.engine.history import History, Marks, plan
+from gpuwarm.engine.chunks import FIRST_SLOT
+from gpuwarm.engine.history import History, plan
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.twosample import Test
 
 _STRIDE = 16
 """Checkpoints lie at multiples of this, and samples are drawn again this many at a time."""
 
-_SLOT = np.zeros(1, np.int32)
+
+class Workspace:
+    """The arrays that one experiment passes on to the next, since the first use of fresh memory is slow."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.pool: Array = None
+        self._backend, self._marks = backend, backend.empty((0,), np.float64)
+
+    def marks(self, *shape: int) -> Array:
+        size = math.prod(shape)
+        if self._marks.size < size:
+            self._marks = self._backend.empty((size + size // 4,), np.float64)
+        return self._marks[:size].reshape(shape)
 
 
 class CheckpointedHistory(History):
-    """Keeps the first samples and the latest chunk. Any other sample is drawn again from a checkpoint."""
+    """Keeps the first samples and the latest chunk. Any other sample is drawn again from a checkpoint.
 
-    def __init__(
-        self, job: Job, position: int, limit: int, every: int | None, marks: Marks, pool: Array | None
-    ) -> None:
-        """`pool` is that of an earlier experiment of the job, since fresh memory is slow to touch."""
-        super().__init__(job, np.array([position]), limit, every, marks)
+    Its pool holds, in this order: the first samples, the latest chunk, the candidates that were drawn again, and one
+    partner that was.
+    """
+
+    def __init__(self, job: Job, position: int, limit: int, rule: Rule | None, workspace: Workspace) -> None:
+        super().__init__(job, np.array([position]), limit, rule)
         # Besides what is kept: the latest chunk, its unsorted copy, two cursors and the sort's workspace.
-        least = 6 * _STRIDE * self.sample_bytes
-        if least > job.memory + 200 * 10**6:
+        minimum = 6 * _STRIDE * self.sample_bytes
+        if minimum > job.memory + 200 * 10**6:
             raise InputError(
-                f"{self.replications:,} replications need {least / 1e6:,.0f} MB of memory; "
+                f"{self.replications:,} replications need {minimum / 1e6:,.0f} MB of memory; "
                 "raise --max-memory or use fewer replications"
             )
-        self._budget = max(job.memory - least, 0)
-        fits = self._budget * 2 // 5 // self.sample_bytes // _STRIDE * _STRIDE
-        self._kept = limit if limit * self.sample_bytes <= 0.75 * self._budget else fits
-        self._latest = 0 if self._kept == limit else max(self._kept // 8 // _STRIDE, 1) * _STRIDE
-        self._spare = self._kept + self._latest
-        if pool is None:
-            pool = self.backend.empty((self._spare + self._latest + 1, 1, self.replications), job.source.dtype)
-        self.store = Store(pool, self.backend.empty((0, 1), np.int32))
+        self._budget = max(job.memory - minimum, 0)
+        fitting = self._budget * 2 // 5 // self.sample_bytes // _STRIDE * _STRIDE
+        self._kept = limit if limit * self.sample_bytes <= 0.75 * self._budget else fitting
+        self._chunk_rows = 0 if self._kept == limit else max(self._kept // 8 // _STRIDE, 1) * _STRIDE
+        self._first_spare = self._kept + self._chunk_rows
+        if workspace.pool is None:
+            shape = self._first_spare + self._chunk_rows + 1, 1, self.replications
+            workspace.pool = self.backend.empty(shape, job.source.dtype)
+        self._workspace, self._store = workspace, Store(workspace.pool, self.backend.empty((0, 1), np.int32))
+        self._active = self.backend.upload(FIRST_SLOT)
         self._rows = np.zeros(0, np.int32)
         self._chunk_start = 0
         self._checkpoints: list[tuple[int, Array]] = []
         self._spacing = _STRIDE
         self._cursors: dict[str, _Cursor] = {}
 
-    def _make_room(self, steps: int) -> int:
-        start = self._chunk_start = self.length
+    def run(self) -> np.ndarray:
+        backend, rule, p, start, sums = self.backend, self.rule, self.replications, 0, None
+        totals, dropped = backend.xp.zeros((2, 1, p), np.float64)
+        while start < self.limit:
+            steps = bounded_chunk(backend, start, 1, self.sample_bytes, p * self.job.source.cost, self.job.memory)
+            steps = self._assign_rows(start, min(steps, self.limit - start))
+            candidates = rule.candidates(start, start + steps) if rule else np.zeros(0)
+            if rule and rule.averages:
+                sums = Sums(rule.every, totals, dropped, self._workspace.marks(1, candidates.size, p))
+            self.runs.record(self._store, FIRST_SLOT, steps, sums)
+            if rule and candidates.size and (ends := self._passes(rule, candidates, sums) != rule.until_failure).any():
+                return candidates[ends][:1]
+            start += steps
+        return np.zeros(1, np.int64)
+
+    def rejections(self, rows: np.ndarray, test: Test, skip: Array | None = None) -> np.ndarray:
+        if self._chunk_start <= self._kept:
+            return self._stored_rejections(rows, test, skip)
+        counts = np.zeros(len(rows), np.int32) if skip is None else self.backend.download(skip)[0] * (rows[:, 4] + 1)
+        experiment = self.job.experiments[self.positions]
+        for i, (candidate, start, width, strata, allowed) in enumerate(rows.tolist()):
+            if counts[i] > allowed:
+                continue
+            self._fetch(candidate, 0, "candidates")
+            for partner in partners(self.job.seed, experiment, candidate, np.arange(strata), start, width)[::-1]:
+                self._fetch(int(partner), self._chunk_rows, "partners")
+                counts[i] += self._stored_rejections(plan([candidate], start=partner), test, None)[0, 0]
+                if counts[i] > allowed:
+                    break
+        return counts[None]
+
+    def _stored_rejections(self, rows: np.ndarray, test: Test, skip: Array | None) -> np.ndarray:
+        addresses = self.job.seed, self.experiments
+        return self.backend.download(
+            self.backend.count_rejections(self._store, self._active, rows, test, *addresses, skip)
+        )
+
+    def _passes(self, rule: Rule, candidates: np.ndarray, sums: Sums | None) -> np.ndarray:
+        """Whether each of the latest chunk's candidates passes its tests."""
+        rows, differs = rule.plan(candidates), None
+        if sums:
+            for spare, number in enumerate(candidates.tolist()):
+                self._fetch(number - 1, spare, "candidates")
+            differs = self.backend.compare_means(self._store, self._active, sums, int(candidates[0]) - 1, rule.test)
+        if not self.job.curve or rule.until_failure:
+            return self.rejections(rows, rule.test, differs)[0] <= rows[:, 4]
+        # A curve needs every test, where a verdict stops each count as soon as it is too high.
+        strata, allowed = rows[:, 3], rows[:, 4].copy()
+        rows[:, 4] = strata
+        counts = self.rejections(rows, rule.test)[0]
+        from_mean = 0 if differs is None else self.backend.download(differs)[0]
+        self.shares.append((counts + from_mean) / (strata + rule.averages))
+        return (counts <= allowed) & (from_mean == 0)
+
+    def _assign_rows(self, start: int, steps: int) -> int:
+        """Give the next samples rows in the pool, and return how many of them got one."""
+        self._chunk_start = start
         if len(self.job.experiments) == 1:
             self.job.progress(start / self.limit)
         if start < self._kept:
@@ -54,15 +128,15 @@ class CheckpointedHistory(History):
             past = (start - self._kept) % self._spacing
             if not past:
                 self._checkpoint()
-            steps, first_row = min(steps, self._latest, self._spacing - past), self._kept
+            steps, first_row = min(steps, self._chunk_rows, self._spacing - past), self._kept
         if start + steps > len(self._rows):
             self._rows = np.resize(self._rows, min(2 * (start + steps), self.limit))
-            self.store = Store(self.store.pool, self.backend.upload(self._rows[:, None].copy()))
-        self._point(start, np.arange(first_row, first_row + steps, dtype=np.int32))
+            self._store = Store(self._store.pool, self.backend.upload(self._rows[:, None].copy()))
+        self._set_rows(start, np.arange(first_row, first_row + steps, dtype=np.int32))
         return steps
 
     def _checkpoint(self) -> None:
-        """Take one, and when they outgrow their share of memory keep every other one."""
+        """Save a checkpoint. When they outgrow their share of the memory, keep only every other one."""
         self._checkpoints.append(self.runs.save())
         state = self._checkpoints[-1][1]
         size = 200 + (0 if state is None else state.nbytes)
@@ -70,51 +144,28 @@ class CheckpointedHistory(History):
             self._checkpoints = self._checkpoints[::2]
             self._spacing *= 2
 
-    def _point(self, index: int, rows: np.ndarray) -> None:
+    def _set_rows(self, index: int, rows: np.ndarray) -> None:
         self._rows[index : index + len(rows)] = rows
-        self.backend.upload(rows[:, None], self.store.table[index : index + len(rows)])
+        self.backend.upload(rows[:, None], self._store.table[index : index + len(rows)])
 
     def _fetch(self, index: int, spare: int, cursor: str) -> None:
-        """See that the store holds a sample, drawing it again into a spare row if it does not."""
+        """Make sure that the store holds a sample, drawing it again into a spare row if it does not."""
         if index < self._kept or index >= self._chunk_start:
             return
         if cursor not in self._cursors:
             self._cursors[cursor] = _Cursor(self)
         checkpoint = self._checkpoints[(index - self._kept) // self._spacing]
-        row = self.store.pool[self._spare + spare]
+        row = self._store.pool[self._first_spare + spare]
         self.backend.upload(self._cursors[cursor].sample(index, checkpoint), row)
         self.backend.sort(row)
-        self._point(index, np.array([self._spare + spare], np.int32))
-
-    def differs_from_mean(self, test: Test) -> Array:
-        assert self.sums is not None
-        last = self.length // self.sums.every
-        for spare, index in enumerate(range(last - self.sums.marks.shape[1], last)):
-            self._fetch(index, spare, "candidates")
-        return super().differs_from_mean(test)
-
-    def rejections(self, rows: np.ndarray, test: Test, skip: Array | None = None) -> np.ndarray:
-        if self._chunk_start <= self._kept:
-            return super().rejections(rows, test, skip)
-        counts = np.zeros(len(rows), np.int32) if skip is None else self.backend.download(skip)[0] * (rows[:, 4] + 1)
-        experiment = self.job.experiments[self.members]
-        for i, (candidate, start, width, strata, allowed) in enumerate(rows.tolist()):
-            if counts[i] > allowed:
-                continue
-            self._fetch(candidate, 0, "candidates")
-            for partner in partners(self.job.seed, experiment, candidate, np.arange(strata), start, width)[::-1]:
-                self._fetch(int(partner), self._latest, "partners")
-                counts[i] += super().rejections(plan([candidate], start=partner), test)[0, 0]
-                if counts[i] > allowed:
-                    break
-        return counts[None]
+        self._set_rows(index, np.array([self._first_spare + spare], np.int32))
 
 
 class _Cursor:
-    """A second copy of the runs, which goes back to draw samples again."""
+    """A second copy of the runs, which goes back to checkpoints to draw samples again."""
 
     def __init__(self, history: History) -> None:
-        self.runs = history.job.start(history.members)
+        self.runs = history.job.start(history.positions)
         self.block: Array = None
         self.first = 0
 
@@ -124,5 +175,5 @@ class _Cursor:
                 self.runs.restore(checkpoint)
             while self.runs.position <= index:
                 self.first, self.block = self.runs.position, None
-                self.block = self.runs.draw(_SLOT, min(_STRIDE, (index - self.first) // 4 * 4 + 4))
+                self.block = self.runs.draw(FIRST_SLOT, min(_STRIDE, (index - self.first) // 4 * 4 + 4))
         return self.block[:, index - self.first]

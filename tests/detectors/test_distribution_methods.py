@@ -103,7 +103,7 @@ def test_stationary_two_valued_data_ends_early(test, chance):
 def test_no_steady_state_is_an_answer(method, model):
     result = gw.study(model, method=method, experiments=6, seed=1, max_observations=5000)
     assert (result.no_steady_state, result.mean, result.counts) == (6, None, {})
-    assert result.truncation_points.mask.all() and "--max-observations" in result.warnings[0]
+    assert result.truncation_points.mask.all() and "max_observations" in result.warnings[0]
 
 
 def test_a_slow_model_is_given_longer_than_an_unstable_one():

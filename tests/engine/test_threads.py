@@ -49,7 +49,9 @@ def job():
 
 def test_the_last_team_takes_over_the_threads(job, until, monkeypatch):
     sizes = []
-    monkeypatch.setattr("gpuwarm.engine.threads._Team.grow", lambda team, threads: sizes.append(threads))
+    monkeypatch.setattr(
+        "gpuwarm.engine.threads._CancellableBackend.set_threads", lambda team, threads: sizes.append(threads)
+    )
 
     def run(part):
         if part.experiments[0]:
@@ -68,7 +70,7 @@ def test_a_failure_ends_the_other_team(job, until):
     def run(part):
         if part.experiments[0]:
             raise MemoryError
-        until(part.backend.ended.is_set)
+        until(part.backend.cancelled.is_set)
         with pytest.raises(CancelledError):
             part.start().draw(np.zeros(1, np.int32), 4)
         stopped.append(True)

@@ -8,9 +8,8 @@ import numpy as np
 from gpuwarm.core import checks
 from gpuwarm.core.options import option
 from gpuwarm.detectors.distribution.base import SequentialDetector
-from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job
-from gpuwarm.stats.twosample import Test
 
 SAFETY_MEANING = "The share of later samples that may differ."
 
@@ -24,7 +23,7 @@ class ADD(SequentialDetector):
     """Accepts sample l when at most a share `safety` of the r l samples after it differ from it."""
 
     name = "add"
-    give_up = 200_000  # Its time grows with the square of the length.
+    longest_default = 200_000  # Its time grows with the square of the length.
 
     safety: float = option(0.05, SAFETY_MEANING)
 
@@ -35,12 +34,9 @@ class ADD(SequentialDetector):
     def _accepted_share(self) -> float:
         return self.safety
 
-    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _plan(self, ratio: int, cuts: np.ndarray) -> np.ndarray:
         later = ratio * cuts
-        allowed = np.floor(self.safety * later + 1e-9)
-        everything = plan(cuts - 1, start=cuts, strata=later, allowed=later if history.job.curve else allowed)
-        rejections = history.rejections(everything, test)
-        return rejections <= allowed, rejections / later
+        return plan(cuts - 1, start=cuts, strata=later, allowed=np.floor(self.safety * later + 1e-9))
 
     def affordable_curve(self, job: Job) -> int:
         """The curve makes n^2 / 20 tests in n observations, where the verdict stops each count early."""

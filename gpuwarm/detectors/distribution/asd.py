@@ -40,14 +40,12 @@ class ASD(DistributionDetector):
         verdicts = Verdicts.pending(job, NO_STEADY_STATE, n)
         earlier = np.arange(n - 1)
         for history in histories(job, n):
-            while history.running:
-                history.extend()
-            if history.active.size:
+            if (complete := history.positions[history.run() == 0]).size:
                 differs = history.rejections(plan(earlier, start=n - 1), test)
                 share = np.cumsum(differs[:, ::-1], axis=1)[:, ::-1] / (n - 1 - earlier)
                 settled = share <= self.safety + 1e-12
                 found = settled.any(axis=1)
-                verdicts.found(history.positions[found], settled[found].argmax(axis=1) + 1, n)
+                verdicts.found(complete[found], settled[found].argmax(axis=1) + 1, n)
                 if job.curve:
                     verdicts.curve = Curve(earlier + 1, share[0], "share of later samples unlike the last", self.safety)
             del history  # Its memory must be free before the next one is made.

@@ -1,17 +1,19 @@
 """What the published distribution methods share: a two-sample test, and a candidate that moves forward."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from gpuwarm.backends.protocol import Rule
 from gpuwarm.core import checks
 from gpuwarm.core.options import option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
-from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.paged import histories
+from gpuwarm.engine.paged import search
 from gpuwarm.stats.twosample import Test, at_level
 
 MIN_RATIO, MAX_RATIO = 10, 100_000
@@ -55,10 +57,10 @@ class SequentialDetector(DistributionDetector):
     ratio: int | str = option(10, "Samples after a candidate for each one up to it, or auto.")
     cautious: bool = option(False, "Delete everything that was seen during detection.")
 
-    give_up = 2_000_000
+    longest_default = 2_000_000
     """The most that `max_observations` can be by default."""
     averages = False
-    """Whether `_judge` needs the history's running sums."""
+    """Whether a candidate must also be like the average of the sorted samples that follow it."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,11 +74,8 @@ class SequentialDetector(DistributionDetector):
             cautious=checks.flag("cautious", self.cautious),
         )
 
-    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each experiment and candidate: whether it is accepted, and the share of tests that reject it.
-
-        The share need only be right when the job wants a curve.
-        """
+    def _plan(self, ratio: int, cuts: np.ndarray) -> np.ndarray:
+        """The `plan` of these candidates: the samples that each is tested against, and how many of them may differ."""
         raise NotImplementedError
 
     def _accepted_share(self) -> float:
@@ -102,27 +101,14 @@ class SequentialDetector(DistributionDetector):
     def _search(self, job: Job, test: Test, ratio: int) -> Verdicts:
         # Each candidate is another chance of a false stop, so no more are tried than the source could need.
         every, candidates = ratio + 1, max(2000, round(20 * job.source.time_scale))
-        limit = job.limit(min(every * candidates, self.give_up))
+        limit = job.limit(min(every * candidates, self.longest_default))
         verdicts = Verdicts.pending(job, NO_STEADY_STATE if limit >= every else TOO_SHORT, limit)
         verdicts.exhausted = True
-        shares = [np.zeros(0)]
-        for history in histories(job, limit // every * every, every if self.averages else None):
-            while history.running:
-                chunk = history.extend()
-                cuts = np.arange(chunk.start // every, chunk.stop // every) + 1
-                if not (cuts.size and history.active.size):
-                    continue
-                accepted, share = self._judge(history, test, ratio, cuts)
-                if job.curve:
-                    shares.append(share[0])
-                finished = np.any(accepted, axis=1)
-                if finished.any():
-                    cut = cuts[accepted[finished].argmax(axis=1)]
-                    verdicts.found(history.positions[finished], cut * every if self.cautious else cut, cut * every)
-                    history.retire(finished)
-            del history  # Its memory must be free before the next one is made.
+        cuts, shares = search(job, Rule(every, test, partial(self._plan, ratio), self.averages), limit)
+        found = cuts > 0
+        verdicts.found(found, cuts[found] * (every if self.cautious else 1), cuts[found] * every)
         if job.curve:
-            y = np.concatenate(shares)[: verdicts.observations[0] // every]
+            y = shares[: verdicts.observations[0] // every]
             verdicts.curve = Curve(np.arange(1, y.size + 1), y, "share of tests that reject", self._accepted_share())
         return verdicts
 
@@ -132,22 +118,16 @@ def _first_difference(job: Job, test: Test, limit: int) -> np.ndarray:
 
     The 2007 paper only sketches its autoSelect. This reading of it is our choice.
     """
-    ratios = np.zeros(len(job.experiments), int)
-    for history in histories(job, limit):
-        while history.running:
-            chunk = history.extend()
-            later = np.arange(max(chunk.start, MIN_RATIO), chunk.stop)
-            if later.size and history.active.size:
-                differs = history.rejections(plan(np.zeros_like(later), start=later), test) > 0
-                finished = np.any(differs, axis=1)
-                ratios[history.positions[finished]] = later[differs[finished].argmax(axis=1)]
-                history.retire(finished)
-        del history
-    return ratios
+
+    def first_against(numbers: np.ndarray) -> np.ndarray:
+        return plan(np.zeros_like(numbers), start=numbers - 1, strata=numbers > MIN_RATIO)
+
+    numbers, _ = search(job, Rule(1, test, first_against, until_failure=True), limit)
+    return np.maximum(numbers - 1, 0)
 
 
 def can_reject(test: Test, p: int) -> bool:
-    """Whether even two samples that lie wholly apart are told apart."""
+    """Whether the test can reject at all, as it should for two samples that do not overlap."""
     if test.kind == "ks":
         return test.critical <= p * p
     from gpuwarm.backends.numpy.samples import rejects

@@ -6,8 +6,7 @@ import numpy as np
 
 from gpuwarm.core.options import option
 from gpuwarm.detectors.distribution.base import TEST_MEANING, SequentialDetector
-from gpuwarm.engine.history import History, plan
-from gpuwarm.stats.twosample import Test
+from gpuwarm.engine.history import plan
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,5 @@ class Eickhoff(SequentialDetector):
 
     test: str = option("ad", TEST_MEANING)
 
-    def _judge(self, history: History, test: Test, ratio: int, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        unlike_mean = history.differs_from_mean(test)
-        partners = plan(cuts - 1, start=cuts, width=cuts, strata=ratio, allowed=ratio * history.job.curve)
-        if history.job.curve:
-            rejections = history.backend.download(unlike_mean) + history.rejections(partners, test)
-        else:
-            rejections = history.rejections(partners, test, skip=unlike_mean)
-        return rejections == 0, rejections / (ratio + 1)
+    def _plan(self, ratio: int, cuts: np.ndarray) -> np.ndarray:
+        return plan(cuts - 1, start=cuts, width=cuts, strata=ratio)
