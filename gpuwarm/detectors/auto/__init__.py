@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from gpuwarm.core import checks
 from gpuwarm.core.statuses import TOO_SHORT
 from gpuwarm.detectors.base import Detector
+from gpuwarm.detectors.periodic import checked_period, period_option
 from gpuwarm.engine.job import Job, Verdicts
 
 
@@ -12,24 +14,31 @@ class Auto(Detector):
     """Tests windows of every width against the run's later half, in level, spread and shape."""
 
     name = "auto"
+    version = 2
     one_by_one = True
     default_for = ("detect", "estimate")
     needs_margin = True
 
+    period: float | str | None = period_option()
+
+    def __post_init__(self) -> None:
+        checks.set_fields(self, period=checked_period(self.period))
+
     def run(self, job: Job) -> Verdicts:
-        from gpuwarm.detectors.auto.search import (
-            extend_until_stable,  # Only now, since every command imports every detector.
-        )
+        # Only now, since every command imports every detector.
+        from gpuwarm.detectors.auto.reporting import details
+        from gpuwarm.detectors.auto.search import extend_until_stable
 
         job = job.comparable()
-        verdicts, warnings = Verdicts.pending(job, TOO_SHORT, 0), dict[str, None]()
-        for position in range(len(job.experiments)):
-            finding, verdicts.observations[position] = extend_until_stable(job, position)
-            verdicts.status[position], verdicts.truncation_point[position] = finding.status, finding.cut
-            if not position:
-                verdicts.details, verdicts.method = {"summary": finding.summary, **finding.details}, finding.method
+        verdicts, warnings = Verdicts.pending(job, TOO_SHORT, 0), {}
+        for outcome in extend_until_stable(job, self.period):
+            position, finding = outcome.position, outcome.finding
+            verdicts.status[position], verdicts.observations[position] = finding.status, outcome.replay.length
+            verdicts.truncation_point[position] = finding.cut if finding.found else -1
+            if position == 0:
+                verdicts.details, verdicts.method = details(outcome), finding.method
                 verdicts.curve = finding.curve if job.curve else None
-            warnings |= dict.fromkeys(finding.warnings)
-            job.progress((position + 1) / len(job.experiments))
-        verdicts.warnings = list(warnings)
+                verdicts.period, verdicts.truncation_time = finding.period, finding.time if finding.found else None
+            warnings[position] = finding.warnings
+        verdicts.warnings = list(dict.fromkeys(text for position in sorted(warnings) for text in warnings[position]))
         return verdicts

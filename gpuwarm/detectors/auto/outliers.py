@@ -1,66 +1,72 @@
-"""Looks for what is too brief for the windows: an odd sample anywhere in the run, and a short period."""
+"""Looks for what is too brief for the windows: an odd sample anywhere in the run, and a cycle."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from gpuwarm.detectors.auto.rank_scores import Survey
-from gpuwarm.detectors.auto.windows import Scan, student
+from gpuwarm.detectors.auto.noise import Noise, student
+from gpuwarm.detectors.auto.rank_scores import Scores
+from gpuwarm.stats.periods import Cycle, find_cycle, prominence
 
-_RARITY = 1e-3
-"""About how often each of these tests may raise a false alarm on a run."""
+FALSE_ALARMS = 1e-3
+"""About how often each of these tests may raise a false alarm on steady output."""
+_FEW = 6
+"""Ranks alone cannot show that one sample of up to this many values is odd."""
 
 
-def odd_stretches(scan: Scan) -> list[tuple[int, int]]:
-    """The (start, end) of each brief stretch that stands out from the later half. Single samples if any will do."""
-    recent, n = scan.survey.recent, scan.n
-    offset, teams = n - recent.shape[2], recent.shape[1]
-    shifts = recent - recent[..., max(scan.half - offset, 0) :].mean(axis=2, keepdims=True)
-    stretches = [(i, i + 1) for i in scan.survey.far.tolist()]
-    widths = 4 ** np.arange(max((n.bit_length() - 4) // 2, 1))
-    errors, degrees = scan.error(widths, widths > 0)
-    for width, error, degree in zip(widths.tolist(), errors, degrees, strict=True):
+def odd_stretches(scores: Scores, noise: Noise, measures: int, first: int) -> list[tuple[int, int]]:
+    """The (start, end) of each stretch from index `first` on that stands out and is shorter than a cell."""
+    layout, length = scores.grid, scores.series.shape[1]
+    offset = layout.n - length
+    skipped = max(first - offset, 0)
+    later = slice(max(layout.half - offset, 0), None)
+    shifts = scores.series[:, skipped:] - scores.series[:, later].mean(axis=1, keepdims=True)
+    stretches = [(i, i + 1) for i in _far_samples(scores) if i >= first]
+    widths = 4 ** np.arange(max(layout.width.bit_length() // 2, 1))
+    for width, error, degrees in zip(widths.tolist(), *noise.error(widths, widths > 0), strict=True):
         if width > 1:
-            shifts = sum(shifts[..., i : shifts.shape[2] // 4 * 4 : 4] for i in range(4)) / 4
-        critical = student(np.sqrt(2 * np.log(shifts.shape[2] / _RARITY)), degree)
-        shift = np.abs(shifts.mean(axis=1))
-        score, cell = np.nonzero(shift > (critical * error)[:, None])
-        own = shifts[score, :, cell].std(axis=1, ddof=1) / teams**0.5
-        cells = set(cell[shift[score, cell] > critical[score] * own].tolist())
-        # A wide cell adds nothing where a narrower one already stands out.
-        cells -= {(start - offset) // width for start, _ in stretches}
-        stretches += [(offset + width * i, offset + width * (i + 1)) for i in cells]
+            shifts = sum(shifts[:, i : shifts.shape[1] // 4 * 4 : 4] for i in range(4)) / 4
+        critical = student(math.sqrt(2 * math.log(length / width * measures / FALSE_ALARMS)), degrees)
+        for score, cell in zip(*np.nonzero(np.abs(shifts) > (critical * error)[:, None]), strict=True):
+            start = skipped + width * int(cell)
+            if any(start <= known - offset < start + width for known, _ in stretches[-64:]):
+                continue
+            # The usual error is too small for a rare event in one replication, so the scatter must agree.
+            teams = scores.teams[score, :, start : start + width].mean(axis=1) - scores.team_levels[score]
+            if abs(teams.mean()) > critical[score] * teams.std(ddof=1) / teams.size**0.5:
+                stretches.append((offset + start, offset + start + width))
     return stretches
 
 
-def period(survey: Survey, first: int) -> tuple[float, bool] | None:
-    """The period that the replications share from index `first` on, if any, and whether it is dying away.
+def without_sample(scores: Scores, index: int) -> Scores:
+    """The scores as if this sample's had been the later half's usual ones."""
+    layout, series, sums = scores.grid, scores.series.copy(), scores.sums.copy()
+    if index >= layout.n - series.shape[1]:
+        excess = series[:, index - layout.n] - scores.mean(layout.half, layout.n).mean(axis=1)
+        series[:, index - layout.n] -= excess
+        sums[layout.marks > index] -= excess[:, None]
+    return replace(scores, series=series, sums=sums)
 
-    A line in the spectrum of their mean is held against the spectrum of their differences from it. A single run
-    has only the neighbouring frequencies to go by.
-    """
-    later = survey.recent[..., first - survey.marks[-1] :]
-    _, teams, length = later.shape
-    if length < 16:
+
+def shared_cycle(scores: Scores, first: int, measures: int) -> Cycle | None:
+    """The cycle that the replications share from index `first` on, if any."""
+    series = scores.series[:, first - scores.grid.n :]
+    if prominence(series) < math.log(series.size / FALSE_ALARMS):
         return None
-    spectra = np.fft.rfft((later - later.mean(axis=2, keepdims=True)).astype(np.float32), axis=2)
-    common = spectra.mean(axis=1)
-    own = power = np.abs(common).astype(float) ** 2
-    if teams > 1:
-        own = (np.abs(spectra - common[:, None]) ** 2).sum(axis=1, dtype=float) / (teams * (teams - 1))
-    frequency = np.arange(4, power.shape[1])
-    reach = np.minimum(frequency // 2, 64 if teams > 1 else 16)
-    low, high = frequency - reach, np.minimum(frequency + reach + 1, power.shape[1])
-    running = np.cumsum(own, axis=1)
-    usual = (running[:, high - 1] - running[:, low - 1] - own[:, 4:]) / (high - low - 1)
     # The floor is for rare events that coincide, which make a line too, but a weak one.
-    noise = np.maximum(np.maximum(usual, own[:, 4:] * (teams > 1)), 4 / survey.replications**2)
-    degrees = (high - low - 1) * max(teams - 1, 1)
-    critical = degrees * np.expm1(np.log(power.size / _RARITY) / degrees)  # Of F(2, 2 degrees).
-    critical[-1] *= 2  # The highest frequency has one degree of freedom, not two.
-    evidence = power[:, 4:] / (noise * critical)
-    if evidence.max() <= 1:
-        return None
-    score = evidence.max(axis=1).argmax()
-    line = frequency[np.where(evidence[score] > 1, power[score, 4:], 0).argmax()]
-    mean = later[score].mean(axis=0)
-    wave = (mean - mean.mean()) * np.exp(-2j * np.pi * line / length * np.arange(length))
-    return float(length / line), bool(abs(wave[length // 2 :].sum()) < 0.6 * abs(wave[: length // 2].sum()))
+    return find_cycle(scores.teams[..., -series.shape[1] :], FALSE_ALARMS / measures, 4 / scores.replications**2)
+
+
+def _far_samples(scores: Scores) -> list[int]:
+    """The indices at which every replication is beyond the later half's range by more than its width."""
+    if scores.replications > _FEW:
+        return []
+    replay, (least, most) = scores.replay, map(float, scores.bins.extremes)
+    largest = float(np.finfo(scores.bins.edges.dtype).max)
+    low, high = max(least - (most - least), -largest), min(most + (most - least), largest)
+    far = []
+    for start, chunk, (row,) in replay.chunks(np.array([scores.slot])):
+        values = replay.backend.download(chunk[int(row)]).T
+        far += (start + np.flatnonzero(((values < low) | (values > high)).all(axis=0))).tolist()
+    return far

@@ -1,166 +1,199 @@
-"""Reduces a run to sums of rank scores. This is all the heavy work, and it stays on the back end's device.
+"""Reduces each run to sums of rank scores. This is all the heavy work, and it stays on the back end's device.
 
-Values are only ever compared, and the scores are whole numbers, so the sums are the same everywhere.
+Values are only ever compared, and the scores are whole numbers, so the sums are the same on every back end.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array
-from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
-from gpuwarm.engine.job import Job
+from gpuwarm.detectors.auto.replay import Replay
 
 SCORES = ("level", "spread", "skew", "tails")
 """What the first four Legendre polynomials of a value's rank respond to."""
 UNIT = 127
 """The scores run from -UNIT to UNIT."""
+MAX_GROUPS = 24
+"""More replications than this are summed in groups. The scatter among the groups gives the standard errors."""
 
-_GROUPS, _TEAMS = 64, 8
-_RECENT = 1 << 17
-_REFERENCE = 1 << 14
-_BINS = 20
-# The bins narrow towards the tails, where the polynomials are steep.
-_CUTS = (1 - np.cos(np.pi * np.arange(1, _BINS) / _BINS)) / 2
-
-
-class Replay:
-    """One experiment's samples, as often as they are wanted. They are kept if they fit, and else drawn again."""
-
-    def __init__(self, job: Job, position: int) -> None:
-        self.job, self.position, self.backend = job, position, job.backend
-        values = min(max(1 << 17, 4 * job.backend.lanes), job.memory // 200)
-        self._steps = chunk_steps(values, job.source.replications)
-        self._kept: list[Array] = []
-        self._runs, self._drawn = job.start([position]), 0
-
-    def chunks(self, n: int) -> Iterator[tuple[int, Array]]:
-        """The first n samples as (index, (steps, replications)). n may not shrink from one call to the next."""
-        source, start = self.job.source, 0
-        for chunk in self._kept:
-            yield start, chunk
-            start += len(chunk)
-        if start < self._drawn:
-            self._runs = self.job.start([self.position])
-        keep = (
-            not source.is_recorded and n * source.replications * np.dtype(source.dtype).itemsize < self.job.memory // 2
-        )
-        if not keep:
-            self._kept = []
-        for start, (chunk,) in chunks(self._runs, FIRST_SLOT, n, self._steps):
-            self._drawn = start + len(chunk)
-            if keep:
-                self._kept.append(chunk)
-            yield start, chunk
-
-    def every(self, stride: int, first: int, n: int, *, values: bool = False) -> Array:
-        """Every so many of the samples from index `first` to n, or of their values taken in one line."""
-        parts = []
-        for start, chunk in self.chunks(n):
-            items, ahead = (chunk.reshape(-1), (first - start) * chunk.shape[1]) if values else (chunk, first - start)
-            if ahead < len(items):
-                parts.append(items[ahead if ahead > 0 else ahead % stride :: stride].copy())
-        return self.backend.xp.concatenate(parts)
-
-    def alike(self, n: int) -> bool:
-        """Whether all the replications are one and the same."""
-        return not any(self.backend.download((chunk != chunk[:, :1]).sum()) for _, chunk in self.chunks(n))
+_TEAMS = 8
+"""The groups that are kept at every sample, when a cycle or an outlier has to be confirmed."""
+RECENT = 1 << 17
+"""How many of a run's last samples are kept one by one."""
+_REFERENCE = 2048
+_MIN_CELLS, _CELLS_PER_OCTAVE = 80, 12
+_LEVELS = (1 - np.cos(np.pi * np.arange(1, 16) / 16)) / 2
+"""The quantiles between the 16 bins, which narrow towards the tails, where the polynomials are steep."""
 
 
-@dataclass(frozen=True)
-class Survey:
-    """Mean scores, from -1 to 1, of disjoint sets of replications."""
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The cells over which scores are summed: of one width, but narrower near the start, in proportion to time."""
 
-    replications: int
     marks: np.ndarray
-    """Rising indices, from 0 to the run's length."""
+    """The cells' boundaries, from 0 to the run's length."""
+    width: int
+    """The cells' width after the start, a power of two."""
+    middle: int
+    """The place in `marks` at which the later half begins."""
+
+    @property
+    def n(self) -> int:
+        return int(self.marks[-1])
+
+    @property
+    def half(self) -> int:
+        return int(self.marks[self.middle])
+
+
+@lru_cache(maxsize=32)
+def grid(n: int) -> Grid:
+    width = 1 << max((n // _MIN_CELLS).bit_length() - 1, 0)
+    even = np.arange(n, 16 * width - 1, -width)
+    end = even[-1] if even.size else n
+    early = end * 2 ** (-np.arange(_CELLS_PER_OCTAVE * int(end).bit_length()) / _CELLS_PER_OCTAVE)
+    marks = np.unique([0, *early.round().astype(int), *even])
+    return Grid(marks, width, int(np.searchsorted(marks, n // 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """A value's bin is the number of edges that it exceeds. Each bin has the scores of its mid-rank."""
+
+    edges: np.ndarray
+    scores: np.ndarray
+    """int8 (bins, scores)."""
+    extremes: tuple[float, float]
+    """The least and the greatest reference value."""
+
+    @classmethod
+    def of(cls, reference: np.ndarray) -> "Bins":
+        ordered = np.sort(reference)
+        edges = ordered[(_LEVELS * ordered.size).astype(int)]
+        # A value that is tied across several edges gets a bin of its own: the first of them moves just below it.
+        repeats = np.append(edges[1:] == edges[:-1], False)
+        moved = repeats & ~np.append(False, repeats[:-1])
+        if moved.any():
+            edges[moved] = _just_below(edges[moved])
+        bounds = np.concatenate([[0], np.searchsorted(ordered, edges, side="right"), [ordered.size]])
+        u = (bounds[:-1] + bounds[1:]) / ordered.size - 1
+        scores = u, (3 * u * u - 1) / 2, (5 * u * u - 3) * u / 2, ((35 * u * u - 30) * u * u + 3) / 8
+        return cls(edges, np.rint(UNIT * np.stack(scores, axis=1)).astype(np.int8), (ordered[0], ordered[-1]))
+
+    def score(self, values: np.ndarray) -> np.ndarray:
+        """The scores of values on the host, from -1 to 1, along a new first axis."""
+        return (self.scores.T / UNIT)[:, np.searchsorted(self.edges, values)]
+
+
+def _just_below(values: np.ndarray) -> np.ndarray:
+    """The next smaller numbers, but for float32 subnormals, which a GPU takes for zero."""
+    with np.errstate(over="ignore", under="ignore"):
+        below = np.nextafter(values, values.dtype.type(-np.inf))
+    if values.dtype != np.float32:
+        return below
+    tiny = np.finfo(np.float32).tiny
+    return np.where(values == 0, -tiny, np.where(values == tiny, 0, below))
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One experiment's mean scores, from -1 to 1, with the way back to its samples."""
+
+    replay: Replay
+    slot: int
+    bins: Bins
+    grid: Grid
     sums: np.ndarray
     """(marks, scores, groups): each group's mean score, summed over the samples before the mark."""
-    recent: np.ndarray
-    """(scores, teams, samples): the mean scores of fewer and larger sets, at each sample up to the last."""
-    far: np.ndarray
-    """The indices at which every replication is beyond the reference's range by more than its width."""
+    series: np.ndarray
+    """(scores, samples): the mean over all replications at each of the run's last samples."""
+
+    @property
+    def replications(self) -> int:
+        return self.replay.replications
+
+    @property
+    def groups(self) -> int:
+        return self.sums.shape[2]
+
+    def mean(self, start: int, end: int) -> np.ndarray:
+        """(scores, groups) between the marks at or after two indices."""
+        marks = self.grid.marks
+        first, last = marks.searchsorted((start, end))
+        return (self.sums[last] - self.sums[first]) / (marks[last] - marks[first])
+
+    @cached_property
+    def teams(self) -> np.ndarray:
+        """(scores, teams, samples): `series` for a few disjoint sets of replications. It takes another pass."""
+        n, teams = self.grid.n, min(self.replications, _TEAMS)
+        marks = np.unique(np.append(0, np.arange(n - self.series.shape[1], n + 1)))
+        cells, _ = _score_sums(self.replay, np.array([self.slot]), [self.bins], marks, teams)
+        return np.divide(cells[0, -self.series.shape[1] :].T, _units(self.replications, teams)[:, None], order="C")
+
+    @cached_property
+    def team_levels(self) -> np.ndarray:
+        """(scores, teams): the means over the later half."""
+        return self.teams[..., self.grid.half - self.grid.n :].mean(axis=2)
 
 
-def survey(replay: Replay, marks: np.ndarray, reference: int, without: int = -1) -> Survey:
-    """Score each value by its rank among those from index `reference` on. Sample `without` repeats its forerunner."""
-    backend, xp, p, n = replay.backend, replay.backend.xp, replay.job.source.replications, int(marks[-1])
-    ordered = _order_statistics(replay, reference, n)
-    above, reaching, scores = _bins(ordered)
-    low, high = _fences(ordered)
-    table, total, previous = backend.upload(scores), np.zeros(1, np.int64), None
-    sums, recent, far = [], [], []
-    for start, chunk in replay.chunks(n):
-        stop = start + len(chunk)
-        bins = xp.zeros(chunk.shape, np.uint8)
-        for edge in above:
-            bins += (chunk > edge).view(np.uint8)
-        for edge in reaching:
-            bins += (chunk >= edge).view(np.uint8)
-        if start < without < stop:
-            bins[without - start] = bins[without - start - 1]
-        elif without == start:
-            bins[0] = previous
-        previous = bins[-1]
-        far.append(((chunk < low) | (chunk > high)).all(axis=1))
-        groups = _fold(xp, xp.take(table, bins.T.astype(np.intp, order="C"), axis=1), _GROUPS)
-        if stop > n - _RECENT:
-            recent.append(backend.download(_fold(xp, groups, _TEAMS)[..., max(n - _RECENT - start, 0) :]))
-        running = xp.cumsum(groups, axis=2, dtype=np.int32)
-        inside = marks[(marks > start) & (marks <= stop)] - start - 1
-        picked = backend.download(xp.take(running, backend.upload(np.append(inside, len(chunk) - 1)), axis=2))
-        sums.append(total + picked[..., :-1].astype(np.int64))
-        total = total + picked[..., -1:].astype(np.int64)
-    sizes = _fold(np, np.full((1, p, 1), UNIT), _GROUPS)
-    means = np.concatenate([0 * total, *sums], axis=2) / sizes
-    return Survey(
-        p,
-        marks,
-        np.ascontiguousarray(means.transpose(2, 0, 1)),
-        np.concatenate(recent, axis=2) / _fold(np, sizes, _TEAMS),
-        np.flatnonzero(backend.download(xp.concatenate(far))),
-    )
+def rank_scores(replay: Replay, slots: np.ndarray) -> list[Scores]:
+    """Score each value of these experiments by its rank among those of its run's later half."""
+    layout, p = grid(replay.length), replay.replications
+    bins = [Bins.of(values) for values in replay.pick(slots, reference_indices(layout.half, layout.n, p))]
+    groups = min(p, MAX_GROUPS)
+    cells, totals = _score_sums(replay, slots, bins, layout.marks, groups)
+    sums = np.zeros((slots.size, layout.marks.size, len(SCORES), groups))
+    np.cumsum(cells.swapaxes(2, 3), axis=1, out=sums[:, 1:])
+    sums /= _units(p, groups)
+    series = np.divide(totals.swapaxes(1, 2), UNIT * p, order="C")
+    return [Scores(replay, int(slot), bins[i], layout, sums[i], series[i]) for i, slot in enumerate(slots)]
 
 
-def _fold(xp: Any, scores: Array, most: int) -> Array:
-    """Add up (scores, replications, steps) in at most `most` sets of nearly equal size."""
-    kinds, count, steps = scores.shape
-    sets = -(-count // -(-count // most))
-    whole = count // sets * sets
-    sums = scores[:, :whole].reshape(kinds, -1, sets, steps).sum(axis=1, dtype=np.int32)
-    sums[:, : count - whole] += scores[:, whole:]
-    return sums
+@lru_cache(maxsize=32)
+def reference_indices(first: int, n: int, replications: int) -> np.ndarray:
+    """Values from all over the samples `first` to n. Steps of the golden ratio meet every phase of any cycle."""
+    if (n - first) * replications <= _REFERENCE:
+        return np.arange(first * replications, n * replications)
+    count = np.arange(_REFERENCE)
+    samples = first + (count * (5**0.5 - 1) / 2 % 1 * (n - first)).astype(np.int64)
+    return np.sort(samples * replications + count * replications // _REFERENCE)
 
 
-def _order_statistics(replay: Replay, first: int, n: int) -> np.ndarray:
-    """About a thousand evenly spaced order statistics, extremes included, of values from all over the reference."""
-    backend, p = replay.backend, replay.job.source.replications
-    stride = (n - first) * p // _REFERENCE + 1
-    # The stride must meet every replication, and each phase of a short period.
-    while np.gcd(stride, 30 * p) > 1:
-        stride += 1
-    values = replay.every(stride, first, n, values=True).reshape(1, -1)
-    backend.sort(values)
-    picks = np.linspace(0, values.size - 1, min(values.size, 1024)).round().astype(np.intp)
-    return backend.download(backend.xp.take(values[0], backend.upload(picks)))
+def _units(replications: int, groups: int) -> np.ndarray:
+    """Each group's sum of scores at one sample if all were 1."""
+    return UNIT * np.array([len(range(group, replications, groups)) for group in range(groups)])
 
 
-def _bins(ordered: np.ndarray) -> tuple[list[float], list[float], np.ndarray]:
-    """A value's bin counts the first edges that it exceeds and the second that it reaches. Then each bin's scores.
+def _score_sums(
+    replay: Replay, slots: np.ndarray, bins: list[Bins], marks: np.ndarray, groups: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Backend.score_sums` over all the chunks. The totals are those of the last samples only."""
+    backend, recent = replay.backend, replay.length - RECENT
+    edges, scores = np.stack([each.edges for each in bins]), np.stack([each.scores for each in bins])
+    cells, totals = np.zeros((slots.size, marks.size - 1, groups, len(SCORES)), np.int64), []
+    for start, chunk, rows in replay.chunks(slots):
+        stop = start + chunk.shape[1]
+        first, last = marks.searchsorted(start, side="right") - 1, marks.searchsorted(stop)
+        inside = (marks[first : last + 1].clip(start, stop) - start).astype(np.int32)
+        sums, each_sample = _op(backend, chunk, rows, edges, scores, inside, groups)
+        cells[:, first:last] += backend.download(sums)
+        if stop > recent:
+            totals.append(backend.download(each_sample)[:, max(recent - start, 0) :])
+    return cells, np.concatenate(totals, axis=1)
 
-    A tied edge is in both lists, which gives it a bin of its own.
-    """
-    edges = np.unique(ordered[(_CUTS * ordered.size).astype(int)])
-    before, after = np.searchsorted(ordered, edges), np.searchsorted(ordered, edges, side="right")
-    tied = after - before > max(ordered.size // 100, 1)
-    bounds = np.sort(np.concatenate([[0, ordered.size], after, before[tied]]))
-    u = (bounds[:-1] + bounds[1:]) / ordered.size - 1
-    scores = u, (3 * u * u - 1) / 2, (5 * u * u - 3) * u / 2, ((35 * u * u - 30) * u * u + 3) / 8
-    return edges.tolist(), edges[tied].tolist(), np.rint(UNIT * np.array(scores)).astype(np.int8)
 
-
-def _fences(ordered: np.ndarray) -> tuple[float, float]:
-    least, most, largest = float(ordered[0]), float(ordered[-1]), float(np.finfo(ordered.dtype).max)
-    return max(least - (most - least), -largest), min(most + (most - least), largest)
+def _op(backend, chunk, rows, edges, scores, marks, groups):
+    if hasattr(backend, "score_sums"):
+        return backend.score_sums(chunk, rows, edges, scores, marks, groups)
+    cells, totals = [], []
+    for row, e, s in zip(rows, edges, scores):
+        x = chunk[row]
+        b = np.zeros(x.shape, np.uint8)
+        for edge in e:
+            b += (x > edge).view(np.uint8)
+        v = s.view(np.int32)[:, 0][b.T.copy()].view(np.int8).reshape(x.shape[1], -1, 4)
+        g = np.stack([v[i::groups].sum(0, dtype=np.int32) for i in range(groups)])
+        totals.append(g.sum(0))
+        cells.append(np.add.reduceat(g, marks[:-1], axis=1).swapaxes(0, 1))
+    return np.array(cells), np.array(totals)

@@ -1,50 +1,57 @@
-"""Lengthens a run until its verdict can be trusted."""
+"""Lengthens the runs of a wave of experiments until their verdicts can be trusted."""
 
-from gpuwarm.core.statuses import FOUND, TOO_SHORT
-from gpuwarm.detectors.auto.rank_scores import Replay
-from gpuwarm.detectors.auto.single import judge_single
-from gpuwarm.detectors.auto.verdict import SHORTEST, Finding, judge
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuwarm.detectors.auto.cycles import judge_with_cycles
+from gpuwarm.detectors.auto.finding import Finding
+from gpuwarm.detectors.auto.replay import Replay
 from gpuwarm.engine.job import Job
+from gpuwarm.engine.waves import wave_size, waves
 
 _COSTLY = 1000
 """From this cost of an observation on, runs start shorter and are given up sooner."""
 _RATIO = 8
 """A run is lengthened until it is this many times its cut."""
+_MAX_IN_WAVE = 256
+"""The sums are on the host, whose memory a GPU's budget says nothing about."""
 
 
-def extend_until_stable(job: Job, position: int) -> tuple[Finding, int]:
-    """The verdict and the length that it took.
+class Outcome(NamedTuple):
+    position: int
+    finding: Finding
+    replay: Replay
+    slot: int
+    """The samples can be read through these two until the next outcome is asked for."""
 
-    Given no length, the run grows until the cut is a small part of it. After a length without a cut it takes two in
+
+def extend_until_stable(job: Job, period: float | str | None) -> Iterator[Outcome]:
+    """Each experiment's verdict.
+
+    Given no length, a run grows until the cut is a small part of it. After a length without a cut it takes two in
     a row with one, or enough tries would find a cut in any process.
     """
-    replay, costly = Replay(job, position), job.source.cost >= _COSTLY
+    source, costly = job.source, job.source.cost >= _COSTLY
     limit = job.limit(16_000 if costly else 256_000)
-    if job.source.is_recorded or job.observations:
-        return _judge(replay, limit), limit
-    n, doubted = min(1000 if costly else 4000, limit), False
-    while True:
-        finding = _judge(replay, n)
-        found = finding.status == FOUND
-        if found and not doubted and _RATIO * finding.cut <= n:
-            return finding, n
-        if n == limit:
-            if not found:
-                finding.warnings.append(
-                    f"auto gave up at {n:,} observations; if the model is only slow to settle, raise --max-observations"
-                )
-            return finding, n
-        n, doubted = min(n * (2 if found or costly else 4), limit), not found
-
-
-def _judge(replay: Replay, n: int) -> Finding:
-    if n < SHORTEST:
-        return Finding(TOO_SHORT, f"it takes at least {SHORTEST} observations to see output hold steady; run longer")
-    if not replay.alike(n):
-        return judge(replay, n)
-    finding = judge_single(replay, n)
-    if replay.job.source.replications > 1:
-        finding.warnings.append(
-            "all the replications are the same, so they count as one; if the model is random, give each its own seed"
-        )
-    return finding
+    first = limit if source.is_recorded or job.observations else min(1000 if costly else 4000, limit)
+    # A wave's samples are kept, so it is far smaller than one that only streams them.
+    room = job.memory // (8 * first * source.replications * np.dtype(source.dtype).itemsize)
+    for wave in waves(job, max(min(wave_size(job.backend, source) // 16, room, _MAX_IN_WAVE), 1)):
+        replay, count = Replay(job, wave.positions), wave.positions.size
+        active, due, doubted = np.arange(count, dtype=np.int32), np.full(count, first), np.zeros(count, bool)
+        while active.size:
+            n = int(due[active].min())
+            replay.extend(active, n)
+            slots = active[due[active] == n]
+            for slot, finding in zip(slots.tolist(), judge_with_cycles(replay, slots, period), strict=True):
+                if n == limit or (finding.found and not doubted[slot] and _RATIO * finding.cut <= n):
+                    if not (finding.found or source.is_recorded or job.observations):
+                        finding.warnings.append(
+                            f"auto gave up at {n:,} observations; "
+                            "if the model is only slow to settle, raise --max-observations"
+                        )
+                    active = active[active != slot]
+                    yield Outcome(int(wave.positions[slot]), finding, replay, slot)
+                due[slot], doubted[slot] = min(n * (2 if finding.found or costly else 4), limit), not finding.found

@@ -1,0 +1,62 @@
+"""The verdict on one experiment at one length."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
+from gpuwarm.core.values import Curve
+from gpuwarm.stats.periods import Cycle
+
+LITTLE_DATA = "this is little data, in which a slow transient could hide; more would make the cut safer"
+COARSE = 0.12
+"""A run that could hide this distance over half its length counts as little data."""
+
+
+@dataclass
+class Finding:
+    status: int
+    summary: str
+    """What was seen."""
+    cut: int = -1
+    """In a refusal, the best cut that could not be confirmed, if there is one."""
+    needed: float = 0
+    """In a refusal, about the run length that would settle the matter."""
+    cycle: Cycle | None = None
+    """In a refusal, the cycle that caused it, in observations."""
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    curve: Curve | None = None
+    method: str = "auto"
+    period: float | None = None
+    """The period by whose phases the output was compared."""
+    time: float | None = None
+    """The cut in model time, where it is at a whole cycle."""
+    ranks: np.ndarray | None = None
+    """With a period, the ranks by phase that were judged in place of the values."""
+
+    @property
+    def found(self) -> bool:
+        return self.status == FOUND
+
+
+def too_short(seen: str, needed: float) -> Finding:
+    return Finding(TOO_SHORT, seen, needed=needed)
+
+
+def unsteady(seen: str, n: int) -> Finding:
+    return Finding(NO_STEADY_STATE, seen, needed=4 * n)
+
+
+def periodic(cycle: Cycle, n: int) -> Finding:
+    if cycle.dying:
+        return too_short(f"an oscillation of about {cycle.period:.3g} observations is still dying away", 3 * n)
+    return Finding(NO_STEADY_STATE, "the output has a cycle", cycle=cycle)
+
+
+def wander_warning(share: float) -> str:
+    return (
+        f"after the cut the output still wanders slowly, by {100 * share:.2g}% of the transient's size; "
+        "a mean depends on where it has wandered, so use several replications for its interval"
+    )
