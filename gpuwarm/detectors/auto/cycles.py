@@ -36,7 +36,7 @@ def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | N
 
 
 def _entities(replay: Replay, slot: int) -> Records | None:
-    """The rows, if the observations are entities taken in order, whose times differ from one replication to the next."""
+    """The rows, if the observations are entities taken in order, whose times differ among the replications."""
     job, n = replay.job, replay.length
     if job.source.interval is not None:
         return None
@@ -90,7 +90,9 @@ def _by_phase(job: Job, values: np.ndarray, cycles: np.ndarray, count: float, pe
         finding = too_short(f"the run holds only {count:.2g} cycles", 2 * periodic.MIN_CYCLES * n / max(count, 0.01))
     else:
         # Replications that are all the same count as one, and random tie-breaking would hide that.
-        ranks, inflation = phase_ranks(*((values, cycles % 1) if (values != values[0]).any() else _first(values, cycles)))
+        ranks, inflation = phase_ranks(
+            *((values, cycles % 1) if (values != values[0]).any() else _first(values, cycles))
+        )
         replay = Replay(replace(job, source=DataSource(ranks)), np.zeros(1, int))
         replay.extend(np.zeros(1, np.int32), n)
         finding = _name_cycle(judge_wave(replay, np.zeros(1, np.int32), inflation)[0], job, period)
@@ -118,7 +120,9 @@ def _name_cycle(finding: Finding, job: Job, used: float | None) -> Finding:
         if used is None:
             finding.summary, finding.details["cycle"] = _remedy(clock.describe(period), period), period
         else:
-            finding.summary = f"a cycle of {clock.describe(period)} remains; give a period that holds it, or --period auto"
+            finding.summary = (
+                f"a cycle of {clock.describe(period)} remains; give a period that holds it, or --period auto"
+            )
     return finding
 
 

@@ -19,7 +19,7 @@ class Noise:
     """Splits the variance of the mean over all replications among time scales, by Haar wavelet variances.
 
     Scales of a cell and more come from the differences among the groups, which are independent, so that a trend does
-    not count as noise. Shorter scales come from the mean itself. The longest is the difference between the run's halves.
+    not count as noise. Shorter scales come from the mean itself. The longest is that between the run's halves.
     `inflation` multiplies every variance.
     """
 

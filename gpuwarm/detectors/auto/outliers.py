@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuwarm.detectors.auto.noise import Noise, student
 from gpuwarm.detectors.auto.rank_scores import Scores
-from gpuwarm.stats.periods import Cycle, find_cycle, prominence
+from gpuwarm.stats.periods import MIN_CYCLES, Cycle, find_cycle, prominence
 
 FALSE_ALARMS = 1e-3
 """About how often each of these tests may raise a false alarm on steady output."""
@@ -56,6 +56,16 @@ def shared_cycle(scores: Scores, first: int, measures: int) -> Cycle | None:
         return None
     # The floor is for rare events that coincide, which make a line too, but a weak one.
     return find_cycle(scores.teams[..., -series.shape[1] :], FALSE_ALARMS / measures, 4 / scores.replications**2)
+
+
+def pulse_train(stretches: list[tuple[int, int]]) -> Cycle | None:
+    """The cycle of odd stretches that recur at equal intervals. Their power is spread too thinly to make a line."""
+    starts = np.unique([start for start, _ in stretches])
+    width = max((end - start for start, end in stretches), default=1)
+    starts = starts[np.diff(starts, prepend=-math.inf) > width]
+    if starts.size < MIN_CYCLES or np.ptp(np.diff(starts)) > 2 * width:
+        return None
+    return Cycle(float(np.diff(starts).mean()), width / (starts.size - 1), dying=False)
 
 
 def _far_samples(scores: Scores) -> list[int]:

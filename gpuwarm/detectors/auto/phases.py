@@ -6,7 +6,7 @@ In a periodic steady state these ranks are uniform at every phase, so the ordina
 import numpy as np
 
 _MIN_REFERENCE, _MIN_DEPTH = 32, 4
-"""Where phases do not repeat exactly, a bin of them takes so many reference values, and so many from each replication."""
+"""Where phases do not repeat exactly, a bin of them takes so many reference values, and so many from each run."""
 
 
 def phase_ranks(values: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, float]:

@@ -176,24 +176,8 @@ def _score_sums(
         stop = start + chunk.shape[1]
         first, last = marks.searchsorted(start, side="right") - 1, marks.searchsorted(stop)
         inside = (marks[first : last + 1].clip(start, stop) - start).astype(np.int32)
-        sums, each_sample = _op(backend, chunk, rows, edges, scores, inside, groups)
+        sums, each_sample = backend.score_sums(chunk, rows, edges, scores, inside, groups)
         cells[:, first:last] += backend.download(sums)
         if stop > recent:
             totals.append(backend.download(each_sample)[:, max(recent - start, 0) :])
     return cells, np.concatenate(totals, axis=1)
-
-
-def _op(backend, chunk, rows, edges, scores, marks, groups):
-    if hasattr(backend, "score_sums"):
-        return backend.score_sums(chunk, rows, edges, scores, marks, groups)
-    cells, totals = [], []
-    for row, e, s in zip(rows, edges, scores):
-        x = chunk[row]
-        b = np.zeros(x.shape, np.uint8)
-        for edge in e:
-            b += (x > edge).view(np.uint8)
-        v = s.view(np.int32)[:, 0][b.T.copy()].view(np.int8).reshape(x.shape[1], -1, 4)
-        g = np.stack([v[i::groups].sum(0, dtype=np.int32) for i in range(groups)])
-        totals.append(g.sum(0))
-        cells.append(np.add.reduceat(g, marks[:-1], axis=1).swapaxes(0, 1))
-    return np.array(cells), np.array(totals)

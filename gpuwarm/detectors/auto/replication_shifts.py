@@ -66,7 +66,9 @@ def last_shift(scores: Scores, first: int, measures: int) -> Shift | None:
     for replication in np.flatnonzero(shifted[:, block]).tolist():
         # The change ends where the sum of the ranks beyond a third of it is greatest. That may be in the next block.
         before, after = blocks[replication, block], blocks[replication, -1]
-        excess = (ranks[replication, edges[block] : edges[block + 2]] / 16 - (before + 2 * after) / 3) * (before - after)
+        excess = (ranks[replication, edges[block] : edges[block + 2]] / 16 - (before + 2 * after) / 3) * (
+            before - after
+        )
         ends.append((first + stride * int(edges[block] + excess.cumsum().argmax() + 1), replication))
     return Shift(*max(ends)[::-1])
 

@@ -1,7 +1,6 @@
 """What `detect` reports of a verdict, beyond its status and its cut."""
 
 import math
-import os
 from typing import Any
 
 from gpuwarm.core.statuses import TOO_SHORT
@@ -16,7 +15,7 @@ def details(outcome: Outcome) -> dict[str, Any]:
     finding, job = outcome.finding, outcome.replay.job
     report = {"summary": finding.summary, **finding.details}
     if finding.found:
-        return report | (_diagnostics(outcome) if len(job.experiments) == 1 and "K" not in os.environ else {})
+        return report | (_diagnostics(outcome) if len(job.experiments) == 1 else {})
     if finding.cut >= 0:
         report["unconfirmed_truncation_point"] = finding.cut
     if finding.needed:

@@ -14,7 +14,6 @@ from gpuwarm.detectors.series.mser5 import MSER5
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.data import DataSource
 from gpuwarm.stats.periods import find_cycle
-from gpuwarm.detectors.auto.verdict import K
 
 _SHORTEST = 50
 _LATEST = 0.4
@@ -100,20 +99,15 @@ def _confirm(values: np.ndarray, proposed: int, measures: int) -> Finding:
 def _doubt(batches: _Batches, n: int, ended: bool, measures: int) -> Finding | None:
     """Why what is left does not pass for steady, if it does not."""
     explained, correlation = batches.explained, batches.correlation
-    if K.get("dump"):
-        DUMP.append((*explained, *batches.mixing, ended, batches.marks[0] / n))
     if explained.max() > _TREND:
         return unsteady(f"the {SCORES[explained.argmax()]} of this single run has a trend", n)
-    if batches.mixing.min() < K.get("mix", 13):
+    if batches.mixing.min() < 13:
         return too_short("this single run wanders too slowly to tell it from a drift", 4 * n)
     # The square of a t statistic for the slope, with the batches taken for an AR(1).
     slope = (batches.count - 2) * explained / (1 - explained) * (1 - correlation) / (1 + correlation)
-    if slope.max() > K.get("t", 3) ** 2 + 2.5 * math.log(measures):
+    if slope.max() > 3**2 + 2.5 * math.log(measures):
         return too_short(f"the {SCORES[slope.argmax()]} of this single run seems to drift", 3 * n)
     return None
-
-
-DUMP = []
 
 
 def _cautions(batches: _Batches, cut: int) -> list[str]:

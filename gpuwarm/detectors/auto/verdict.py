@@ -14,10 +14,9 @@ from gpuwarm.detectors.auto.noise import Noise
 from gpuwarm.detectors.auto.rank_scores import MAX_GROUPS, SCORES, Scores, rank_scores
 from gpuwarm.detectors.auto.replay import Replay
 from gpuwarm.detectors.auto.replication_shifts import last_shift, settling_times
+from gpuwarm.detectors.auto.single import judge_single
 from gpuwarm.detectors.auto.windows import Scan
 
-import os, json
-K = dict(q=0.6, floor=0.8, odds=1.0, odds2=3., odds0=10.0, slow=0.5, het=4.5, fall=1.5, fp=6, cap=8, faded=.05, ling=.4, qcap=4) | json.loads(os.environ.get("K", "{}"))
 SHORTEST = 10
 _BRIEF = 50
 """A shorter run needs many replications before it can show that there is no transient."""
@@ -60,7 +59,7 @@ class Evidence:
         return Transient(int(end), score, int(last - strong))
 
     def decay(self, score: int, start: int, odds: float = 1) -> Decay:
-        faded = math.sqrt(2) * min(max(K["faded"] * math.sqrt(10 / self.scores.replications), 0.01), K["faded"])
+        faded = math.sqrt(2) * min(max(0.05 * math.sqrt(10 / self.scores.replications), 0.01), 0.05)
         return fit_decay(self.scores, self.noise, score, start, faded, odds * self.measures)
 
 
@@ -69,7 +68,6 @@ def judge_wave(replay: Replay, slots: np.ndarray, inflation: float = 1.0) -> lis
     if replay.length < SHORTEST:
         seen = f"it takes at least {SHORTEST} observations to see output hold steady"
         return [too_short(seen, 2 * _BRIEF) for _ in slots]
-    from gpuwarm.detectors.auto.single import judge_single
     if replay.replications == 1 or not slots.size:
         return [judge_single(replay.job, replay.values(slot)[0]) for slot in slots]
     findings = []
@@ -94,8 +92,12 @@ def judge(scores: Scores, measures: int = 1, inflation: float = 1.0) -> Finding:
         # One odd sample long after the start, such as a last interval that was cut short, is no warm-up.
         evidence = Evidence(outliers.without_sample(scores, late[0][0]), measures, inflation)
         odd.remove(late[0])
-        warnings.append(f"observation {late[0][1]:,} is unlike those around it; it is no warm-up and is kept, so check it")
-    finding = _cycle(evidence) or _later_half(evidence) or _warm_up(evidence, max((end for _, end in odd), default=0))
+        warnings.append(
+            f"observation {late[0][1]:,} is unlike those around it; it is no warm-up and is kept, so check it"
+        )
+    finding = (
+        _cycle(evidence, late) or _later_half(evidence) or _warm_up(evidence, max((end for _, end in odd), default=0))
+    )
     scan = evidence.scan
     finding.details |= {
         "resolution": round(scan.resolution, 4),
@@ -112,8 +114,8 @@ def judge(scores: Scores, measures: int = 1, inflation: float = 1.0) -> Finding:
     return finding
 
 
-def _cycle(evidence: Evidence) -> Finding | None:
-    cycle = outliers.shared_cycle(evidence.scores, evidence.half, evidence.measures)
+def _cycle(evidence: Evidence, late: list[tuple[int, int]]) -> Finding | None:
+    cycle = outliers.shared_cycle(evidence.scores, evidence.half, evidence.measures) or outliers.pulse_train(late)
     return cycle and periodic(cycle, evidence.n)
 
 
@@ -145,10 +147,10 @@ def _warm_up(evidence: Evidence, last_odd: int) -> Finding:
     times = settling_times(scores, evidence.noise) if transient.end else np.zeros(0, int)
     if 2 * times.size > scores.groups and np.median(times) > transient.end:
         transient = evidence.transient = Transient(int(np.median(times)), 0, 0)
-    decay = evidence.decay(transient.score, transient.end // 2, K["odds"] if transient.end else K["odds0"])
+    decay = evidence.decay(transient.score, transient.end // 2, 1.0 if transient.end else 10.0)
     if transient.end and (start := max(decay.quantile(0.5), transient.end)) < n / 4:
-        second = evidence.decay(0, int(start), K["odds2"])
-        if second.quantile(K["q"]) > start:
+        second = evidence.decay(0, int(start), 3.0)
+        if second.quantile(0.6) > start:
             decay = second
     cut, basis = _with_margin(evidence, decay, last_odd)
     if times.size > 1 and (later := _after_the_last(evidence, int(times.min()), int(times.max()))) > cut:
@@ -181,11 +183,11 @@ def _with_margin(evidence: Evidence, decay: Decay, last_odd: int) -> tuple[int, 
     n, (end, score, fall) = evidence.n, evidence.transient
     cut, basis = 0, "no part of the run differs from its later half in level, spread or shape"
     p, memory = evidence.scores.replications, evidence.noise.autocorrelation_time - 1
-    lingering = K["ling"] * memory * (1 + max(math.log(_MANY / p), 0))
+    lingering = 0.4 * memory * (1 + max(math.log(_MANY / p), 0))
     if evidence.scan.profile.max() >= 2:
         lingering = min(lingering, 12 * fall)
-    faded = max(decay.quantile(K["q"]), end + max((K["fall"] + K["fp"] / p) * fall, lingering))
-    faded = math.ceil(min(faded, max(n / K["qcap"], end + K["fall"] * fall)))
+    faded = max(decay.quantile(0.6), end + max((1.5 + 6 / p) * fall, lingering))
+    faded = math.ceil(min(faded, max(n / 4, end + 1.5 * fall)))
     if end:
         cut, basis = faded, f"the {SCORES[score]} differs from the later half's up to observation {end:,}"
         basis += f" and should have settled by {cut:,}" if cut > end else ""
@@ -193,8 +195,8 @@ def _with_margin(evidence: Evidence, decay: Decay, last_odd: int) -> tuple[int, 
         cut, basis = faded, f"the level follows a faint decay, which should have settled by {faded:,}"
     if last_odd > cut:
         cut, basis = last_odd, f"observation {last_odd:,} is the last to stand out"
-    times = K["floor"] * math.log(_MANY / evidence.scores.replications)
-    unseen = int(min(times * (evidence.noise.autocorrelation_time - 1), n / K["cap"])) if times > 0 else 0
+    times = 0.8 * math.log(_MANY / evidence.scores.replications)
+    unseen = int(min(times * (evidence.noise.autocorrelation_time - 1), n / 8)) if times > 0 else 0
     if unseen > cut:
         cut, basis = unseen, f"{basis}, but so few replications could hide a transient of {unseen:,}"
     return cut, basis
@@ -203,7 +205,7 @@ def _with_margin(evidence: Evidence, decay: Decay, last_odd: int) -> tuple[int, 
 def _after_the_last(evidence: Evidence, first: int, last: int) -> int:
     """Replications settled at times from `first` to `last`. Others, which were not run, would take longer."""
     span = max(0.94 * last - first, 0)
-    return max(last, min(last + math.ceil((K["het"] / evidence.scores.replications) ** 1.5 * span), evidence.n // 4))
+    return max(last, min(last + math.ceil((4.5 / evidence.scores.replications) ** 1.5 * span), evidence.n // 4))
 
 
 def _too_little_data(evidence: Evidence) -> Finding | None:
@@ -238,7 +240,7 @@ def _never_forgets(evidence: Evidence, cut: int) -> Finding | None:
 
 
 def _slow_decay(evidence: Evidence, decay: Decay) -> Finding | None:
-    end, n = decay.quantile(K["slow"]), evidence.n
+    end, n = decay.quantile(0.5), evidence.n
     if end <= evidence.half:
         return None
     name = SCORES[evidence.transient.score]
@@ -253,7 +255,7 @@ def _plain(evidence: Evidence) -> tuple[Finding, float] | None:
     if not plain:
         return None
     first, last = stride * int(plain.ends.min()), stride * int(plain.ends.max())
-    cut = _after_the_last(evidence, first, last) + math.ceil(K["fall"] * stride * plain.fall)
+    cut = _after_the_last(evidence, first, last) + math.ceil(1.5 * stride * plain.fall)
     return Finding(FOUND, f"a large transient ends by observation {last:,}", min(cut, evidence.n // 2)), plain.wander
 
 
