@@ -59,7 +59,7 @@ def _file_parts(path: Path, root: Path, seen: set[Path]) -> Iterator[str]:
 
 
 def _parts(target: Any) -> Iterator[str]:
-    waiting, seen = [target], {}
+    waiting, seen = [target], dict[int, Any]()
     while waiting and len(seen) < _MAX_OBJECTS:
         value = waiting.pop()
         if value is None or isinstance(value, _PLAIN):
@@ -110,6 +110,7 @@ def _function_contents(function: FunctionType) -> list[Any]:
 
 
 def _is_users(value: Any) -> bool:
+    file: str | None
     if isinstance(value, FunctionType):
         file = value.__code__.co_filename
     else:

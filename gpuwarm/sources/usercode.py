@@ -41,8 +41,11 @@ class Code:
 
     @property
     def description(self) -> str:
-        settings = ", ".join(f"{key}={value!r}" for key, value in self.parameters.items())
-        return f"{self.title}({settings})" if settings else self.title
+        return self.describe_call() if self.parameters else self.title
+
+    def describe_call(self, *arguments: str) -> str:
+        settings = (f"{key}={value!r}" for key, value in self.parameters.items())
+        return f"{self.title}({', '.join([*arguments, *settings])})"
 
     def resolve(self) -> Any:
         if self.target is None and self.path:

@@ -6,7 +6,6 @@ import random
 import signal
 import subprocess
 import sys
-import textwrap
 import time
 from pathlib import Path
 
@@ -31,19 +30,6 @@ def decay(seed, observations, scale=25):
 
 def backwards(seed, observations):
     return np.random.default_rng(seed).normal(size=observations)[::-1] + 8 * np.exp(-np.arange(observations) / 25)
-
-
-@pytest.fixture
-def script(tmp_path):
-    """Writes a simulator with this body, and gives its SOURCE."""
-
-    def write(body, head="", arguments=""):
-        lines = textwrap.indent(textwrap.dedent(body), "    ")
-        text = f"import os\nimport numpy as np\n{head}\ndef run(seed, observations{arguments}):\n{lines}\n"
-        (tmp_path / "sim.py").write_text(text)
-        return f"{tmp_path / 'sim.py'}:run"
-
-    return write
 
 
 def python(*arguments, cwd, **options):

@@ -112,3 +112,55 @@ def test_bad_steps(step, words):
 )
 def test_ignored_generator(step, words):
     assert words in " ".join(gw.detect(stepping(step), max_observations=200, **OPTIONS).warnings)
+
+
+class Both(Autoregressive):
+    def step(self, state, rng):
+        state, values = super().step(state, rng)
+        return state, {"level": values, "noise": np.random.default_rng(state.view(np.uint64)).random(state.size)}
+
+
+def test_a_dict_gives_several_measures():
+    result, alone = gw.detect(Both, **OPTIONS), gw.detect(Autoregressive, **OPTIONS)
+    assert result.measures["level"].truncation_point == alone.truncation_point
+    assert result.measures["noise"].truncation_point < alone.truncation_point
+    assert gw.detect(Both, value="noise", **OPTIONS).measure == "noise"
+    with pytest.raises(gw.InputError, match="did you mean level"):
+        gw.detect(Both, value="levl")
+    with pytest.raises(gw.InputError, match=r"the measures b at step 3 .* but the measures a at first"):
+        gw.detect(stepping(lambda state, rng: (state - 1, {"a" if state[0] > 18 else "b": state})), **OPTIONS)
+
+
+class OnGpu:
+    """Like a GPU array, it cannot be read by NumPy."""
+
+    __cuda_array_interface__ = None
+
+    def __init__(self, values):
+        self.values = values
+
+    def __array__(self, *_, **__):
+        raise TypeError("copy it to the host first")
+
+
+class LikeNumba(OnGpu):
+    def copy_to_host(self):
+        return self.values
+
+
+class LikeTorch(OnGpu):
+    def detach(self):
+        return self
+
+    def cpu(self):
+        return self.values
+
+
+@pytest.mark.parametrize("kind", [LikeNumba, LikeTorch])
+def test_gpu_arrays_of_other_libraries(kind):
+    def step(state, rng):
+        return state, kind(Autoregressive().step(state, rng)[1])
+
+    assert (start(stepping(step)).draw(SLOT, 8) == start(Autoregressive).draw(SLOT, 8)).all()
+    noise = gw.simulate(lambda seed, n: kind(np.full(n, seed)), replications=2, observations=9, threads=1)
+    assert noise.shape == (2, 9) and noise[0, 0] != noise[1, 0]

@@ -82,7 +82,7 @@ class Experiments:
         experiment.nbytes += _nbytes(new) - _nbytes(old)
         if experiment.nbytes > _IN_MEMORY:
             copies = {key: self._on_disk(array) for key, array in _arrays(new).items()}
-            new = Replication(length, tuple(Series(*(copies.get(id(x), x) for x in each)) for each in new.series))
+            new = Replication(length, tuple(Series._make(copies.get(id(x), x) for x in each) for each in new.series))
         experiment.replications[row] = new
 
     def _climb(self, short: list[tuple[Experiment, int]], replications: int, index: int, needed: int) -> None:

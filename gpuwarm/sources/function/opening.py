@@ -24,13 +24,14 @@ def open_function(
     except BaseException:
         runner.close()
         raise
-    description = function.code.description
     if not isinstance(plan, RowsPlan):
-        return Inputs(description, (Measure(FunctionSource(experiments, 0, replications, seed)),))
+        return Inputs(function.code.description, (Measure(FunctionSource(experiments, 0, replications, seed)),))
     reader, measures = plan.reader, []
     for index, measure in enumerate(reader.measures):
         name = None if measure.name == "value" and len(reader.measures) == 1 else measure.name
         decides = not measure.running_mean or all(other.running_mean for other in reader.measures)
         source = FunctionSource(experiments, index, replications, seed, study)
         measures.append(Measure(source, name, measure.warnings, decides))
-    return Inputs("; ".join(filter(None, [description, reader.description])), tuple(measures), None, reader.warnings)
+    seed_name, *length = function.signature.names
+    call = function.code.describe_call(seed_name, *([f"until={plan.first}"] if run.until else length))
+    return Inputs("; ".join(filter(None, [call, reader.description])), tuple(measures), None, reader.warnings)

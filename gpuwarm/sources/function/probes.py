@@ -138,6 +138,6 @@ def _does_not_grow(title: str, seed: int, rows: int, until: int) -> InputError:
             f"{title} returned no rows with seed {seed}, even with until={until}; return what it recorded"
         )
     return InputError(
-        f"{title} returned only {counted(rows, 'row')} with seed {seed}, even with until={until}; run the model until that time "
-        "and return every row, or fix the length with --until"
+        f"{title} returned only {counted(rows, 'row')} with seed {seed}, even with until={until}; "
+        "run the model until that time and return every row, or fix the length with --until"
     )

@@ -55,16 +55,18 @@ def signature_of(function: Callable[..., Any], title: str, given: set[str]) -> S
         raise InputError(f"{title} takes no seed; write it as function(seed, until), and draw everything from the seed")
     seed = _seed_name([each.name for each in named])
     others = [each for each in named if each.name != seed]
+    is_first = seed == named[0].name and named[0].kind != named[0].KEYWORD_ONLY
     length, doubtful = _length(others, given)
-    if seed == named[0].name and named[0].kind != named[0].KEYWORD_ONLY:
-        is_second = length is not None and length is others[0] and length.kind != length.KEYWORD_ONLY
-        return Signature(seed, length and length.name, 1 + is_second, doubtful)
-    if length and length.default is length.empty and not (length.name == "until" or _COUNT.fullmatch(length.name)):
+    if length is None:
+        return Signature(seed, None, int(is_first))
+    if is_first:
+        return Signature(seed, length.name, 1 + (length is others[0] and length.kind != length.KEYWORD_ONLY), doubtful)
+    if length.default is length.empty and not (length.name == "until" or _COUNT.fullmatch(length.name)):
         raise InputError(
             f"{title} takes its seed after {length.name}; if that is the run length, call it until (a model time) or "
             f"observations, and otherwise give --set {length.name}=VALUE"
         )
-    return Signature(seed, length and length.name, 0, doubtful)
+    return Signature(seed, length.name, 0, doubtful)
 
 
 def _seed_name(names: list[str]) -> str:
@@ -78,23 +80,20 @@ def _seed_name(names: list[str]) -> str:
 
 def _length(others: list[inspect.Parameter], given: set[str]) -> tuple[inspect.Parameter | None, float | None]:
     """The parameter that takes the run length, and a value to try for it if that is in doubt."""
-    if not others:
-        return None, None
-    second = others[0]
     until = next((each for each in others if each.name == "until"), None)
-    if second is until or (_COUNT.fullmatch(second.name) and (second.name not in given or second.name != "n")):
-        return second, None
-    is_free = second.name not in given and second.kind != second.KEYWORD_ONLY
-    if is_free and second.default is second.empty and not (until and until.name not in given | _optional(others)):
-        return second, None
-    if until and until.name not in given:
+    if not others or others[0] is until or others[0].name == "observations":
+        return next(iter(others), None), None
+    second = others[0]
+    if second.name in given or second.kind == second.KEYWORD_ONLY:
         return until, None
-    if is_free and second.default is None:
+    if _COUNT.fullmatch(second.name):
+        return second, None
+    if until and until.name not in given and (second.default is not second.empty or until.default is until.empty):
+        return until, None
+    if second.default is second.empty:
+        return second, None
+    if second.default is None:
         return second, 500
-    if is_free and type(second.default) in (int, float) and 1 <= second.default < 10**9:
+    if type(second.default) in (int, float) and 1 <= second.default < 10**9:
         return second, second.default
     return until, None
-
-
-def _optional(parameters: list[inspect.Parameter]) -> set[str]:
-    return {each.name for each in parameters if each.default is not each.empty}
