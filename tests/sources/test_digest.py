@@ -1,6 +1,8 @@
 """The digest changes when the user's code does, and only then."""
 
+import sys
 from functools import partial
+from types import ModuleType
 
 import pytest
 
@@ -44,7 +46,9 @@ run = make(7)
 @pytest.mark.parametrize(
     "edit", [("ones", "zeros"), ("10", "11"), ("=3", "=4"), ("(7)", "(8)"), ("* scale", "+ scale")]
 )
-def test_an_object_with_what_it_refers_to(edit):
+def test_an_object_with_what_it_refers_to(edit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "__main__", ModuleType("__main__"))  # As at a prompt.
+
     def function(text):
         exec(text, names := {"__name__": "__main__"})
         return names["run"]

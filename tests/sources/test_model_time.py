@@ -83,7 +83,7 @@ def test_each_form_gives_the_rows_and_their_times(function):
     times, waits = zip(*(visits(seed, 20_000) for seed in seeds(1, 0, 3).tolist()), strict=True)
     with opened(function, 3) as inputs:
         [source] = [measure.source for measure in inputs.measures]
-        assert (draw(source, 100, 1900).T == [run[:2000] for run in waits]).all()
+        assert ([run[:2000] for run in waits] == draw(source, 100, 1900).T).all()
         assert source.time(1500) == pytest.approx(np.mean([run[1500] for run in times]))
         records = source.records(1, 0, 700)
         assert records.kind == "tally" and np.array_equal(records.times, [run[:700] for run in times])
@@ -135,7 +135,7 @@ def test_entities_that_have_not_left_do_not_bias_the_rows():
         stays = draw(inputs.measures[0].source, 12_000)
     truth = [arrivals(seed, 1, 2)[1].exponential(200, 12_000) for seed in seeds(1, 0, 4).tolist()]
     assert np.sort(stays.T).mean() == pytest.approx(np.mean(truth), rel=0.003)
-    assert (stays[:1000].T == np.array(truth)[:, :1000]).mean() > 0.99
+    assert (np.array(truth)[:, :1000] == stays[:1000].T).mean() > 0.99
 
 
 def restarting(seed, until):

@@ -28,6 +28,8 @@ Rows = tuple[np.ndarray | None, np.ndarray]
 
 _PATIENCE = 32
 """A replication is given up once it has run this many times as long as its observations should take."""
+_SURE_ROWS = 500
+"""A run that should give so many rows does not give none by chance."""
 
 
 class Series(NamedTuple):
@@ -189,7 +191,8 @@ class RowsPlan(Plan):
         return partial(read_rows, reader=self.reader, resumption=self._resumption(live) if is_counted else None)
 
     def extended(self, replication: Replication, length: float, answer: Any, seed: int) -> Replication:
-        if self.is_fixed and not any(len(values) for _, values in answer):
+        expects_rows = self.is_fixed or max(output.rate for output in self.outputs) * length > _SURE_ROWS
+        if expects_rows and not any(len(values) for _, values in answer):
             raise InputError(
                 f"{self.runner.title} returned no rows with {self.runner.function.signature.describe(seed, length)}; "
                 "return what every replication recorded"
