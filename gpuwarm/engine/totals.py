@@ -17,7 +17,7 @@ _CHUNK = 1 << 20
 
 
 class Totals:
-    """A wave of experiments that grow together. When they outgrow their memory, some are put off."""
+    """A wave of experiments that grow together. When they outgrow their memory, some are postponed."""
 
     def __init__(self, job: Job, wave: Wave, limit: int) -> None:
         self.job, self.wave, self.positions, self.limit = job, wave, wave.positions, limit
@@ -31,16 +31,14 @@ class Totals:
         fits = _capacity(self.job, length)
         self.wave.postponed[:0] = self.positions[fits:].tolist()
         self._keep(slice(fits))
-        (rows, done), p = self.values.shape, self.job.source.replications
+        (rows, done), p, backend = self.values.shape, self.job.source.replications, self.job.backend
         values = np.empty((rows, length))
         values[:, :done] = self.values
         self.values = values
         steps = chunk_steps(min(_CHUNK, self.job.memory // 64), rows * p)
         for start, chunk in chunks(self._runs, self._slots, length, steps):
-            samples = self.job.backend.download(chunk)
-            for first in range(0, rows, some := max((1 << 16) // samples[0].size, 1)):  # To stay in the cache.
-                block = samples[first : first + some].astype(np.float64, order="C", copy=False)
-                values[first : first + some, start : start + steps] = block.sum(axis=2) if p > 1 else block[..., 0]
+            # A single run is its own total, and takes half the bytes before it is widened.
+            values[:, start : start + steps] = backend.download(backend.row_sums(chunk) if p > 1 else chunk[..., 0])
             if len(self.job.experiments) == 1:
                 self.job.progress(start / self.limit)
 

@@ -161,7 +161,7 @@ def test_relaxation_elsewhere():
     assert cut(np.zeros(2000), "relaxation", load=0.9, variability=0.5) == 542
     assert gw.detect(np.zeros(1084), method="relaxation", load=0.9).status == "too_short"
     assert gw.detect(gw.model("mm1", rho=1), method="relaxation").status == "no_steady_state"
-    with pytest.raises(InputError, match="--load"):
+    with pytest.raises(InputError, match="rho with `load`"):
         cut("arma", "relaxation")
 
 

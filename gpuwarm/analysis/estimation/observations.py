@@ -1,13 +1,12 @@
 """Running totals of a wave of experiments' observations. They stay on the back end, and do not grow with the run."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpuwarm.analysis.estimation.cut import Cut
 from gpuwarm.analysis.estimation.intervals import Histogram, Statistics, Totals, group_bounds
-from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.backends.protocol import Array, Tallies
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.engine.chunks import chunk_steps, chunks
 from gpuwarm.engine.job import Job
@@ -27,35 +26,6 @@ _PILOT_GROWTH = 8
 """The edges are placed anew once the run is this much longer, since those of a short run miss its tails."""
 _MAX_PHASES = 1440
 _ENDLESS = 1 << 62
-
-
-@dataclass(frozen=True)
-class Tallies:
-    edges: Array
-    sums: Array
-    counts: Array
-    extremes: Array
-
-
-def _tally(backend: Backend, samples: Array, plan: np.ndarray, tallies: Tallies) -> None:
-    arrays = tallies.edges, tallies.sums, tallies.counts, tallies.extremes
-    host = edges, sums, counts, extremes = [np.array(backend.download(array)) for array in arrays]
-    samples = backend.download(samples)
-    bounds = np.arange(counts.shape[2] + 1) * samples.shape[2] // counts.shape[2]
-    for row, slot, begin, end, seen, width in plan.tolist():
-        block = samples[row, begin:end]
-        extremes[slot] = min(extremes[slot, 0], block.min()), max(extremes[slot, 1], block.max())
-        while len(block):
-            batch, filled = divmod(seen, width)
-            piece, block = block[: width - filled], block[width - filled :]
-            seen += len(piece)
-            sums[slot, batch] += piece.sum(axis=0, dtype=np.float64)
-            for group in range(counts.shape[2] if edges.size else 0):
-                values = np.sort(piece[:, bounds[group] : bounds[group + 1]], axis=None)
-                stops = np.column_stack([values.searchsorted(edges[slot], side) for side in ("left", "right")])
-                counts[slot, batch, group] += np.diff(stops.ravel(), prepend=0, append=values.size)
-    for values, array in zip(host, arrays, strict=True):
-        backend.upload(values, array)
 
 
 def experiments_at_once(job: Job, statistics: Statistics, estimator: str) -> int:
@@ -168,7 +138,7 @@ class ObservationTotals:
             if state.kept == state.pilot:
                 piloted.append(slot)
         if plan:
-            _tally(self.backend, samples, np.array(plan), self._tallies)
+            self.backend.tally(samples, np.array(plan), self._tallies)
         for slot in piloted:
             self._place_edges(slot)
 
@@ -181,7 +151,7 @@ class ObservationTotals:
         self._set_edges(slot, backend.download(pooled[0][backend.upload(ranks)]))
         self._tallies.sums[slot], self._tallies.counts[slot], seen = 0, 0, 0
         for block in state.held:
-            _tally(backend, block[None], np.array([(0, slot, 0, len(block), seen, state.width)]), self._tallies)
+            backend.tally(block[None], np.array([(0, slot, 0, len(block), seen, state.width)]), self._tallies)
             seen += len(block)
         state.pilot, state.next_pilot = 0, _PILOT_GROWTH * state.kept
         if state.next_pilot > self._most_held:
