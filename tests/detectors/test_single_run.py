@@ -184,5 +184,5 @@ def test_experiments_that_are_put_off_give_the_same():
 
 
 def test_a_run_too_long_for_the_memory_is_refused():
-    with pytest.raises(InputError, match="--max-memory"):
+    with pytest.raises(InputError, match="raise `max_memory`"):
         gw.detect("mm1", method="mser5", observations=10**9, max_memory="100MB")

@@ -12,7 +12,7 @@ from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.totals import totals
+from gpuwarm.engine.totals import Batching, totals
 
 ALPHA_MEANING = "The level of each test."
 BATCH_SIZE_MEANING = "The observations in a batch, to begin with."
@@ -49,8 +49,12 @@ class SeriesDetector(Detector):
         """The shortest run that the rule can judge."""
         raise NotImplementedError
 
+    def _batching(self, job: Job) -> Batching:
+        """A rule that needs only batch sums has the back end make them."""
+        return Batching()
+
     def _decide(self, job: Job, series: np.ndarray) -> Decision:
-        """The rule on (experiments, observations) totals across replications, which it must not change."""
+        """The rule on (experiments, batches) totals across replications, which it must not change."""
         raise NotImplementedError
 
     def _basis(self, job: Job) -> str:
@@ -61,11 +65,11 @@ class SeriesDetector(Detector):
         """The lengths at which a run is judged until it has a cut."""
         return [job.length(self.default_length)]
 
-    def _give_up(self, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray) -> None:
-        """Settle the experiments that have no cut at the last length."""
+    def _give_up(self, job: Job, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray, n: int) -> None:
+        """Give a verdict to the experiments that have no cut at the last length, which is `n`."""
         _warn(
             verdicts,
-            f"{self.name} saw no end to the transient in the first half of a run of {series.shape[1]:,}: the run is "
+            f"{self.name} saw no end to the transient in the first half of a run of {n:,}: the run is "
             "too short, or has no steady state; run longer (on a model, raise --observations)",
         )
 
@@ -75,14 +79,14 @@ class SeriesDetector(Detector):
         if lengths[-1] < least:
             _warn(verdicts, f"{self.name} needs at least {least:,} observations, got {lengths[-1]:,}; run longer")
             return verdicts
-        for wave in totals(job, lengths[0], lengths[-1]):
+        for wave in totals(job, lengths[0], lengths[-1], self._batching(job)):
             for length in lengths:
                 self._check_memory(job, length)
                 wave.extend(length)
                 step = max(min(_TILE, job.memory // 2 // self.footprint) // length, 1)
                 for first in range(0, wave.positions.size, step):
                     rows = slice(first, first + step)
-                    self._judge(job, verdicts, wave.positions[rows], wave.values[rows], wave.limit)
+                    self._judge(job, verdicts, wave.positions[rows], wave.values[rows], length, wave.limit)
                 wave.retire((verdicts.truncation_point[wave.positions] >= 0) | (length == wave.limit))
                 if not wave.positions.size:
                     break
@@ -92,12 +96,14 @@ class SeriesDetector(Detector):
             verdicts.details.setdefault("summary", f"{self._basis(job)}{averaged}; it sees the level only")
         return verdicts
 
-    def _judge(self, job: Job, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray, limit: int) -> None:
+    def _judge(
+        self, job: Job, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray, n: int, limit: int
+    ) -> None:
         cuts, observations, verdicts.curve = self._decide(replace(job, experiments=job.experiments[positions]), series)
         found = (cuts >= 0) & (cuts < limit)  # A cut must leave something.
         verdicts.found(positions[found], cuts[found], np.broadcast_to(observations, cuts.shape)[found])
-        if series.shape[1] == limit and not found.all():
-            self._give_up(verdicts, positions[~found], series[~found])
+        if n == limit and not found.all():
+            self._give_up(job, verdicts, positions[~found], series[~found], n)
 
     def _check_memory(self, job: Job, length: int) -> None:
         if (needed := self.footprint * length) > job.memory + 200 * 10**6:
@@ -137,11 +143,16 @@ class SequentialSeriesDetector(SeriesDetector):
             lengths.append(2 * lengths[-1])
         return [*lengths[:-1], limit]
 
-    def _give_up(self, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray) -> None:
+    def _give_up(self, job: Job, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray, n: int) -> None:
         """Output that has stopped changing never crosses its mean or passes a test, but it has settled."""
-        n = series.shape[1]
-        moves = series != series[:, -1:]
-        cuts = np.where(moves.any(axis=1), n - moves[:, ::-1].argmax(axis=1), 0)
+        cuts = _last_changes(series)
+        if self._batching(job) != Batching():
+            # Equal batch sums may hide changes, so those runs are drawn again.
+            doubtful, cuts = np.flatnonzero(cuts <= n // 2 // self._batching(job).size + 1), np.full(len(series), n)
+            again = replace(job, experiments=job.experiments[positions[doubtful]], progress=lambda _: None)
+            for wave in totals(again, n, n, Batching()):
+                wave.extend(n)
+                cuts[doubtful[wave.positions]] = _last_changes(wave.values)
         constant = cuts <= n // 2
         verdicts.status[positions] = NO_STEADY_STATE
         verdicts.found(positions[constant], cuts[constant], n)
@@ -150,6 +161,12 @@ class SequentialSeriesDetector(SeriesDetector):
             _warn(verdicts, f"{self.name} cannot judge constant output, so the cut is where the output stops changing")
         if constant[0] and positions[0] == 0:
             verdicts.details["summary"] = "the output is constant after the cut"
+
+
+def _last_changes(series: np.ndarray) -> np.ndarray:
+    """How many values of each row come before its last stretch of equal ones."""
+    moves = series != series[:, -1:]
+    return np.where(moves.any(axis=1), series.shape[1] - moves[:, ::-1].argmax(axis=1), 0)
 
 
 def checked_window(window: int | None, least: int) -> int | None:

@@ -9,6 +9,7 @@ from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.series.base import BATCH_SIZE_MEANING, ROUNDING, Decision, SeriesDetector, standardised
 from gpuwarm.engine.job import Job, Verdicts
+from gpuwarm.engine.totals import Batching
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,15 @@ class MSER5(SeriesDetector):
     def _basis(self, job: Job) -> str:
         return f"the least marginal standard error over batches of {self.batch_size:,}"
 
+    def _batching(self, job: Job) -> Batching:
+        # The order of adding hardly ever changes a float64 sum of float32 values. Others keep the order of `einsum`.
+        return Batching(self.batch_size if job.source.dtype == np.float32 else 1)
+
     def _decide(self, job: Job, series: np.ndarray) -> Decision:
-        (rows, n), size = series.shape, self.batch_size
+        n, size = job.length(self.default_length), self.batch_size
         count, edge = n // size, n // size // 2
-        batches = np.einsum("ijk->ij", series[:, : count * size].reshape(rows, count, size))
+        terms = size // self._batching(job).size
+        batches = np.einsum("ijk->ij", series[:, : count * terms].reshape(len(series), count, terms))
         backwards, kept = standardised(batches)[:, ::-1], np.arange(1.0, count + 1)
         squares = np.cumsum(backwards**2, axis=1) - np.cumsum(backwards, axis=1) ** 2 / kept
         statistic = np.maximum(squares / kept**2, 0)[:, ::-1][:, : edge + 1]

@@ -18,6 +18,7 @@ from gpuwarm.detectors.series.base import (
     standardised,
 )
 from gpuwarm.engine.job import Job
+from gpuwarm.engine.totals import Batching
 
 BATCHES_MEANING = "The number of batches."
 
@@ -64,8 +65,11 @@ class Yucesan(SequentialSeriesDetector):
     def _basis(self, job: Job) -> str:
         return f"the first split of {self.batches:,} batch means whose significance level reaches {self.alpha:g}"
 
+    def _batching(self, job: Job) -> Batching:
+        return Batching(self.batch_size, centred=True)
+
     def _decide(self, job: Job, series: np.ndarray) -> Decision:
-        multiples = self._multiples(series.shape[1] // self._least(job))
+        multiples = self._multiples(series.shape[1] // self.batches)
         means, sizes = self._batch_means(series, multiples), multiples * self.batch_size
         correlations = (means[..., 1:] * means[..., :-1]).sum(axis=2) / np.maximum((means**2).sum(axis=2), ROUNDING)
         curve = Curve(sizes * self.batches, correlations[0], "lag-1 correlation of batch means", _MAX_CORRELATION)
@@ -85,9 +89,7 @@ class Yucesan(SequentialSeriesDetector):
 
     def _batch_means(self, series: np.ndarray, multiples: np.ndarray) -> np.ndarray:
         """Centred and scaled, for batches of each multiple of the first size: (series, multiples, batches)."""
-        size = self.batch_size
-        blocks = series[:, : multiples[-1] * size * self.batches].reshape(len(series), -1, size)
-        sums = np.cumsum((blocks - series[:, size - 1, None, None]).sum(axis=2), axis=1)
+        sums = np.cumsum(series[:, : multiples[-1] * self.batches], axis=1)
         ends = sums[:, multiples[:, None] * np.arange(1, self.batches + 1) - 1]
         means = np.diff(ends, axis=2, prepend=0).reshape(-1, self.batches)
         means[np.ptp(means, axis=1) <= ROUNDING * np.abs(means[:, 0])] = 0
