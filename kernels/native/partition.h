@@ -1,119 +1,130 @@
 // Sorts long samples, for which a network has too many levels: quicksort's partitions split each one into
-// short windows, and the network sorts as many of those at once as a vector has lanes.
+// short parts, and the network sorts as many of those at once as a vector has lanes.
 #pragma once
 
 #include "sort.h"
 
 namespace GW_NAMESPACE {
 
-// Puts the values that go first at `low` and the others at `high`, and counts the former. A whole vector may
-// be written to both places. With `inclusive`, values that equal the pivot go first, and so does NaN.
+// Moves the values that go first to the first lanes, and counts them. With `inclusive`, values that equal
+// the pivot go first, and so does NaN.
 template <bool inclusive, class T>
-int split(Vector<T> x, T pivot, T* low, T* high);
+i64 split(Vector<T>& x, T pivot);
 
 #if GW_BYTES == 64 && defined(__AVX512F__)
 constexpr bool can_split = true;
 
 template <bool inclusive, class T>
-GW_FN int split(Vector<T> x, T pivot, T* low, T* high) {
+GW_FN i64 split(Vector<T>& x, T pivot) {
     constexpr int order = inclusive ? _CMP_NGT_UQ : _CMP_LT_OQ;
     if constexpr (sizeof(T) == 4) {
         const __mmask16 first = _mm512_cmp_ps_mask(x, _mm512_set1_ps(pivot), order);
-        store<T>(low, _mm512_mask_compress_ps(x, first, x));
-        store<T>(high, _mm512_mask_compress_ps(x, _knot_mask16(first), x));
-        return __builtin_popcount(first);
+        const int count = __builtin_popcount(first);
+        x = _mm512_mask_expand_ps(_mm512_mask_compress_ps(x, first, x), __mmask16(0xffffu << count),
+                                  _mm512_mask_compress_ps(x, __mmask16(~first), x));
+        return count;
     } else {
         const __mmask8 first = _mm512_cmp_pd_mask(x, _mm512_set1_pd(pivot), order);
-        store<T>(low, _mm512_mask_compress_pd(x, first, x));
-        store<T>(high, _mm512_mask_compress_pd(x, _knot_mask8(first), x));
-        return __builtin_popcount(first);
+        const int count = __builtin_popcount(first);
+        x = _mm512_mask_expand_pd(_mm512_mask_compress_pd(x, first, x), __mmask8(0xffu << count),
+                                  _mm512_mask_compress_pd(x, __mmask8(~first), x));
+        return count;
     }
 }
 #elif GW_BYTES == 32 && defined(__AVX2__)
 constexpr bool can_split = true;
 
-// For each set of 32-bit lanes, their numbers in order.
-struct Compressions {
+// For each set of 32-bit lanes, their numbers in order, and then those of the others.
+struct Splits {
     alignas(32) int lanes[256][8] = {};
 
-    constexpr Compressions() {
+    constexpr Splits() {
         for (int set = 0; set < 256; ++set)
-            for (int lane = 0, count = 0; lane < 8; ++lane)
-                if (set >> lane & 1) lanes[set][count++] = lane;
+            for (int lane = 0, count = 0; lane < 16; ++lane)
+                if ((set >> lane % 8 & 1) == (lane < 8)) lanes[set][count++] = lane % 8;
     }
 };
-constexpr Compressions compressions;
+constexpr Splits splits;
 
 template <bool inclusive, class T>
-GW_FN int split(Vector<T> x, T pivot, T* low, T* high) {
-    const int first = _mm256_movemask_ps(__m256(inclusive ? ~(x > pivot) : x < pivot));
-    store(low, Vector<T>(_mm256_permutevar8x32_ps(__m256(x), __m256i(load(compressions.lanes[first])))));
-    store(high, Vector<T>(_mm256_permutevar8x32_ps(__m256(x), __m256i(load(compressions.lanes[first ^ 255])))));
-    return __builtin_popcount(first) / (sizeof(T) / 4);
+GW_FN i64 split(Vector<T>& x, T pivot) {
+    const u64 first = u32(_mm256_movemask_ps(__m256(inclusive ? ~(x > pivot) : x < pivot)));
+    x = Vector<T>(_mm256_permutevar8x32_ps(__m256(x), __m256i(load(splits.lanes[first]))));
+    return __builtin_popcountll(first) / (sizeof(T) / 4);
 }
 #else
 constexpr bool can_split = false;  // A value at a time, partitions lose to the network even at 100,000 values.
 #endif
 
-GW_FN bool is_long(i64 p) { return can_split && p >= 30000; }
+GW_FN bool is_long(i64 p) { return can_split && p >= 9000; }
 
 template <class T>
 class LongSorter {
     static constexpr int lanes = width<T>;
-    static constexpr i64 window = 256;
+    static constexpr i64 longest = 256, grain = 32;  // A window's length is a multiple of the grain.
 
 public:
-    static i64 bytes(i64 p) { return (window + ceil_div(p, lanes) + 2) * GW_BYTES; }
+    static i64 bytes(i64 p) { return network_bytes(longest) + ceil_div(p, lanes) * GW_BYTES; }
 
-    LongSorter(i64 p, void* memory) : p(p), keys(memory), spare(static_cast<T*>(memory) + window * lanes) {}
+    LongSorter(i64 p, void* memory) : p(p), keys(memory), spare(static_cast<T*>(memory) + longest * lanes) {}
 
     // The sample is sorted in `to` once `finish` has been called.
     void add(const T* from, T* to) {
-        sample = open = to;
-        divide(from, to, p);
-        if (open < to + p) enqueue(queues[2], lesser(open, to + p - window));
+        sample = to;
+        divide(from, 0, p);
+        enqueue(to, longest);
     }
 
     void finish() {
-        for (Queue& queue : queues) sort_windows(queue);
+        for (auto& side : queues)
+            for (i64 i = 0; i < longest / grain; ++i) sort_windows(side[i], (i + 1) * grain);
     }
 
 private:
-    // A window may reach into its neighbours, since sorting any stretch keeps the partitions. But those that
-    // are sorted together must not overlap, so they take turns between two queues, and a sample's last has a third.
+    // Windows of one length, which wait until there is one for each lane.
     struct Queue {
         T* starts[lanes];
         int count = 0;
     };
 
-    void sort_windows(Queue& queue) {
+    void sort_windows(Queue& queue, i64 length) {
         const auto start = [&](i64 i) { return queue.starts[i]; };
-        if (queue.count) sort_samples<T>(queue.count, window, keys, start, start);
+        if (queue.count) sort_samples<T>(queue.count, length, keys, start, start);
         queue.count = 0;
     }
 
-    void enqueue(Queue& queue, T* start) {
+    // A window may reach into its neighbours, since sorting any stretch keeps the partitions. But those that are
+    // sorted together must not overlap. That is rare, because neighbours take turns between two queues.
+    void enqueue(T* start, i64 length) {
+        Queue& queue = queues[turn ^= 1][length / grain - 1];
+        bool overlaps = false;
+        for (int i = 0; i < queue.count; ++i)
+            overlaps |= (queue.starts[i] < start + length) & (start < queue.starts[i] + length);
+        if (overlaps) sort_windows(queue, length);
         queue.starts[queue.count++] = start;
-        if (queue.count == lanes) sort_windows(queue);
+        if (queue.count == lanes) sort_windows(queue, length);
     }
 
-    // The parts come in order. Each joins the open window if it fits, and one of equal values needs none.
-    void place(T* first, T* last, bool equal) {
-        if (last - open <= window) return;
-        if (open < first) enqueue(queues[turn ^= 1], open);
-        open = sample + ((equal ? last : first) - sample) / lanes * lanes;
-    }
-
-    void divide(const T* from, T* to, i64 n) {
-        for (; n > window - lanes; from = to) {
+    // Sorts the n values that belong from `first` in the sample. Each partition moves them between the sample
+    // and the spare memory. The parts are finished from left to right, so a window reaches only to its left.
+    void divide(const T* from, i64 first, i64 n) {
+        while (n > longest) {
+            T* const to = (from == spare + first ? sample : spare) + first;
             const T pivot = choose_pivot(from, n);
             i64 low = partition<false>(from, to, n, pivot);
-            if (low) divide(to, to, low);
-            else place(to, to + (low = partition<true>(to, to, n, pivot)), true);
-            to += low;
+            if (low) divide(to, first, low);
+            else gather(to, first, low = partition<true>(from, to, n, pivot));  // These all equal the pivot.
+            from = to + low;
+            first += low;
             n -= low;
         }
-        place(to, to + n, false);
+        gather(from, first, n);
+        const i64 length = ceil_div(n, grain) * grain;
+        if (n > 1 && first + n > longest) enqueue(sample + first + n - length, length);
+    }
+
+    void gather(const T* from, i64 first, i64 n) const {
+        if (from != sample + first) __builtin_memcpy(sample + first, from, n * sizeof(T));
     }
 
     // The median of three medians. Their places vary, so that no pattern in the data keeps defeating it.
@@ -126,49 +137,58 @@ private:
         return median(of_three(0), of_three(1), of_three(2));
     }
 
-    // The values that go first move up in `to`, and the others wait in `spare`.
+    // Fills `to` from both ends, and counts the values that go first. Each vector is written whole at both ends.
     template <bool inclusive>
-    i64 partition(const T* from, T* to, i64 n, T pivot) const {
-        // What is over a whole number of vectors waits too, ahead of the others and already split.
-        const int odd = int(n % lanes);
-        const Vector<T> head = positions<T>() < odd ? load(from) : VectorLane<T>::broadcast(__builtin_inf());
-        const int low_in_head = lesser(split<inclusive>(head, pivot, spare, spare + lanes), odd);
-        store(spare + low_in_head, load(spare + lanes));
-        T *low = to, *high = spare + odd;
+    static i64 partition(const T* from, T* to, i64 n, T pivot) {
+        // What is over a whole number of vectors comes first. Infinities fill its vector, and stay in its last lanes.
+        const i64 odd = n % lanes;
+        T head[2 * lanes];
+        Vector<T> x = positions<T>() < int(odd) ? load(from) : VectorLane<T>::broadcast(__builtin_inf());
+        const i64 low_in_head = lesser(split<inclusive>(x, pivot), odd);
+        store(to, x);
+        store(head, x);
+        store(head + lanes, x);
+        store(to + n - lanes, load(head + odd));
+        T* low = to + low_in_head;
+        i64 gap = n - odd - lanes;  // From the next store at the low end to the next at the high end.
         const T *next = from + odd, *const end = from + n;
-        while (end - next >= 8 * lanes) split_several<inclusive, 8>(next, pivot, low, high);
-        if (end - next >= 4 * lanes) split_several<inclusive, 4>(next, pivot, low, high);
-        while (next < end) split_several<inclusive, 1>(next, pivot, low, high);
-        __builtin_memcpy(low, spare, (high - spare) * sizeof(T));
-        return low - to + low_in_head;
+        while (end - next >= 8 * lanes) split_several<inclusive, 8>(next, pivot, low, gap);
+        if (end - next >= 4 * lanes) split_several<inclusive, 4>(next, pivot, low, gap);
+        while (next < end) split_several<inclusive, 1>(next, pivot, low, gap);
+        return low - to;
     }
 
     // The loads go first, so that none has to wait for the address of a store.
     template <bool inclusive, int count>
-    static GW_FN void split_several(const T*& next, T pivot, T*& low, T*& high) {
+    static GW_FN void split_several(const T*& next, T pivot, T*& low, i64& gap) {
         Vector<T> x[count];
+        i64 first[count];
         GW_UNROLL
-        for (int i = 0; i < count; ++i, next += lanes) x[i] = load(next);
+        for (int i = 0; i < count; ++i, next += lanes) {
+            x[i] = load(next);
+            first[i] = split<inclusive>(x[i], pivot);
+        }
         GW_UNROLL
         for (int i = 0; i < count; ++i) {
-            const i64 first = split<inclusive>(x[i], pivot, low, high);
-            low += first;
-            high += lanes - first;
+            store(low, x[i]);
+            store(low + gap - i * lanes, x[i]);
+            low += first[i];
         }
+        gap -= count * lanes;
     }
 
     const i64 p;
     void* const keys;
     T* const spare;
-    T *sample = nullptr, *open = nullptr;
-    Queue queues[3];
+    T* sample = nullptr;
+    Queue queues[2][longest / grain];
     int turn = 0;
     u32 shuffled = 0;
 };
 
 template <class T>
 GW_FN i64 sort_bytes(i64 p) {
-    return is_long(p) ? LongSorter<T>::bytes(p) : p * GW_BYTES;
+    return is_long(p) ? LongSorter<T>::bytes(p) : network_bytes(p);
 }
 
 // Sorts samples from from(row) to to(row), on one worker. `workspace` holds sort_bytes(p).
@@ -189,7 +209,7 @@ GW_FN void sort_rows(i64 first, i64 last, i64 p, void* workspace, const From& fr
 // The same on the whole team.
 template <class T, class From, class To>
 void sort_all(Team& team, i64 rows, i64 p, const From& from, const To& to) {
-    const i64 size = is_long(p) ? ceil_div(200000, p) : width<T>;
+    const i64 size = is_long(p) ? ceil_div(400000, p) : width<T>;
     for_each_range(team, ceil_div(rows, size), 1.5 * size * p, [&](i64 first, i64 last, int worker) {
         sort_rows<T>(first * size, lesser(last * size, rows), p, team.scratch(worker, sort_bytes<T>(p)), from, to);
     });

@@ -75,9 +75,9 @@ struct SwapBlocks {
     static constexpr int at(int i, int n) { return (i & ~size) + upper * size + (i & size ? n : 0); }
 };
 
-template <int size, class V, int n>
+template <int size, int side, class V, int n>
 GW_FN void swap_blocks(V (&rows)[n]) {
-    if constexpr (size < n) {
+    if constexpr (size < side && size < n) {
         GW_UNROLL
         for (int i = 0; i < n; ++i) {
             if (i & size) continue;
@@ -85,11 +85,12 @@ GW_FN void swap_blocks(V (&rows)[n]) {
             rows[i] = shuffle<SwapBlocks<size, 0>>(a, b);
             rows[i + size] = shuffle<SwapBlocks<size, 1>>(a, b);
         }
-        swap_blocks<2 * size>(rows);
+        swap_blocks<2 * size, side>(rows);
     }
 }
 
-template <class V, int n>
+// Transposes the square, or each smaller one of this side within it.
+template <int side = 16, class V, int n>
 GW_FN void transpose(V (&rows)[n]) {
     if constexpr (sizeof(V) / n == 4) {
         GW_UNROLL
@@ -101,9 +102,9 @@ GW_FN void transpose(V (&rows)[n]) {
             rows[i + 2] = shuffle<Zip<0>>(c, d);
             rows[i + 3] = shuffle<Zip<1>>(c, d);
         }
-        swap_blocks<4>(rows);
+        swap_blocks<4, side>(rows);
     } else {
-        swap_blocks<1>(rows);
+        swap_blocks<1, side>(rows);
     }
 }
 
