@@ -48,6 +48,16 @@ def test_sort_against_numpy(backend, dtype):
         assert np.array_equal(engine.download(rows), np.sort(values)), p
 
 
+def test_sort_of_samples_with_few_or_no_negative_values_against_numpy(backend):
+    engine, rng = backends.select(backend), np.random.default_rng(3)
+    for p in SIZES:
+        values = rng.exponential(size=(24, p)).astype(np.float32)
+        values[3, ::2], values[10, -2:], values[21, p // 2], values[21, -1] = np.inf, -rng.random(min(p, 2)), -1, -2
+        rows = engine.upload(values.copy())
+        engine.sort(rows)
+        assert np.array_equal(engine.download(rows), np.sort(values)), p
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_sort_of_long_samples_against_numpy(backend, dtype):
     engine, rng, p = backends.select(backend), np.random.default_rng(2), 30_011
