@@ -20,6 +20,7 @@ from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.tolerance.envelopes import Envelopes, extend
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
+from gpuwarm.sources.model import ModelSource
 
 MIN_TOLERANCE, MAX_TOLERANCE = 0.002, 0.5
 SHORTEST, FIRST_HORIZON, GIVE_UP = 20, 1536, 200_000
@@ -43,6 +44,8 @@ _MAX_WANDER = 0.2
 """No horizon is ample while a replication's own shares move by more than this. A random walk's move by 0.3."""
 _MAX_IN_WAVE = 64
 """Summaries are on the host, whose memory a GPU's budget says nothing about."""
+_COSTLY = 0.02
+"""From this tolerance down, coupling takes a tenth of the time or less on a queue."""
 
 
 def _noise(length: int, chance: float) -> float:
@@ -73,7 +76,7 @@ class Tolerance(Detector):
         if value < MIN_TOLERANCE:
             raise InputError(
                 f"tolerance {value:g} would need more than {int((_RESOLUTION / MIN_TOLERANCE) ** 2):,} "
-                f"replications; use at least {MIN_TOLERANCE}"
+                f"replications; use at least {MIN_TOLERANCE}, or --method coupling on a model"
             )
         checks.set_fields(self, tolerance=value)
 
@@ -113,6 +116,9 @@ class Tolerance(Detector):
             room = job.memory // (2 * width * Envelopes.size(p, points, limit))
             for wave in waves(job, min(job.backend.lanes // p, room, _MAX_IN_WAVE)):
                 self._extend_until_stable(job, verdicts, wave.positions, points, first, limit)
+        can_couple = isinstance(job.source, ModelSource) and job.source.kernel.homogeneous_from is not None
+        if can_couple and self.tolerance <= _COSTLY:
+            verdicts.warnings.append("--method coupling gives the same bound, on most models in a fraction of the time")
         return verdicts
 
     def _extend_until_stable(

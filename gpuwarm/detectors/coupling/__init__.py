@@ -1,0 +1,234 @@
+"""A truncation point with an error bound, from pairs of copies that run on the same random numbers until they meet.
+
+One copy starts a lag ahead of the other, as in the L-lag couplings of Biswas, Jacob and Vanetti (2019). The
+differences between the two, a lag apart, add up to the distance from the steady state. Pairs that have met add
+nothing, so the work grows as 1 / tolerance. docs/coupling.md gives the argument and the measured figures.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuwarm.backends.protocol import Array
+from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.core import checks
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import option
+from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
+from gpuwarm.core.values import Curve
+from gpuwarm.detectors.base import Detector
+from gpuwarm.detectors.coupling.bound import MAX_LAGS, Bound, count_crossings
+from gpuwarm.detectors.coupling.pairs import Pairs
+from gpuwarm.engine.job import Job, Verdicts
+from gpuwarm.engine.waves import waves
+from gpuwarm.sources.base import Source
+from gpuwarm.sources.model import ModelSource
+
+MIN_TOLERANCE, MAX_TOLERANCE = 0.0001, 0.5
+
+_PAIRS_TIMES_TOLERANCE, _MIN_PAIRS = 100, 2048
+"""About 75 pairs may then differ at the cut, which leaves a true distance of about 0.7 of the tolerance."""
+_ERROR_RATES = (0.045, 0.004, 0.001)
+"""For the first run and for two repeats with longer lags. They add up to 5%."""
+_USABLE = 0.98
+"""The share of the tolerance that the bound may reach. The rest is left for what it assumes to be negligible."""
+_CLOSENESS, _MIN_CLOSENESS = 1e-3, 1e-6
+"""States have met when they differ by this share of the tolerance, in units of their spread. The floor is a few
+rounding errors of float32."""
+_FIRST_LAG, _PILOT_PAIRS, _PERIOD_PAIRS = 16, 256, 32
+_MIN_LEAD_WORK = 4e6
+"""However soon pairs meet, the leaders' head start takes this much work, so that rare events have a chance to occur."""
+_CHANGE_SCORE = 4.0
+"""Paired samples of one distribution differ by this many standard errors, at any level, once in a thousand times."""
+_LAG_OVER_TIME_SCALE = 8
+"""A stable built-in model needs a lag of up to about this many of its relaxation times."""
+_WORK, _MIN_LIMIT, _MAX_LIMIT = 4e6, 16_384, 524_288
+"""The default limit on a run is this work over the cost of a step, so that an unstable model ends in seconds."""
+
+
+@dataclass(frozen=True)
+class Coupling(Detector):
+    """Deletes up to the last step that coupled pairs do not show to be within `tolerance` of the steady state."""
+
+    name = "coupling"
+    one_by_one = True
+    needs_margin = True
+    needs_model = True
+
+    tolerance: float = option(0.05, "The distance from the steady state that may remain, at 95% confidence.")
+
+    def __post_init__(self) -> None:
+        hint = "it is a Kolmogorov distance, such as 0.05"
+        value = checks.number("tolerance", self.tolerance, minimum=MIN_TOLERANCE, maximum=MAX_TOLERANCE, hint=hint)
+        checks.set_fields(self, tolerance=value)
+
+    def default_replications(self) -> int:
+        """Each is a pair. They come in whole SIMD vectors and warps."""
+        return max(math.ceil(_PAIRS_TIMES_TOLERANCE / self.tolerance / 64) * 64, _MIN_PAIRS)
+
+    def run(self, job: Job) -> Verdicts:
+        source, verdicts = _checked(job.source), Verdicts.pending(job, TOO_SHORT, 0)
+        limit = job.limit(int(np.clip(_WORK / source.cost, _MIN_LIMIT, _MAX_LIMIT)))
+        for wave in waves(job, 1):
+            part = job.part(wave.positions, int(wave.positions[0]))
+            verdicts.adopt(wave.positions, _Experiment(part, source, self.tolerance, limit).decide())
+        return verdicts
+
+
+def _checked(source: Source) -> ModelSource:
+    if not isinstance(source, ModelSource):
+        raise InputError(
+            "coupling must copy and compare a model's state, so it takes only built-in and gpuwarm.jit models; "
+            "use --method tolerance"
+        )
+    if source.kernel.homogeneous_from is None:
+        raise _depends_on_time(f"that of {source.model} does")
+    return source
+
+
+def _depends_on_time(evidence: str) -> InputError:
+    return InputError(f"coupling needs a step that does not depend on the time, and {evidence}; use --method tolerance")
+
+
+class _Experiment:
+    """Chooses a lag with a few pairs, and then bounds the distance with many new ones."""
+
+    def __init__(self, job: Job, source: ModelSource, tolerance: float, limit: int) -> None:
+        self.job, self.source, self.tolerance, self.limit = job, source, tolerance, limit
+        self.threshold = _USABLE * tolerance
+        self.longest_lag = limit // (2 * BLOCK) * BLOCK
+        self.verdicts = Verdicts.pending(job, TOO_SHORT, limit)
+
+    def decide(self) -> Verdicts:
+        rates = [rate / max(self.job.measures, 1) for rate in _ERROR_RATES]
+        bounds = [Bound(self.source.replications, self.tolerance, rate) for rate in rates]
+        needed = bounds[0].pairs_needed
+        self.verdicts.details["replications_needed"] = needed
+        if self.source.replications < needed:
+            self.verdicts.observations[0] = 0
+            return self._refuse(
+                f"a tolerance of {self.tolerance:g} needs {needed:,} pairs, got {self.source.replications:,}",
+                "give more --replications, or leave them to the method",
+            )
+        if self.longest_lag < _FIRST_LAG:
+            return self._refuse(
+                f"coupling needs at least {2 * _FIRST_LAG} observations, got {self.limit}", self._longer
+            )
+        lag = self._choose_lag()
+        if lag is None:
+            return self.verdicts
+        for attempt, bound in enumerate(bounds):
+            pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
+            estimate, upper = self._distances(pairs, bound)
+            if pairs.apart:
+                return self._refuse(_unmet(pairs), self._longer_or_tolerance)
+            cut = int(np.flatnonzero(upper > self.threshold).max(initial=-1)) + 1
+            if cut < upper.size and pairs.position <= cut + MAX_LAGS * lag:
+                return self._accept(cut, pairs, estimate, upper)
+            lag = min(max(pairs.position, lag), self.longest_lag)
+        reason = "a few pairs took ever longer to meet, so the slowest cannot be neglected"
+        return self._refuse(reason, self._longer_or_tolerance)
+
+    def _pairs(self, count: int, lag: int, label: str) -> Pairs:
+        closeness = max(_CLOSENESS * self.tolerance, _MIN_CLOSENESS)
+        return Pairs(self.job, self.source.resized(count), lag, closeness, label)
+
+    def _choose_lag(self) -> int | None:
+        """The first of 16, 32, 64, ... within which all pilot pairs meet. If there is none, the refusal is recorded.
+
+        A periodic model meets a copy that is whole periods ahead, though it has no steady state. No period
+        divides two lags in a row, so the pilot tries both.
+        """
+        lag, shortest = _FIRST_LAG, _MIN_LEAD_WORK / (self.source.cost * self.source.replications)
+        while lag <= max(shortest, self.source.kernel.homogeneous_from or 0):
+            lag *= 2
+        while True:
+            lag = min(lag, self.longest_lag)
+            for count, tried in ((_PILOT_PAIRS, lag + BLOCK), (_PERIOD_PAIRS, lag)):
+                pairs = self._pairs(count, tried, "pilot")
+                sample = _run_pilot(pairs, lag)
+                if pairs.apart:
+                    break
+            else:
+                return lag
+            if lag == self.longest_lag:
+                break
+            lag *= 2
+        self._explain_unmet(pairs, sample)
+        return None
+
+    def _explain_unmet(self, pairs: Pairs, sample: Array) -> None:
+        # Without any noise, a growing state is the model's own behaviour and not a clock.
+        if pairs.has_clock and np.ptp(self.job.backend.download(sample)[1]):
+            raise _depends_on_time(f"the state of {self.source.model} holds a clock")
+        net, straddling = count_crossings(self.job.backend, sample)[:, 0]
+        if _LAG_OVER_TIME_SCALE * self.source.time_scale > self.longest_lag:
+            self._refuse(f"{_unmet(pairs)}, which is short for a model this slow to settle", self._longer)
+        elif net > _CHANGE_SCORE * math.sqrt(straddling):
+            reason = f"{_unmet(pairs)}, and their distributions differ"
+            self._refuse(reason, f"if the model is only slow to settle, {self._longer}", NO_STEADY_STATE)
+        else:
+            self._refuse(f"{_unmet(pairs)}, though their distributions look alike", self._longer_or_tolerance)
+
+    def _distances(self, pairs: Pairs, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
+        """The estimated distance and its upper limit at each step, up to the first at which all pairs have met.
+
+        Nothing before a step that fails can move the cut. So unless the curve is wanted, only the last step of
+        each chunk is counted until one passes, which saves most of the sorting.
+        """
+        backend = self.job.backend
+        floor, failing = (0, False) if self.job.curve else (bound.floor, True)
+        counted, apart_at = [], []
+        for output in pairs.advance((self.limit - pairs.lag) // BLOCK * BLOCK):
+            steps = output.shape[1]
+            if failing:
+                last = count_crossings(backend, output[:, -1:], floor)
+                failing = bound.upper(last)[0] > self.threshold
+            counted.append(last.repeat(steps, axis=1) if failing else count_crossings(backend, output, floor))
+            apart_at.append(np.full(steps, pairs.apart, np.int32))
+            self.job.progress(1 - pairs.apart / pairs.count)
+        crossings, apart = np.hstack([*counted, np.zeros((2, 1))]), np.concatenate([*apart_at, [0]])
+        index = np.arange(apart.size)
+        later = (apart.take(index + lags * pairs.lag, mode="clip") for lags in range(1, MAX_LAGS))
+        return crossings[0] / pairs.count, np.minimum(bound.upper(crossings, *later), 1)
+
+    def _accept(self, cut: int, pairs: Pairs, estimate: np.ndarray, upper: np.ndarray) -> Verdicts:
+        self.verdicts.found(0, cut, pairs.lag + max(pairs.position, pairs.lag))
+        summary = (
+            f"from there on every observation is within {self.tolerance:g} of the steady state, at 95% confidence; "
+            f"all {pairs.count:,} pairs, {pairs.lag:,} steps apart, met within {pairs.position:,} steps"
+        )
+        self.verdicts.details |= {"lag": pairs.lag, "last_meeting": pairs.position, "summary": summary}
+        if self.job.curve:
+            steps, band = np.arange(upper.size) + 1, (np.maximum(2 * estimate - upper, 0), upper)
+            self.verdicts.curve = Curve(steps, estimate, "distance from the steady state", self.threshold, band)
+        return self.verdicts
+
+    def _refuse(self, reason: str, remedy: str, status: int = TOO_SHORT) -> Verdicts:
+        self.verdicts.status[0] = status
+        self.verdicts.details["summary"] = reason
+        self.verdicts.warnings.append(f"{reason}; {remedy}")
+        return self.verdicts
+
+    @property
+    def _longer(self) -> str:
+        return "raise --observations" if self.job.observations else "raise --max-observations"
+
+    @property
+    def _longer_or_tolerance(self) -> str:
+        return f"{self._longer}, or use --method tolerance, which needs no meeting"
+
+
+def _run_pilot(pairs: Pairs, stop: int) -> Array:
+    """Run the pairs until they meet or reach `stop`, and return their output a quarter of the way, (2, 1, pairs)."""
+    sample = None
+    for output in pairs.advance(stop):
+        step = stop // 4 - pairs.position
+        if 0 <= step < output.shape[1]:
+            sample = output[:, step : step + 1].copy()
+    return sample
+
+
+def _unmet(pairs: Pairs) -> str:
+    return f"{pairs.apart:,} of {pairs.count:,} pairs of copies had not met after {pairs.position:,} steps"
