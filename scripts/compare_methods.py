@@ -64,6 +64,12 @@ def kim_convergence(series: np.ndarray) -> int | None:
     return cut + estimate_equilibration_length(series[cut:], nskip=STRIDE)[0] if found else None
 
 
+def applies(method: str, model: Model) -> bool:
+    if catalogue()[method].needs_model:
+        return model._kernel().homogeneous_from is not None
+    return method != "relaxation" or isinstance(model, Queue)
+
+
 def ours(model: Model, method: str, experiments: int, **options: object) -> Outcome:
     if model in UNSTEADY.values():
         options["max_observations"] = GIVE_UP if catalogue()[method]().default_replications() == 1 else LENGTH
@@ -120,6 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--experiments", type=int, default=100, help="on each process, for our methods")
     parser.add_argument("--outside", type=int, default=20, help="on each process, for the other packages")
+    parser.add_argument("--only", nargs="+", choices=catalogue(), help="just these of our methods, to renew their rows")
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
     logging.getLogger("pymbar").setLevel(logging.ERROR)
@@ -128,11 +135,14 @@ def main() -> None:
     entries = [(f"`{method}`", method, {}) for method in catalogue()]
     entries.append((f"`mser5`, {REPLICATIONS} replications", "mser5", {"replications": REPLICATIONS}))
     for label, method, options in entries:
+        if arguments.only and method not in arguments.only:
+            continue
         print(label, file=sys.stderr)
-        suited = {name: m for name, m in processes.items() if method != "relaxation" or isinstance(m, Queue)}
+        suited = {name: m for name, m in processes.items() if applies(method, m)}
         run = {"experiments": arguments.experiments, "threads": arguments.threads, **options}
         scores.append(Score(label, {name: ours(model, method, **run) for name, model in suited.items()}))
-    for label, rule in (("pymbar", pymbar), ("red-molsim", red), ("kim-convergence", kim_convergence)):
+    outside = {"pymbar": pymbar, "red-molsim": red, "kim-convergence": kim_convergence}
+    for label, rule in () if arguments.only else outside.items():
         installed = find_spec(rule.__name__)
         print(label if installed else f"{label} is not installed, so it is left out", file=sys.stderr)
         if installed:
