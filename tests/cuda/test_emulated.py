@@ -145,7 +145,7 @@ def method_options(method):
 
 
 @pytest.mark.parametrize("scale", [1, 50 * TINY], ids=["ordinary", "subnormal"])
-@pytest.mark.parametrize("method", detectors.catalogue())
+@pytest.mark.parametrize("method", [name for name, kind in detectors.catalogue().items() if not kind.needs_model])
 def test_every_method_on_a_gpu_array(backend, method, scale):
     data = transient(200 if method == "tolerance" else 40) * np.float32(scale)
     own = gw.detect(on_gpu(data), curve=True, backend=backend, **method_options(method))
@@ -156,7 +156,7 @@ def test_every_method_on_a_gpu_array(backend, method, scale):
 
 @pytest.mark.parametrize("method", detectors.catalogue())
 def test_every_method_on_a_model(backend, method):
-    size = {"replications": 200 if method == "tolerance" else 30, "observations": 300}
+    size = {"replications": 200 if method in ("tolerance", "coupling") else 30, "observations": 300}
     assert_same_study(backend, QUEUE, experiments=2, **size, **method_options(method))
 
 
