@@ -10,12 +10,10 @@ from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import option
 from gpuwarm.core.records import Records
-from gpuwarm.stats.periods import Cycle, find_cycle, round_period
+from gpuwarm.stats.periods import FALSE_ALARMS, Cycle, find_cycle, round_period
 
 MIN_CYCLES = 4
 """A run must hold this many, so that its later half has two to compare."""
-FALSE_ALARMS = 1e-3
-"""About how often a cycle is found in steady output."""
 
 _TEAMS, _MAX_STEPS = 8, 1 << 17
 

@@ -7,6 +7,8 @@ import numpy as np
 
 MIN_CYCLES = 3
 """A series must hold this many cycles for its period to be found."""
+FALSE_ALARMS = 1e-3
+"""About how often a search for a cycle, or for an odd sample, may find one in steady output."""
 
 _MIN_LENGTH = 16
 _MAX_LINES, _OVERSAMPLING = 12, 8

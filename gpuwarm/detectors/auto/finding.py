@@ -10,6 +10,8 @@ from gpuwarm.core.values import Curve
 from gpuwarm.stats.periods import Cycle
 
 LITTLE_DATA = "this is little data, in which a slow transient could hide; more would make the cut safer"
+BRIEF = 50
+"""A shorter run needs many replications before it can show that there is no transient."""
 COARSE = 0.12
 """A run that could hide this distance over half its length counts as little data."""
 
@@ -55,8 +57,6 @@ def periodic(cycle: Cycle, n: int) -> Finding:
     return Finding(NO_STEADY_STATE, "the output has a cycle", cycle=cycle)
 
 
-def wander_warning(share: float) -> str:
-    return (
-        f"after the cut the output still wanders slowly, by {100 * share:.2g}% of the transient's size; "
-        "a mean depends on where it has wandered, so use several replications for its interval"
-    )
+def about(index: float) -> int:
+    """To two significant digits."""
+    return int(float(f"{index:.2g}"))

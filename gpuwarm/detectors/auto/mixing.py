@@ -7,7 +7,7 @@ import numpy as np
 BATCHES = 48
 
 
-def mixing(batches: np.ndarray) -> float:
+def relaxation_times(batches: np.ndarray) -> float:
     """About how many relaxation times a run holds, from its batch means (batches, replications).
 
     It is von Neumann's ratio times half the number of batches, which is also Sargan and Bhargava's test of a unit
@@ -20,5 +20,5 @@ def mixing(batches: np.ndarray) -> float:
 
 
 def walk_limit(replications: int) -> float:
-    """The `mixing` that so many random walks exceed about once in a hundred times, fitted to simulations."""
-    return 2.6 * math.exp(1.6 / math.sqrt(replications))
+    """The `relaxation_times` that so many queues at load 1 exceed about once in 100, by simulation."""
+    return 3 * math.exp(2 / math.sqrt(replications))

@@ -7,10 +7,10 @@ import numpy as np
 
 from gpuwarm.detectors.auto.noise import Noise, student
 from gpuwarm.detectors.auto.rank_scores import Scores
-from gpuwarm.stats.periods import MIN_CYCLES, Cycle, find_cycle, prominence
+from gpuwarm.stats.periods import FALSE_ALARMS, MIN_CYCLES, Cycle, find_cycle, prominence
 
-FALSE_ALARMS = 1e-3
-"""About how often each of these tests may raise a false alarm on steady output."""
+_CONFIRMATION = 0.02
+"""The level of the second test, which an odd stretch must pass as well."""
 _FEW = 6
 """Ranks alone cannot show that one sample of up to this many values is odd."""
 
@@ -32,11 +32,23 @@ def odd_stretches(scores: Scores, noise: Noise, measures: int, first: int) -> li
             start = skipped + width * int(cell)
             if any(start <= known - offset < start + width for known, _ in stretches[-64:]):
                 continue
-            # The usual error is too small for a rare event in one replication, so the scatter must agree.
-            teams = scores.teams[score, :, start : start + width].mean(axis=1) - scores.team_levels[score]
-            if abs(teams.mean()) > critical[score] * teams.std(ddof=1) / teams.size**0.5:
+            # The normal tail is too thin for rare events, so a test that assumes no distribution must agree.
+            teams = scores.teams[score] * np.sign(shifts[score, cell])
+            if _coincidence(teams, start, width, later.start) * length / width * measures < _CONFIRMATION:
                 stretches.append((offset + start, offset + start + width))
     return stretches
+
+
+def _coincidence(teams: np.ndarray, start: int, width: int, later: int) -> float:
+    """The chance that independent teams are all so high in one stretch, by Fisher's combination of their p-values.
+
+    Each team's is the rank of its stretch among its own others, from index `later` on.
+    """
+    count = (teams.shape[1] - later) // width
+    others = teams[:, teams.shape[1] - count * width :].reshape(len(teams), count, width).sum(axis=2)
+    own = teams[:, start : start + width].sum(axis=1, keepdims=True)
+    surprise = -np.log(((others >= own - 1e-9).sum(axis=1) + 1) / (count + 1)).sum()
+    return math.exp(-surprise) * sum(surprise**k / math.factorial(k) for k in range(len(teams)))
 
 
 def without_sample(scores: Scores, index: int) -> Scores:

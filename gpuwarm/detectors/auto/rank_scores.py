@@ -123,6 +123,17 @@ class Scores:
         first, last = marks.searchsorted((start, end))
         return (self.sums[last] - self.sums[first]) / (marks[last] - marks[first])
 
+    def batches(self, start: int, end: int, count: int) -> np.ndarray:
+        """(batches, scores, groups): the means over about so many equal parts of a stretch."""
+        marks = self.grid.marks
+        edges = np.unique(marks.searchsorted(start + np.arange(count + 1) * (end - start) // count))
+        return np.diff(self.sums[edges], axis=0) / np.diff(marks[edges])[:, None, None]
+
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """(marks, scores): the mean of `sums` over the groups."""
+        return np.einsum("ijk->ij", self.sums) / self.groups
+
     @cached_property
     def teams(self) -> np.ndarray:
         """(scores, teams, samples): `series` for a few disjoint sets of replications. It takes another pass."""
@@ -130,11 +141,6 @@ class Scores:
         marks = np.unique(np.append(0, np.arange(n - self.series.shape[1], n + 1)))
         cells, _ = _score_sums(self.replay, np.array([self.slot]), [self.bins], marks, teams)
         return np.divide(cells[0, -self.series.shape[1] :].T, _units(self.replications, teams)[:, None], order="C")
-
-    @cached_property
-    def team_levels(self) -> np.ndarray:
-        """(scores, teams): the means over the later half."""
-        return self.teams[..., self.grid.half - self.grid.n :].mean(axis=2)
 
 
 def rank_scores(replay: Replay, slots: np.ndarray) -> list[Scores]:

@@ -75,9 +75,7 @@ def last_shift(scores: Scores, first: int, measures: int) -> Shift | None:
 
 def _has_outlying_group(scores: Scores, first: int) -> bool:
     """A screen that spares reading the replications one by one."""
-    marks = scores.grid.marks
-    edges = np.unique(marks.searchsorted(np.linspace(first, marks[-1], _BLOCKS // 2 + 1)))
-    blocks = np.diff(scores.sums[edges, 0], axis=0) / np.diff(marks[edges])[:, None]
+    blocks = scores.batches(first, scores.grid.n, _BLOCKS // 2)[:, 0]
     blocks -= blocks.mean(axis=1, keepdims=True)
     deviations = np.sort(np.abs([blocks, blocks - blocks.mean(axis=0)]).reshape(2, -1))
     return bool((deviations[:, -1] > _OUTLYING * deviations[:, blocks.size // 2]).any())

@@ -24,6 +24,13 @@ class PlainTransient(NamedTuple):
     wander: float
     """The range of the level in the last two thirds of the run, as a share of the transient."""
 
+    @property
+    def warning(self) -> str:
+        return (
+            f"after the cut the output still wanders slowly, by {100 * self.wander:.2g}% of the transient's size; "
+            "a mean depends on where it has wandered, so use several replications for its interval"
+        )
+
 
 def plain_transient(values: np.ndarray) -> PlainTransient | None:
     """The transient in (replications, samples), if it dwarfs the later wander and ends in the first third."""

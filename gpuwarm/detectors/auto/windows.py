@@ -73,5 +73,7 @@ class Scan:
         error, degrees = noise.error(np.array([layout.half, 1]), np.ones(2, bool))
         # A normal distribution that moves by a distance D moves the mean of the level score by D sqrt(2).
         distances = error[:, 0] * student(math.sqrt(_CRITICAL[0] ** 2 + 2 * math.log(measures)), degrees[:, 0])
+        self.own_resolution = float(error[0, 0] * student(_CRITICAL[0], degrees[0, 0]) / 2**0.5)
+        """`resolution` if this were the only measure."""
         self.resolution, self.sample_resolution = np.minimum(distances / 2**0.5, 1.0).tolist()
         """The Kolmogorov distance of a shift that would be seen half the time: over half the run, and in one sample."""
