@@ -1,5 +1,6 @@
 """Sets up a call's source, method and back end, and runs jobs on them within the memory that there is."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
@@ -22,6 +23,7 @@ from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.data import is_on_gpu
 from gpuwarm.sources.inputs import Inputs
+from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs
 
 Progress = Callable[[float], None]
@@ -30,6 +32,8 @@ _Result = TypeVar("_Result")
 _MIN_MEMORY = 16 * 10**6
 _BATCH = 1 << 16
 """A detector is given this many experiments at a time at most."""
+_TIME_SCALES, _MIN_LENGTH = 3, 300
+"""A run that ends by itself is expected to take so many of its model's time scales, and at least this long."""
 
 
 @dataclass(frozen=True)
@@ -141,7 +145,7 @@ def retry_on_out_of_memory(
         except MemoryError:
             if memory > _MIN_MEMORY:
                 memory //= 2
-            elif backend.name == "cuda" and str(machine.backend).lower() == "auto":
+            elif backend.name == "cuda" and backends.is_auto(machine.backend):
                 backend = backends.on_cpu(machine.threads)
                 backends.notice(f"the GPU is out of memory, so this runs on the {backend.name} back end")
                 memory = memory_budget(machine.max_memory, backend)
@@ -149,8 +153,23 @@ def retry_on_out_of_memory(
                 raise InputError("out of memory; free some, or lower --replications or --observations") from None
 
 
-def prepare(source: Any, command: str, keywords: Mapping[str, Any]) -> Executor:
-    """Check a call's keywords, and open its source. A keyword that is None counts as not given."""
+def job_size(inputs: Inputs, detector: Detector, run: RunOptions, experiments: int) -> backends.JobSize:
+    """Only a compiled model counts as work for a GPU. Other observations are slower to upload than to sort."""
+    sources = [measure.source for measure in inputs.measures if isinstance(measure.source, ModelSource)]
+    p, work = inputs.measures[0].source.replications, 0.0
+    for source in sources:
+        expected = max(_TIME_SCALES * source.time_scale, _MIN_LENGTH)
+        work += experiments * p * source.cost * min(run.observations or expected, run.max_observations or math.inf)
+    return backends.JobSize(p * (1 if detector.one_by_one else experiments), work)
+
+
+def prepare(
+    source: Any, command: str, keywords: Mapping[str, Any], experiments: int = 1, large: bool | None = None
+) -> Executor:
+    """Check a call's keywords, and open its source. A keyword that is None counts as not given.
+
+    The back end suits so many experiments, unless the caller already knows whether the job is `large`.
+    """
     known = ["method", *RunOptions.names(), *MachineOptions.names(), *FileOptions.names(), *detectors.owners()]
     given = {key: value for key, value in keywords.items() if value is not None and key not in OutputOptions.names()}
     for key in given:
@@ -158,7 +177,8 @@ def prepare(source: Any, command: str, keywords: Mapping[str, Any]) -> Executor:
             raise unknown("option", key, known)
     run, machine = RunOptions.among(given), MachineOptions.among(given)
     detector, warnings = detectors.choose(given.get("method"), command, given)
-    backend = backends.select(machine.backend, machine.threads, beside=source if is_on_gpu(source) else None)
+    select = partial(backends.select, machine.backend, machine.threads, source if is_on_gpu(source) else None)
+    named = None if backends.is_auto(machine.backend) else select()  # A bad name is refused before any file is read.
     replications = run.replications or detector.default_replications()
     seeded = replace(run, seed=checked_seed(run.seed))
     inputs = open_inputs(source, seeded, FileOptions.among(given), replications, machine.threads, command == "study")
@@ -170,6 +190,9 @@ def prepare(source: Any, command: str, keywords: Mapping[str, Any]) -> Executor:
             f"{detector.minimum_replications}, got {first.replications}; give more, or use --method mser5 on one run"
         )
     seed = 0 if run.seed is None and first.is_recorded else checked_seed(seeded.seed)
+    if large is None:
+        large = job_size(inputs, detector, run, experiments).suits_gpu(machine.threads)
+    backend = named or select(large)
     memory = memory_budget(machine.max_memory, backend)
     return Executor(
         source, command, inputs, detector, backend, seed, memory, run, machine, (*warnings, *inputs.warnings), given

@@ -14,6 +14,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import MachineOptions, RunOptions
 from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.sources.base import Source
+from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs
 
 
@@ -34,7 +35,10 @@ def simulate(model: Any, keywords: Mapping[str, Any], out: Any = None) -> Simula
     machine, seed = MachineOptions.among(keywords), checked_seed(run.seed)
     p, n = run.replications or 100, run.observations or 0
     inputs = open_inputs(model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads)
-    backend = backends.select(machine.backend, machine.threads)
+    # A GPU would take longer to hand each observation over than the CPU takes to simulate an M/M/1 customer.
+    work = sum(p * n * (x.source.cost - 1) for x in inputs.measures if isinstance(x.source, ModelSource))
+    large = backends.JobSize(p, work).suits_gpu(machine.threads)
+    backend = backends.select(machine.backend, machine.threads, large=large)
     try:
         arrays = [_observations(measure.source, n, seed, backend, machine) for measure in inputs.measures]
     finally:

@@ -25,8 +25,8 @@ class StudyOptions(Options):
     experiments: int = option(1000, "Independent detections. Default: 1000.", "N", count(MAX_EXPERIMENTS))
 
 
-def prepare_study(source: Any, keywords: Mapping[str, Any]) -> Executor:
-    executor = prepare(source, "study", keywords)
+def prepare_study(source: Any, keywords: Mapping[str, Any], experiments: int = 1) -> Executor:
+    executor = prepare(source, "study", keywords, experiments)
     if executor.inputs.measures[0].source.is_recorded:
         raise InputError("a study needs fresh runs for each experiment, and this source is data; use detect instead")
     return executor

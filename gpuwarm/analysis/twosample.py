@@ -12,7 +12,7 @@ from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MachineOptions
-from gpuwarm.sources.data import is_on_gpu
+from gpuwarm.sources.data import is_on_gpu, on_host
 from gpuwarm.stats.twosample import ad_deviation, ad_tail, ks_tail
 
 
@@ -50,7 +50,7 @@ def ad_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
 
 
 def _on_host(values: Any) -> np.ndarray:
-    return np.asarray(values.get() if is_on_gpu(values) else values, np.float64)
+    return np.asarray(on_host(values), np.float64)
 
 
 def _sample(name: str, values: Any) -> Any:
@@ -58,7 +58,7 @@ def _sample(name: str, values: Any) -> Any:
         from gpuwarm.backends.cuda import checked_array
 
         values = checked_array(values, name, finite=False)
-    else:
+    if not is_on_gpu(values):
         try:
             masked, given = np.ma.is_masked(values), np.asarray(values)
             if given.dtype.kind not in "biufO":
@@ -81,13 +81,15 @@ def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tu
         shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
     except ValueError:
         raise InputError(f"shapes {a.shape} and {b.shape} do not match; only their last axes may differ") from None
-    chosen = backends.select(name, threads, beside=next((x for x in (a, b) if is_on_gpu(x)), None))
+    chosen = backends.select(name, threads, beside=next((x for x in (a, b) if is_on_gpu(x)), None), large=False)
     mixed = a.dtype != b.dtype
-    a, b = (np.broadcast_to(x, (*shape, x.shape[-1])) for x in (a, b))
     result = np.empty(math.prod(shape))
 
+    def broadcast(samples: Any) -> Any:
+        return np.broadcast_to(samples, (*shape, samples.shape[-1]))
+
     def fill(backend: Backend, memory: int) -> None:
-        rows = [x.reshape(-1, x.shape[-1]) for x in (a, b)]
+        rows = [broadcast(x if backend.name == "cuda" else on_host(x)).reshape(-1, x.shape[-1]) for x in (a, b)]
         step = max(min(8 * backend.lanes, memory // 32) // (a.shape[-1] + b.shape[-1]) // 16 * 16, 1)
         for i in range(0, result.size, step):
             pair = [backend.upload(x[i : i + step].copy()) for x in rows]
@@ -97,4 +99,4 @@ def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tu
             result[i : i + step] = backend.download(backend.statistics(kind, first, second))
 
     retry_on_out_of_memory(fill, chosen, chosen.memory(), MachineOptions.among({"backend": name, "threads": threads}))
-    return a, b, result.reshape(shape)
+    return broadcast(a), broadcast(b), result.reshape(shape)

@@ -44,7 +44,9 @@ def study(
         20
     """
     count = analysis.StudyOptions(experiments).experiments
-    executor = analysis.prepare_study(source, cluster.for_checking(scheduler, options))
+    executor = analysis.prepare_study(
+        source, cluster.for_checking(scheduler, options), count if scheduler is None else 1
+    )
     outputs = Outputs(Study, options, executor.inputs.paths)
     if scheduler is None:
         return outputs.write(analysis.study(executor, count, progress))

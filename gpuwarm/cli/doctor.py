@@ -8,7 +8,7 @@ import typer
 
 import gpuwarm
 from gpuwarm import backends
-from gpuwarm.api.doctor import Health, examine, names
+from gpuwarm.analysis.doctor import Health, examine, names
 from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import print_json, print_rows, progress_bar
 
@@ -26,7 +26,10 @@ def doctor(**options: Any) -> None:
         print_json({"version": gpuwarm.__version__, "auto": chosen.name, "backends": [asdict(x) for x in findings]})
     else:
         rows = [row for health in findings for row in _rows(health)]
-        print_rows([("gpuwarm", gpuwarm.__version__), *rows, ("auto", f"chooses {chosen.name} ({chosen.device})")])
+        when = " for large jobs and GPU arrays, and the CPU otherwise" if chosen.name == "cuda" else ""
+        print_rows(
+            [("gpuwarm", gpuwarm.__version__), *rows, ("auto", f"chooses {chosen.name} ({chosen.device}){when}")]
+        )
     if any(health.device and not health.usable for health in findings):
         raise typer.Exit(1)
 

@@ -1,6 +1,7 @@
 """A data set as a source."""
 
 import os
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,11 @@ class DataSource(Source):
         self.rows, self.interval = records, interval
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> DataRuns:
-        return DataRuns(backend, self.values)
+        return DataRuns(backend, self.values if backend.name == "cuda" else self._host_values)
+
+    @cached_property
+    def _host_values(self) -> np.ndarray:
+        return on_host(self.values)
 
     def resized(self, replications: int) -> "DataSource":
         rows, kept = self.rows, slice(replications)
@@ -61,6 +66,14 @@ def is_on_gpu(source: Any) -> bool:
     return hasattr(source, "__cuda_array_interface__")
 
 
+def on_host(values: Any) -> np.ndarray:
+    if not is_on_gpu(values):
+        return values
+    from gpuwarm.backends.cuda import to_host
+
+    return to_host(values)
+
+
 def open_data(source: Any, files: FileOptions, replications: int | None) -> Inputs:
     """Paths, tables or an array, with all their replications or the first so many."""
     from gpuwarm import io
@@ -73,9 +86,8 @@ def open_data(source: Any, files: FileOptions, replications: int | None) -> Inpu
         if is_on_gpu(source):
             from gpuwarm.backends.cuda import checked_array
 
-            dataset = _on_gpu(checked_array(source))
-        else:
-            dataset = io.from_array(source)
+            source = checked_array(source)
+        dataset = _on_gpu(source) if is_on_gpu(source) else io.from_array(source)
     measures = []
     for measure in dataset.measures:
         data = DataSource(measure.values, measure.times, measure.records, measure.interval)
@@ -95,4 +107,7 @@ def _on_gpu(values: Any) -> Any:
     values = values.reshape(1, -1) if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
         raise InputError(f"the array's shape is {values.shape}; give one of (replications, observations)")
-    return described(values, "GPU array")
+    try:
+        return described(values, "GPU array")
+    except MemoryError:  # The GPU has no room to gather the parts that are examined.
+        return described(on_host(values), "GPU array")

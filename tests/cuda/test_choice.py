@@ -8,7 +8,7 @@ import pytest
 
 import gpuwarm as gw
 from gpuwarm import backends
-from gpuwarm.api import doctor
+from gpuwarm.analysis import doctor
 from gpuwarm.backends import selfcheck
 from gpuwarm.backends.cuda import devices
 from gpuwarm.core.errors import InputError
@@ -29,8 +29,9 @@ def skewed(code):
 
 
 @pytest.fixture(autouse=True)
-def _quick_doctor(monkeypatch):
+def _small_jobs_will_do(monkeypatch):
     monkeypatch.setattr(doctor, "_MIN_SECONDS", 0)
+    monkeypatch.setattr(backends.JobSize, "suits_gpu", lambda size, threads=None: True)
 
 
 def test_without_cupy(cli, monkeypatch, caplog):
@@ -161,3 +162,42 @@ def test_a_gpu_that_is_full_from_the_start(machine, cli):
     machine.room = 0
     assert points() != "cuda"
     assert "GPU 0 is out of memory" in cli(*COMMAND, "--backend", "cuda").refusal
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int32])
+@pytest.mark.parametrize("started", [False, True])
+def test_an_array_on_a_full_gpu_is_judged_on_the_cpu(machine, cupy, dtype, started):
+    data = (10 * gw.simulate(QUEUE, replications=40, observations=900, seed=1, backend="numpy")).astype(dtype)
+    on_gpu = cupy.asarray(data)
+    if started:
+        backends.select()
+    cupy.get_default_memory_pool().free_all_blocks()
+    machine.room = 0
+    for layout in (np.s_[:], np.s_[::-1, 5::2]):
+        own, right = (gw.detect(x[layout], method="eickhoff") for x in (on_gpu, data))
+        assert own.backend != "cuda" and own.truncation_point == right.truncation_point is not None
+        assert gw.estimate(on_gpu[layout]).estimates == gw.estimate(data[layout]).estimates
+        own, right = (gw.ks_test(x[layout], x[0, :77]) for x in (on_gpu, data))
+        assert np.array_equal(own.statistic, right.statistic) and np.array_equal(own.pvalue, right.pvalue)
+    with pytest.raises(InputError, match="out of memory"):
+        gw.detect(on_gpu, method="eickhoff", backend="cuda")
+
+
+def test_a_nan_on_a_full_gpu_is_still_refused(machine, cupy):
+    values = cupy.asarray(np.array([[1, np.nan, 3.0] * 9] * 5))
+    machine.room = 0
+    for call in (gw.detect, lambda x: gw.ks_test(x, x)):
+        with pytest.raises(InputError, match="NaN"):
+            call(values)
+
+
+@pytest.mark.parametrize("is_cupys", [True, False], ids=["another CuPy pool", "another library's"])
+def test_the_budget_counts_what_another_allocator_has_cached(machine, cupy, is_cupys):
+    machine.capacity = 2 * 10**9
+    backend, pool = backends.select("cuda"), cupy.cuda.MemoryPool()
+    fresh = backend.memory()
+    with cupy.cuda.using_allocator(pool.malloc if is_cupys else lambda size: pool.malloc(size)):
+        cupy.empty(19 * 10**8, np.uint8)
+        assert 0.8 * fresh < backend.memory() < 1.01 * fresh
+        assert points(backend="cuda") == "cuda"
+    pool.free_all_blocks()

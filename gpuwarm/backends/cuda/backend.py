@@ -1,7 +1,7 @@
 """The back-end protocol on a GPU. Each operation queues its kernels, and none but `download` waits."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -43,6 +43,19 @@ class Rows(NamedTuple):
         return cls(store.pool, store.table, active, store.table.shape[1], page.bit_length() - 1, p)
 
 
+@contextmanager
+def on_device(cupy: Any, number: int) -> Iterator[None]:
+    """Makes a device the current one, and turns each way in which it can run out of memory into `MemoryError`."""
+    try:
+        with cupy.cuda.Device(number):
+            yield
+    except (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError) as error:
+        # The pool's own error is a MemoryError already. These come from loading or launching a kernel.
+        if error.status == OUT_OF_MEMORY:
+            raise MemoryError(str(error)) from None
+        raise
+
+
 def _on_device(operation: _Operation) -> _Operation:
     @wraps(operation)
     def scoped(self: "CudaBackend", *arguments: Any, **keywords: Any) -> Any:
@@ -78,35 +91,48 @@ class CudaBackend(CudaWaves):
         title = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode(errors="replace")
         self.device = f"{title}, device {number}"
 
-    @contextmanager
-    def _current(self) -> Iterator[None]:
-        try:
-            with self.xp.cuda.Device(self.number):
-                yield
-        except (self.xp.cuda.runtime.CUDARuntimeError, self.xp.cuda.driver.CUDADriverError) as error:
-            # The pool's own error is a MemoryError already. These come from loading or launching a kernel.
-            if error.status == OUT_OF_MEMORY:
-                raise MemoryError(str(error)) from None
-            raise
+    def _current(self) -> AbstractContextManager[None]:
+        return on_device(self.xp, self.number)
+
+    def _pool(self) -> Any:
+        """The CuPy pool from which arrays now come, or None under another allocator, such as RMM's or PyTorch's."""
+        owner = getattr(self.xp.cuda.get_allocator(), "__self__", None)
+        return owner if hasattr(owner, "free_all_blocks") else None
+
+    def _release_cached_blocks(self) -> None:
+        if pool := self._pool():
+            pool.free_all_blocks()
 
     @contextmanager
     def working(self) -> Iterator[None]:
         # CuPy keeps freed blocks. A wave's is most of the device, and one small array cut from it would pin it.
         with self._current():
-            self.xp.get_default_memory_pool().free_all_blocks()
+            self._release_cached_blocks()
             try:
                 yield
             finally:
-                self.xp.get_default_memory_pool().free_all_blocks()
+                self._release_cached_blocks()
 
     @_on_device
     def memory(self) -> int:
-        pool = self.xp.get_default_memory_pool()
-        free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-        if pool.get_limit():
-            free = min(free, pool.get_limit() - pool.used_bytes())
+        free, total = self.xp.cuda.runtime.memGetInfo()
+        if pool := self._pool():
+            free += pool.free_bytes()
+            if pool.get_limit():
+                free = min(free, pool.get_limit() - pool.used_bytes())
+        else:
+            free = self._largest_block(free, total)
         # The rest is for the kernels, the sort's workspace and whatever else uses the device.
         return max(int(0.8 * free) - 128 * 10**6, free // 4, 10**6)
+
+    def _largest_block(self, free: int, total: int) -> int:
+        """The driver counts what an allocator has cached as used, so the allocator itself is asked for more."""
+        size = total
+        while (size := size * 7 // 8) > max(free, 10**6):
+            with suppress(MemoryError, RuntimeError):  # PyTorch and the CUDA runtime raise the second.
+                self.xp.cuda.alloc(size)
+                return size
+        return free
 
     @_on_device
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:

@@ -72,6 +72,12 @@ def holder(cupy: Any, values: Any) -> int:
     return cupy.cuda.runtime.pointerGetAttributes(address).device if address else cupy.cuda.runtime.getDevice()
 
 
+def identity(cupy: Any, number: int) -> tuple[Any, ...]:
+    """What tells a GPU from the others in its machine, however CUDA_VISIBLE_DEVICES numbers them."""
+    card = cupy.cuda.runtime.getDeviceProperties(number)
+    return card["name"], card["uuid"][:16], card["pciDomainID"], card["pciBusID"]
+
+
 @cache
 def opened(cupy: Any, number: int) -> CudaBackend:
     """The back end on a device, once it has run one of our kernels and one of CuPy's."""
@@ -110,9 +116,8 @@ def remember(backend: CudaBackend, found: str | None) -> None:
 
 def _record(backend: CudaBackend) -> Path:
     cupy = backend.xp
-    card = cupy.cuda.runtime.getDeviceProperties(backend.number)
     versions = gpuwarm.__version__, cupy.__version__, cupy.cuda.runtime.driverGetVersion(), cupy.cuda.nvrtc.getVersion()
-    digest = hashlib.sha256(repr((card["name"], card.get("uuid"), card.get("pciBusID"), versions)).encode())
+    digest = hashlib.sha256(repr((identity(cupy, backend.number), versions)).encode())
     for path in sorted([*sources.directory().rglob("*.*"), *Path(__file__).parent.glob("*.py")]):
         digest.update(path.read_bytes())
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

@@ -3,32 +3,25 @@
 An experiment depends only on the seed and its number, so how the work is cut up never changes a result.
 """
 
-from collections.abc import Generator, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, Protocol
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from typing import Any
 
 from gpuwarm import backends
 from gpuwarm.batch.cluster.backlog import Backlog
 from gpuwarm.batch.cluster.task import Done, perform
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.options import MachineOptions
 
 MACHINE = ("backend", "threads", "max_memory")
 """The options that say how a task runs, and not what it gives."""
 
 
-class Workers(Protocol):
-    def run(self, backlog: Backlog) -> Generator[Done, None, None]:
-        """Work through the backlog, yielding each task's outcome as it arrives."""
-
-
-class ThisProcess:
-    def __init__(self, machine: Mapping[str, Any]) -> None:
-        self.machine = machine
-
-    def run(self, backlog: Backlog) -> Generator[Done, None, None]:
-        while task := backlog.take(slots=1):
-            yield backlog.record_completion(perform(task, self.machine))
+def _in_this_process(backlog: Backlog, machine: Mapping[str, Any]) -> Iterator[Done]:
+    backlog.choose_for_gpu(MachineOptions.among(machine).threads)
+    while task := backlog.take(slots=1):
+        yield backlog.record_completion(perform(task, machine))
 
 
 def for_checking(scheduler: Any, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,11 +37,14 @@ def for_checking(scheduler: Any, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def workers(scheduler: Any, options: Mapping[str, Any]) -> Iterator[Workers]:
-    """`scheduler` is None, "local", an address or a Dask client. A client that was given is left open."""
+def run(backlog: Backlog, scheduler: Any, options: Mapping[str, Any]) -> Iterator[Iterator[Done]]:
+    """Start or join the workers, and give each task's outcome as it arrives.
+
+    `scheduler` is None, "local", an address or a Dask client. A client that was given is left open.
+    """
     machine = {key: options[key] for key in MACHINE if options.get(key) is not None}
     if scheduler is None:
-        yield ThisProcess(machine)
+        yield _in_this_process(backlog, machine)
         return
     try:
         from gpuwarm.batch.cluster import remote
@@ -56,8 +52,11 @@ def workers(scheduler: Any, options: Mapping[str, Any]) -> Iterator[Workers]:
         raise InputError(
             f"--scheduler needs Dask, which cannot be imported ({error}); run pip install 'dask[distributed]'"
         ) from None
-    with remote.start_local(machine) if _is_local(scheduler) else remote.connect(scheduler, machine) as cluster:
-        yield cluster
+    with (
+        remote.start_local(backlog, machine) if _is_local(scheduler) else remote.connect(scheduler, machine) as cluster,
+        closing(cluster.run(backlog)) as outcomes,
+    ):
+        yield outcomes
 
 
 def _is_local(scheduler: Any) -> bool:

@@ -1,5 +1,6 @@
 """The experiments that are still to be run, cut into tasks only as they are asked for."""
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.analysis.executor import Progress
+from gpuwarm.backends import JobSize
 from gpuwarm.batch.cluster.task import Done, Task
 
 TASK_SECONDS = 1.0
@@ -15,6 +17,7 @@ TASK_SECONDS = 1.0
 TASKS_A_SECOND = 50
 """Tasks grow longer on a cluster so large that they would otherwise finish faster than this."""
 FIRST_TASK, MAX_IN_A_TASK = 16, 1 << 17
+_NO_WORK = JobSize(0, 0)
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Work:
     missing: deque[range]
     wave: int
     """How many experiments keep the back end busy."""
+    job_size: JobSize = _NO_WORK
     size: int = 0
     pace: float = 0.0
     """The experiments in a recent task, and how many it did in a second."""
@@ -51,6 +55,22 @@ class Backlog:
         self.total = int(self._left.sum())
         self._finished, self._spent = np.zeros((2, len(studies)))
         self._fraction = 0.0
+        self._large: set[int] = set()
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._turns and not self._left.any()
+
+    def choose_for_gpu(self, threads: int | None) -> float:
+        """Mark the studies that a GPU should run sooner than so many threads, and return their share of those left.
+
+        It is started only once, so their work counts together.
+        """
+        sizes = {place: self._studies[place].job_size for place in self._turns}
+        wide = {place: x for place, x in sizes.items() if x.work and x._replace(work=math.inf).suits_gpu(threads)}
+        work = sum(x.work for x in wide.values())
+        self._large = {place for place, x in wide.items() if x._replace(work=work).suits_gpu(threads)}
+        return len(self._large) / max(len(sizes), 1)
 
     def take(self, slots: int) -> Task | None:
         """The next task for a cluster that runs `slots` at a time, or None when all have been taken."""
@@ -68,7 +88,7 @@ class Backlog:
             work.missing.appendleft(gap[size:])
         if work.missing:
             self._turns.append(place)
-        return Task(place, work.source, work.options, gap[:size])
+        return Task(place, work.source, work.options, gap[:size], place in self._large)
 
     def record_completion(self, done: Done) -> Done:
         """Learn from a finished task how large the next should be, and report the share of the time that is over."""

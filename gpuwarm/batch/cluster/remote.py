@@ -4,15 +4,18 @@ import asyncio
 import logging
 import pickle
 import time
+from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
 import dask
 from distributed import Client, Future, KilledWorker, LocalCluster, Security, comm, get_worker
+from distributed.comm import get_address_host
 from distributed.deploy import Cluster
 
 import gpuwarm
@@ -20,6 +23,7 @@ from gpuwarm import backends
 from gpuwarm.analysis.executor import Executor
 from gpuwarm.backends.host import cores
 from gpuwarm.batch.cluster.backlog import Backlog
+from gpuwarm.batch.cluster.gpus import Assignment, visible_gpus
 from gpuwarm.batch.cluster.task import Done, Task, perform
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
@@ -43,11 +47,16 @@ class Remote:
         # Dask gives each of a worker's threads its own task, so more threads in a task would share cores.
         self.client, self.machine = client, {"threads": 1, **machine}
         self.address = client.scheduler.address
+        self._entry, self._gpus = _entry(), Assignment()
+        self._gpu_share: float | None = None
+        self._gpu_workers: list[str] = []
+        self._pending: dict[Future, tuple[Task, list[str] | None]] = {}
+        """Each task that is on its way, and the workers that it is restricted to."""
+        self._finished: SimpleQueue[Future] = SimpleQueue()
 
     def run(self, backlog: Backlog) -> Generator[Done, None, None]:
-        pending: set[Future] = set()
         try:
-            yield from self._stream(backlog, pending)
+            yield from self._stream(backlog)
         except KilledWorker:
             raise InputError(
                 "workers died several times on one task; look in their logs, and lower --max-memory if they ran short"
@@ -57,42 +66,74 @@ class Remote:
                 raise
             raise self._lost() from None
         finally:
-            for future in pending:
+            for future in self._pending:
                 future.release()
 
     def _lost(self) -> InputError:
         return InputError(f"lost the Dask scheduler at {self.address}; start it again and repeat the command")
 
-    def _stream(self, backlog: Backlog, pending: set[Future]) -> Iterator[Done]:
-        finished: SimpleQueue[Future] = SimpleQueue()
-        slots, looked, entry = 1, -_LOOK_SECONDS, _entry()
-        while True:
+    def _stream(self, backlog: Backlog) -> Iterator[Done]:
+        slots, looked, pending = 0, -_LOOK_SECONDS, self._pending
+        while not backlog.is_finished:
             if self.client.status != "running":
                 raise self._lost()
             if time.monotonic() - looked >= _LOOK_SECONDS:
-                slots, looked = self._slots(), time.monotonic()
+                slots, looked = self._look_at_workers(backlog), time.monotonic()
             while len(pending) < PENDING_PER_SLOT * slots and (task := backlog.take(slots)):
-                parcel = cloudpickle.dumps((on_worker, task, self.machine))
-                future = self.client.submit(entry, gpuwarm.__version__, parcel, pure=False)
-                future.add_done_callback(finished.put)
-                pending.add(future)
-            if not pending:
-                return
+                self._submit(task)
             ready = []
             with suppress(Empty):
-                ready.append(finished.get(timeout=_LOOK_SECONDS))
+                ready.append(self._finished.get(timeout=_LOOK_SECONDS))
                 while True:
-                    ready.append(finished.get_nowait())
+                    ready.append(self._finished.get_nowait())
+            ready = [future for future in ready if future in pending]
             for future, answer in zip(ready, self.client.gather(ready) if ready else (), strict=True):
-                pending.remove(future)
+                del pending[future]
                 future.release()
                 yield backlog.record_completion(_opened(answer))
 
-    def _slots(self) -> int:
-        slots = sum(self.client.nthreads().values())
-        if not slots:
+    def _submit(self, task: Task) -> None:
+        restricted = self._gpus.devices and (task.large or _needs_gpu(self.machine))
+        workers = self._gpu_workers if restricted else None
+        parcel = cloudpickle.dumps((on_worker, task, self.machine, self._gpus.devices if restricted else {}))
+        future = self.client.submit(self._entry, gpuwarm.__version__, parcel, pure=False, workers=workers)
+        future.add_done_callback(self._finished.put)
+        self._pending[future] = task, workers
+
+    def _look_at_workers(self, backlog: Backlog) -> int:
+        """Share out the GPUs, if the work calls for them, and return how many tasks can run at a time."""
+        threads = self.client.nthreads()
+        if not threads:
             backends.notice(f"the scheduler at {self.address} has no workers; waiting for some to join")
-        return max(slots, 1)
+            return 0
+        if self._gpu_share is None:
+            hosts = Counter(get_address_host(worker) for worker, count in threads.items() for _ in range(count))
+            self._gpu_share = _gpu_share(backlog, self.machine, max(hosts.values()))
+        if not self._gpu_share:
+            return sum(threads.values())
+        visible = {worker: gpus for worker, gpus in self._gpus.visible.items() if worker in threads}
+        if new := [worker for worker in threads if worker not in visible]:
+            question = gpuwarm.__version__, cloudpickle.dumps((visible_gpus,))
+            answers = self.client.run(self._entry, *question, workers=new, on_error="ignore")
+            visible |= {worker: _opened(answer) for worker, answer in answers.items()}
+        self._gpus.update(visible)
+        self._gpu_workers = self._gpus.eligible(_needs_gpu(self.machine))
+        for future, (task, workers) in list(self._pending.items()):
+            if workers and not future.done() and not threads.keys() & workers:  # Dask would wait for them for ever.
+                del self._pending[future]
+                future.release()
+                self._submit(task)
+        busy = self._gpu_workers if self._gpu_share == 1 and self._gpus.devices else threads
+        return sum(threads[worker] for worker in busy)
+
+
+def _needs_gpu(machine: Mapping[str, Any]) -> bool:
+    return str(machine.get("backend")).lower() == "cuda"
+
+
+def _gpu_share(backlog: Backlog, machine: Mapping[str, Any], threads: int) -> float:
+    """The share of the studies that should go to any GPU there is. It is 0 if the user named another back end."""
+    return backlog.choose_for_gpu(threads) if backends.is_auto(machine.get("backend", "auto")) else _needs_gpu(machine)
 
 
 def _entry() -> Callable[[str, bytes], bytes | str]:
@@ -116,7 +157,7 @@ def _entry() -> Callable[[str, bytes], bytes | str]:
     return gpuwarm_task
 
 
-def _opened(answer: bytes | str) -> Done:
+def _opened(answer: bytes | str) -> Any:
     if isinstance(answer, str):
         raise InputError(
             f"a worker has {answer}, and this is gpuwarm {gpuwarm.__version__}; install the same packages on all"
@@ -128,10 +169,18 @@ def _opened(answer: bytes | str) -> Done:
     return outcome
 
 
-def on_worker(task: Task, machine: Mapping[str, Any]) -> Done | InputError:
-    """The outcome, or why the task was refused. Dask would log a raised error with its traceback."""
+def on_worker(task: Task, machine: Mapping[str, Any], devices: Mapping[str, int]) -> Done | InputError:
+    """The outcome, or why the task was refused. Dask would log a raised error with its traceback.
+
+    `devices` has the GPU of each worker that was given one.
+    """
     try:
-        return perform(task, machine, _share_of_memory)
+        if (number := devices.get(get_worker().address)) is None:
+            return perform(replace(task, large=False), machine, _share_of_memory)
+        import cupy
+
+        with cupy.cuda.Device(number):
+            return perform(task, machine, _share_of_memory)
     except InputError as error:
         return error
 
@@ -181,10 +230,13 @@ async def _greet(address: str) -> None:
 
 
 @contextmanager
-def start_local(machine: Mapping[str, Any]) -> Iterator[Remote]:
-    """A worker process for each thread asked for, on loopback alone. A GPU is left to a single worker."""
+def start_local(backlog: Backlog, machine: Mapping[str, Any]) -> Iterator[Remote]:
+    """A worker process for each thread asked for, or for each GPU if those do the work, on loopback alone."""
     count = checks.integer("threads", machine.get("threads", cores()))
-    count = 1 if backends.select(machine.get("backend", "auto")).name == "cuda" else count
+    if str(machine.get("backend")).lower().startswith("cuda:"):
+        count = 1
+    elif (share := _gpu_share(backlog, machine, count)) and (gpus := len(visible_gpus())):
+        count = gpus if share == 1 else max(count, gpus)
     each = {**machine, "threads": 1}
     if "max_memory" in machine:
         each["max_memory"] = max(checks.size("max_memory", machine["max_memory"]) // count, 1)

@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Mapping
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from gpuwarm.analysis.study import check_room, summarise
 from gpuwarm.batch import cluster
 from gpuwarm.batch.cluster.backlog import Backlog, Work
 from gpuwarm.batch.cluster.portable import task_arguments
-from gpuwarm.batch.cluster.task import wave
+from gpuwarm.batch.cluster.task import size, wave
 from gpuwarm.engine.job import Verdicts
 
 
@@ -25,17 +24,17 @@ def study_on_cluster(
     verdicts = Verdicts(np.empty(experiments, np.uint8), np.empty(experiments, int), np.empty(experiments, int))
     used: set[tuple[str, str]] = set()
     first_seen: dict[str, int] = {}
-    with cluster.workers(scheduler, machine) as workers:
-        work = Work(*task_arguments(executor, remote=True), deque([range(experiments)]), wave(executor))
+    missing = deque([range(experiments)])
+    work = Work(*task_arguments(executor, remote=True), missing, wave(executor), size(executor, experiments))
+    with cluster.run(Backlog([work], progress), scheduler, machine) as outcomes:
         began = time.perf_counter()
-        with closing(workers.run(Backlog([work], progress))) as outcomes:
-            for done in outcomes:
-                start = done.experiments.start
-                verdicts.adopt(slice(start, done.experiments.stop), done.verdicts)
-                first_seen |= {text: min(start, first_seen.get(text, start)) for text in done.verdicts.warnings}
-                if start == 0:
-                    chosen = done.verdicts.method, done.verdicts.replications
-                used.add((done.backend, done.device))
+        for done in outcomes:
+            start = done.experiments.start
+            verdicts.adopt(slice(start, done.experiments.stop), done.verdicts)
+            first_seen |= {text: min(start, first_seen.get(text, start)) for text in done.verdicts.warnings}
+            if start == 0:
+                chosen = done.verdicts.method, done.verdicts.replications
+            used.add((done.backend, done.device))
         seconds = time.perf_counter() - began
     verdicts.method, verdicts.replications = chosen
     verdicts.warnings.sort(key=first_seen.__getitem__)

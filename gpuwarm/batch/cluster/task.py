@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gpuwarm.analysis.executor import Executor, prepare
+from gpuwarm.analysis.executor import Executor, job_size, prepare
+from gpuwarm.backends import JobSize
 from gpuwarm.engine.job import Verdicts
 from gpuwarm.engine.waves import wave_size
 
@@ -18,6 +19,8 @@ class Task:
     options: Mapping[str, Any]
     """For `prepare`, with the seed and the method."""
     experiments: range
+    large: bool = False
+    """Whether it is part of a job that suits a GPU."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,13 @@ def wave(executor: Executor) -> int:
     return wave_size(executor.backend, executor.inputs.measures[0].source)
 
 
+def size(executor: Executor, experiments: int) -> JobSize:
+    return job_size(executor.inputs, executor.detector, executor.options, experiments)
+
+
 def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor], int] | None = None) -> Done:
     """`budget` gives the memory to work in, where the task does not have the machine to itself."""
-    executor = prepare(task.source, "study", {**task.options, **machine})
+    executor = prepare(task.source, "study", {**task.options, **machine}, large=task.large)
     if budget:
         executor = replace(executor, memory=budget(executor))
     began = time.perf_counter()

@@ -16,9 +16,10 @@ import numpy as np
 
 from gpuwarm import detectors, models
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
+from gpuwarm.backends import JobSize
 from gpuwarm.batch.cluster import MACHINE
 from gpuwarm.batch.cluster.portable import task_arguments
-from gpuwarm.batch.cluster.task import wave
+from gpuwarm.batch.cluster.task import size, wave
 from gpuwarm.batch.sweeps.settings import Setting, identity, setting_of
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
@@ -54,6 +55,7 @@ class Planned:
     setting: Setting
     experiments: int
     wave: int
+    size: JobSize
     source: Any
     keywords: dict[str, Any]
     """With the source, these open the study in a task."""
@@ -236,7 +238,8 @@ def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str
             if name not in cells and executor.model:
                 _try_out(executor)
             wanted = max(experiments, cells[name].experiments if name in cells else 0)
-            cells[name] = Planned(setting, wanted, wave(executor), *task_arguments(executor, remote))
+            sizes = wave(executor), size(executor, wanted)
+            cells[name] = Planned(setting, wanted, *sizes, *task_arguments(executor, remote))
     except InputError as error:
         error.args = (f"{choice['method']} on {getattr(source, '__name__', source)}: {error}",)
         raise

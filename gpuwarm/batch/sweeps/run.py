@@ -4,7 +4,6 @@ import os
 import time
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +32,12 @@ def sweep(plan: Any, folder: Path, scheduler: Any, machine: Mapping[str, Any], p
 def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
     keys = list(data.plan.cells)
     studies = [
-        Work(cell.source, cell.keywords | {"seed": data.seed}, data.cells[key].missing(), cell.wave)
+        Work(cell.source, cell.keywords | {"seed": data.seed}, data.cells[key].missing(), cell.wave, cell.size)
         for key, cell in data.plan.cells.items()
     ]
     backlog, used, seconds = Backlog(studies, progress), set(), 0.0
     if backlog.total:
-        with cluster.workers(scheduler, machine) as workers, closing(workers.run(backlog)) as outcomes:
+        with cluster.run(backlog, scheduler, machine) as outcomes:
             began = time.perf_counter()
             for done in outcomes:
                 data.add(keys[done.study], done.experiments.start, done.verdicts)

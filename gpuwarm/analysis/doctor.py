@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from gpuwarm import backends, models
-from gpuwarm.api.simulate import simulate
-from gpuwarm.api.study import study
+from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.simulate import simulate
+from gpuwarm.analysis.study import prepare_study, study
 from gpuwarm.backends import selfcheck
 from gpuwarm.backends.cuda import CudaBackend, devices
 from gpuwarm.backends.protocol import Backend
@@ -39,6 +41,13 @@ def names() -> list[str]:
 
 
 def examine(name: str) -> Health:
+    """Compare a back end with NumPy, and time it if they agree.
+
+    Example:
+        >>> health = examine("numpy")
+        >>> health.usable, health.exact, health.problem
+        (True, True, None)
+    """
     try:
         backend = backends.select(name)
     except backends.Unavailable as reason:
@@ -54,16 +63,25 @@ def examine(name: str) -> Health:
     return Health(name, not fault, backend.device, not fault, rate, problem)
 
 
+def _observations(model: str, **keywords: Any) -> np.ndarray:
+    values = simulate(model, keywords).values
+    return np.stack(list(values.values())) if isinstance(values, dict) else values
+
+
+def _study(experiments: int, **keywords: Any) -> Study:
+    return study(prepare_study("mm1", {"seed": 1, **keywords}), experiments)
+
+
 def _mismatch(name: str, backend: Backend) -> str | None:
     if fault := selfcheck.mismatch(backend):
         return fault
     both = name, "numpy"
     for model, precision in product(models.catalogue(), (32, 64)):
-        runs = [simulate(model, replications=33, observations=9, seed=1, precision=precision, backend=x) for x in both]
-        if not np.array_equal(runs[0], runs[1]):
+        options = {"replications": 33, "observations": 9, "seed": 1, "precision": precision}
+        if not np.array_equal(*(_observations(model, backend=x, **options) for x in both)):
             return f"its float{precision} observations of {model} differ from NumPy's"
     for test in ("ks", "ad"):
-        own, right = (study(models.model("mm1", rho=0.6), experiments=8, test=test, seed=1, backend=x) for x in both)
+        own, right = (_study(8, set={"rho": 0.6}, test=test, backend=x) for x in both)
         if own.truncation_points.tolist() != right.truncation_points.tolist():
             return f"its truncation points with {test} differ from NumPy's"
     return None
@@ -72,6 +90,6 @@ def _mismatch(name: str, backend: Backend) -> str | None:
 def _throughput(name: str) -> float:
     """The observations that the default study needed, over its time. The comparison has compiled the kernels."""
     experiments = 4
-    while (result := study("mm1", experiments=experiments, seed=1, backend=name)).seconds < _MIN_SECONDS:
+    while (result := _study(experiments, backend=name)).seconds < _MIN_SECONDS:
         experiments *= 4
     return float(result.observations.sum()) * result.replications / result.seconds
