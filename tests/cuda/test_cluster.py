@@ -46,7 +46,7 @@ def remote(machine, monkeypatch):
 
     @contextmanager
     def in_threads(count):
-        options = {"processes": False, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+        options = {"processes": False, "protocol": "tcp", "dashboard_address": None, "silence_logs": logging.CRITICAL}
         scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         with distributed.LocalCluster(
             n_workers=count, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=scheduler, **options
