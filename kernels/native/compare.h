@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../philox.h"
+#include "record.h"
 #include "statistics.h"
 
 namespace GW_NAMESPACE {
@@ -20,6 +21,26 @@ void snap_all(T* mean, const T* candidate, const T* latest, i64 p) {
     }
 }
 
+// Adds a candidate to `dropped`, and takes the average of its window from the totals at the window's end.
+template <class T>
+GW_FN void average_window(const T* candidate, const double* mark, double scale, i64 p, double* dropped, T* mean) {
+    constexpr i64 lanes = width<double>;
+    if (p < lanes) {
+        for (i64 i = 0; i < p; ++i) mean[i] = T((mark[i] - (dropped[i] += candidate[i])) * scale);
+        return;
+    }
+    using Narrow = Vector<T, lanes * sizeof(T)>;
+    const auto finish = [&](i64 i, Vector<double> before) {
+        const Vector<double> sum = before + load_doubles(candidate + i);
+        const auto average = __builtin_convertvector((load(mark + i) - sum) * scale, Narrow);
+        store(dropped + i, sum);
+        __builtin_memcpy(mean + i, &average, sizeof average);
+    };
+    const Vector<double> last = load(dropped + p - lanes);  // It may overlap the vector before it.
+    for (i64 i = 0; i < p - lanes; i += lanes) finish(i, load(dropped + i));
+    finish(p - lanes, last);
+}
+
 // The chunk's start and steps are the first candidate's index and the number of candidates.
 template <class T>
 void compare_means(Team& team, const Chunk& chunk, const native::Store<T>& history, const native::Sums& sums,
@@ -35,7 +56,7 @@ void compare_means(Team& team, const Chunk& chunk, const native::Store<T>& histo
         char* memory = static_cast<char*>(team.scratch(worker, judge_bytes + p * (sizeof(double) + sizeof(T))));
         const Judge<T> judge(test, p, memory);
         double* const copy = reinterpret_cast<double*>(memory + judge_bytes);
-        T* __restrict const mean = reinterpret_cast<T*>(copy + p);
+        T* const mean = reinterpret_cast<T*>(copy + p);
         for (i64 task = first; task < last; ++task) {
             const i64 experiment = task / parts, slot = chunk.active[experiment], begin = task % parts * size;
             double* dropped = sums.dropped + slot * p;
@@ -46,11 +67,12 @@ void compare_means(Team& team, const Chunk& chunk, const native::Store<T>& histo
                 // The candidates were stored long ago. Ask for those of the next experiment meanwhile.
                 if (parts == 1 && experiment + 1 < chunk.count)
                     prefetch(sample_at(history, chunk.active[experiment + 1], index, p), p);
-                add(dropped, candidate);
-                if (c < begin) continue;
+                if (c < begin) {
+                    add(dropped, candidate);
+                    continue;
+                }
                 const double* mark = sums.marks + (experiment * chunk.steps + c) * p;
-                const double scale = 1 / ((index + 1) * (sums.every - 1.0));
-                for (i64 i = 0; i < p; ++i) mean[i] = T((mark[i] - dropped[i]) * scale);
+                average_window(candidate, mark, 1 / ((index + 1) * (sums.every - 1.0)), p, dropped, mean);
                 if (has_ties(candidate, p)) snap_all(mean, candidate, sample_at(history, slot, (index + 1) * sums.every - 1, p), p);
                 out[experiment * chunk.steps + c] = judge.rejects(candidate, mean);
             }

@@ -16,44 +16,70 @@ GW_FN Vector<double> load_doubles(const T* from) {
     return __builtin_convertvector((load<T, width<double> * sizeof(T)>(from)), Vector<double>);
 }
 
+// A sample to be added, and where the totals are then to be copied, if anywhere.
+template <class T>
+struct Addend {
+    const T* sample;
+    double* mark;
+};
+
+// Adds samples to the totals from `first` to `last`, held in so many vectors. The last may overlap the one before it.
+template <class T, int vectors>
+void add_columns(const Addend<T>* rows, i64 count, double* totals, i64 first, i64 last) {
+    const auto column = [&](int k) { return k + 1 < vectors ? first + k * width<double> : last - width<double>; };
+    Vector<double> sum[vectors];
+    const auto write = [&](double* to) {
+        GW_UNROLL
+        for (int k = 0; k < vectors; ++k) store(to + column(k), sum[k]);
+    };
+    GW_UNROLL
+    for (int k = 0; k < vectors; ++k) sum[k] = load(totals + column(k));
+    for (const Addend<T>* row = rows; row < rows + count; ++row) {
+        GW_UNROLL
+        for (int k = 0; k < vectors; ++k) sum[k] += load_doubles(row->sample + column(k));
+        if (row->mark) write(row->mark);
+    }
+    write(totals);
+}
+
+template <class T, int... sizes>
+GW_FN void add_samples(const Addend<T>* rows, i64 count, double* totals, i64 first, i64 last, std::integer_sequence<int, sizes...>) {
+    constexpr i64 lanes = width<double>, most = sizeof...(sizes);
+    static constexpr decltype(&add_columns<T, 1>) add[] = {add_columns<T, sizes + 1>...};
+    if (last - first < lanes) {
+        for (const Addend<T>* row = rows; row < rows + count; ++row)
+            for (i64 i = first; i < last; ++i) {
+                totals[i] += row->sample[i];
+                if (row->mark) row->mark[i] = totals[i];
+            }
+        return;
+    }
+    while (last - first > most * lanes) {
+        const i64 vectors = lesser(most, (last - first) / lanes - 1);  // At least one whole vector must be left.
+        add[vectors - 1](rows, count, totals, first, first + vectors * lanes);
+        first += vectors * lanes;
+    }
+    add[ceil_div(last - first, lanes) - 1](rows, count, totals, first, last);
+}
+
 // Adds some stored samples of an experiment to its totals, over the ranks `first` to `last`.
 template <class T>
 void accumulate(const Chunk& chunk, const native::Store<T>& history, const native::Sums& sums, i64 experiment, i64 step,
                 i64 steps, i64 first, i64 last) {
-    constexpr i64 lanes = width<double>, most = 16;
-    const i64 p = chunk.replications, slot = chunk.active[experiment];
-    double* const totals = sums.totals + slot * p;
+    constexpr i64 most = 16;
+    const i64 p = chunk.replications, slot = chunk.active[experiment], every = sums.every;
+    const i64 window = u32(chunk.start + step) / u32(every);
+    i64 mark = experiment * sums.candidates + window - u32(chunk.start) / u32(every), boundary = (window + 1) * every;
     for (i64 index = chunk.start + step, end = index + steps; index < end;) {
-        const i64 window = u32(index) / u32(sums.every), boundary = (window + 1) * sums.every;
-        const i64 count = lesser(lesser(end, boundary) - index, most);
-        const T* rows[most];
-        for (i64 row = 0; row < count; ++row) rows[row] = sample_at(history, slot, index++, p);
-        i64 i = first;
-        for (; i + 5 * lanes <= last; i += 5 * lanes) {
-            Vector<double> sum[5];
-            GW_UNROLL
-            for (int k = 0; k < 5; ++k) sum[k] = load(totals + i + k * lanes);
-            for (i64 row = 0; row < count; ++row) {
-                GW_UNROLL
-                for (int k = 0; k < 5; ++k) sum[k] += load_doubles(rows[row] + i + k * lanes);
-            }
-            GW_UNROLL
-            for (int k = 0; k < 5; ++k) store(totals + i + k * lanes, sum[k]);
+        Addend<T> rows[most];
+        const i64 count = lesser(end - index, most);
+        for (i64 row = 0; row < count; ++row) {
+            const T* const sample = sample_at(history, slot, index++, p);
+            const bool marked = index == boundary;
+            rows[row] = {sample, marked ? sums.marks + mark * p : nullptr};
+            mark += marked, boundary += marked * every;
         }
-        for (; i + lanes <= last; i += lanes) {
-            Vector<double> sum = load(totals + i);
-            for (i64 row = 0; row < count; ++row) sum += load_doubles(rows[row] + i);
-            store(totals + i, sum);
-        }
-        for (; i < last; ++i) {
-            double sum = totals[i];
-            for (i64 row = 0; row < count; ++row) sum += rows[row][i];
-            totals[i] = sum;
-        }
-        if (index == boundary) {
-            double* mark = sums.marks + (experiment * sums.candidates + window - chunk.start / sums.every) * p;
-            __builtin_memcpy(mark + first, totals + first, (last - first) * sizeof(double));
-        }
+        add_samples(rows, count, sums.totals + slot * p, first, last, std::make_integer_sequence<int, 13>());
     }
 }
 

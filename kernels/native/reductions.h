@@ -9,26 +9,26 @@ namespace GW_NAMESPACE {
 
 template <class T>
 void transpose_samples(Team& team, const T* samples, i64 steps, i64 p, T* out, i64 pitch) {
-    constexpr int lanes = width<T>;
-    if (p < lanes || steps < lanes) {
+    constexpr int lanes = width<T>, line = 64 / sizeof(T);
+    if (p < line || steps < line) {
         for (i64 r = 0; r < p; ++r)
             for (i64 step = 0; step < steps; ++step) out[r * pitch + step] = samples[step * p + r];
         return;
     }
-    // A task writes a few runs from end to end. The last square of each kind overlaps the one before it.
-    for_each_range(team, p / lanes, 0.5 * lanes * steps, [&](i64 first, i64 last, int) {
-        for (i64 next = first * lanes; next < (last == p / lanes ? p : last * lanes); next += lanes) {
-            const i64 r = lesser(next, p - lanes);
-            for (i64 done = 0; done < steps; done += lanes) {
-                const i64 step = lesser(done, steps - lanes);
-                Vector<T> square[lanes];
-                GW_UNROLL
-                for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
-                transpose(square);
-                GW_UNROLL
-                for (int k = 0; k < lanes; ++k) store(out + (r + k) * pitch + step, square[k]);
-            }
-        }
+    const auto move_square = [&](i64 step, i64 r) {
+        Vector<T> square[lanes];
+        GW_UNROLL
+        for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
+        transpose(square);
+        GW_UNROLL
+        for (int k = 0; k < lanes; ++k) store(out + (r + k) * pitch + step, square[k]);
+    };
+    // A task writes a few runs from end to end, and reads whole cache lines. The last block of each kind overlaps the
+    // one before it.
+    for_each_range(team, p / line, 0.5 * line * steps, [&](i64 first, i64 last, int) {
+        for (i64 next = first * line; next < (last == p / line ? p : last * line); next += line)
+            for (i64 done = 0; done < steps; done += lanes)
+                for (int r = 0; r < line; r += lanes) move_square(lesser(done, steps - lanes), lesser(next, p - line) + r);
     });
 }
 
