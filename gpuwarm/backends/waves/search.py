@@ -1,5 +1,6 @@
 """`Backend.search` in lockstep: all the active slots take each chunk together, through the other operations."""
 
+import math
 from typing import Any, cast
 
 import numpy as np
@@ -24,8 +25,10 @@ class LockstepSearch:
     page: int
 
     def chunk_length(self, length: int, work: float) -> int:
-        # Long enough to hide the cost of a call, and short enough that little is simulated past the answer.
-        steps = max(min(length // 2, 128), length // 24, int(6 * self.lanes / work))
+        # A call costs about as much as one step of `lanes` replications, and half a chunk is simulated past the answer.
+        # The square root makes the sum of the two least.
+        call = self.lanes / work
+        steps = int(max(6 * call, math.sqrt(2 * call * length)))
         return max(min(steps, max(length, 4096)) // self.page, 1) * self.page
 
     def search(self, samples: Streams | Array, state: Search, rule: Rule | None, start: int, steps: int) -> None:
