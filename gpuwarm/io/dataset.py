@@ -8,16 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.file_options import FileOptions as Options
 from gpuwarm.core.records import Records
 
-__all__ = ["Options"]
+Kind = Literal["tally", "level", "events", "entities", "unknown"]
+"""A tally has a value for each entity, a level holds until the next row, and events are there to be counted.
 
-MAX_BYTES = 4 * 10**9
-MAX_CELLS = 500 * 10**6
-
-Kind = Literal["tally", "level", "events", "unknown"]
-"""A tally has a value for each entity, a level holds until the next row, and events are there to be counted."""
+The other two are still to be decided: `entities` is a tally unless its values plainly show a level.
+"""
 
 
 class TooFewRows(InputError):
@@ -56,6 +53,37 @@ class Dataset:
     paths: tuple[Path, ...] = ()
 
 
+@dataclass(frozen=True)
+class Stated:
+    """The roles that a known format gives to a table's columns, by their names. The user's options outrank them."""
+
+    format: str = ""
+    """As the description calls it."""
+    replication: str | None = None
+    time: str | None = None
+    order: str | None = None
+    """Numbers the rows of a run."""
+    entity: str | None = None
+    """Names the customer, job or case of each row."""
+    member: str | None = None
+    """Names an agent or user that has many rows in a run."""
+    event: str | None = None
+    scenarios: tuple[str, ...] = ()
+    parts: tuple[str, ...] = ()
+    """Name a resource or node, which has measures of its own."""
+    ignored: tuple[str, ...] = ()
+    """Settings, further clocks and bookkeeping, which are judged only if --value names them."""
+    measures: tuple[str, ...] | None = None
+    """None stands for every other column that could be one."""
+    kind: Kind = "unknown"
+    where: tuple[tuple[str, str], ...] = ()
+    """Conditions on the rows, each unless --where has its own on that column."""
+    between: tuple[tuple[str, str], ...] | None = None
+    """The pairs of events in a log whose durations are measures. None stands for the common ones."""
+    is_complete: bool = False
+    """Whether no other column can be a key or a clock, so that none is looked for."""
+
+
 class Tag(NamedTuple):
     """A resource, node, scenario or file that a stream belongs to."""
 
@@ -79,6 +107,8 @@ class Stream:
     """What else --value may call it."""
     spans: np.ndarray | None = None
     """Each run's first and last time, (replications, 2), where its own rows do not show them."""
+    width: float | None = None
+    """The time step, where each step has a row for each of many agents or users."""
 
     @property
     def title(self) -> str:
@@ -99,29 +129,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     """For the message when --value names none of them."""
-
-
-def check_size(source: str, *, size: int = 0, cells: int = 0) -> None:
-    """Refuse a source that is past the size limit, before memory is spent on it."""
-    for amount, limit, unit in ((size, MAX_BYTES, "bytes"), (cells, MAX_CELLS, "cells")):
-        if amount > limit:
-            raise InputError(
-                f"{source} is too large: {amount:,} {unit}, and the limit is {limit:,}; "
-                "keep fewer columns, replications or observations"
-            )
-
-
-def counted(number: int, noun: str) -> str:
-    """`1 file`, `2,000 files`."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    """Names for a message, with the middle of a long list left out."""
-    return ", ".join(names if len(names) <= most else [*names[: most - 2], "...", names[-1]])
-
-
-def one_line(text: object, most: int = 200) -> str:
-    """Text from a file or a library, made fit for a one-line message."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)[: 2 * most]).split())
-    return line if len(line) <= most else line[: most - 3] + "..."
+    names_runs: bool = False
+    """Whether the format itself says which run and scenario each stream is, so that file names need not."""
+    stated: Stated = Stated()
+    """The roles that a table's columns were given, by which another table like it can be read."""

@@ -6,55 +6,88 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
-_RUN = "replications?|replicates?|replicas?|reali[sz]ations?|repetitions?|reps?|runs?"
-_RUN_LIKE = f"{_RUN}|seed|trial|iteration|iter|simulation|sim|sample_?path|path|chain"
+# The words of other languages are written without accents, which `means` takes off.
+_RUN = (
+    "replications?|replicates?|replicas?|reali[sz]ations?|repetitions?|reps?|runs?"
+    "|lauf|durchlauf|wiederholung|replikation|replicacion|repeticion|corrida|ejecucion|replicacao|execucao|essai"
+    "|replicazione|esecuzione|herhaling|replicatie|przebieg|прогон|запуск|重复|試行"
+)
+_INDEPENDENT = "seed|trial|simulation|sim|sample_?path|path|chain|walker|fork"
+_RUN_LIKE = f"{_RUN}|{_INDEPENDENT}|iteration|iter"
 _NUMBER = "(_?(id|no|nr|num|number|idx|index))?"
-_ENTITY = "customer|cust|patient|entity|job|packet|call|caller|client|item|part|order|request|agent|name"
+_MEMBER = "user|vu|virtual_user|thread|worker|client|agent|person|player|session|connection"
+_ENTITY = (
+    "customer|cust|patient|entity|job|packet|call|caller|client|item|part|order|request|agent|name|case|ticket"
+    "|vehicle|kunde|cliente|paciente|case_concept_name"
+)
 _UNIT = "(_(s|ms|us|ns|h|hrs?|secs?|seconds?|mins?|minutes?|hours?|days?|utc))?"
-_SPAN = "wait|delay|latency|sojourn|response|duration|time_in|flow_time"
-_ARRIVAL = f"(time_(of_)?|t_)?arriv(al|ed|e)(_?(time|date|at))?{_UNIT}"
+_SPAN = "wait|delay|latency|sojourn|response|duration|time_in|flow_time|stay|warte|dauer|attente|espera|attesa"
+_ARRIVAL = f"(time_(of_)?|t_)?(arriv(al|ed|e|ee|o)|ankunft(szeit)?|llegada|chegada)(_?(time|date|at))?{_UNIT}"
+_TIME = "time|clock|now|zeit|zeitpunkt|uhrzeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|時刻"
+_TOTAL = (
+    "(grand_|sub_?)?totals?|sum|avg|average|mean|overall|summary|summe|gesamt(summe|ergebnis)?|mittelwert"
+    "|durchschnitt|moyenne|somme|promedio|media|suma|soma|totale|totaal|gemiddelde|srednia|razem|итого|среднее"
+    "|合计|合計|平均"
+)
+_STATISTIC = "median|min|max|minimum|maximum|sd|std|st_?dev|std_dev|standard_deviation|var|variance|se|sem|count"
 
 # Each role's patterns, the surest first. They match the whole of a name's `key`.
 _ROLES = {
-    "replication": (f"(sim_|simulation_)?({_RUN})(_name|{_NUMBER})", f"(random_)?({_RUN_LIKE}){_NUMBER}"),
+    "replication": (
+        f"(sim_|simulation_)?({_RUN})(_name|{_NUMBER})",
+        f"(random_)?({_INDEPENDENT}){_NUMBER}",
+        f"(iteration|iter){_NUMBER}",
+    ),
     "time": (
-        f"((sim|simulation|simulated|model|current|event|audit)_?)?(time|clock|now){_UNIT}|env_now",
-        f"t{_UNIT}|times|time_?stamp{_UNIT}|date_?time",
+        f"((sim|simulations?|simulated|model|current|event|audit)_?)?({_TIME}){_UNIT}|env_now",
+        f"t{_UNIT}|times|(time_)?time_?stamp{_UNIT}|date_?time",
         _ARRIVAL,
-        f"(start|entry|enter)(_?(time|date))?{_UNIT}",
-        "date|(time_?)?steps?|ticks?|period|second|minute|hour|day|week|month|year",
+        f"(start|entry|enter)(_?(time|date|timestamp))?{_UNIT}",
+        "date|(time_?)?steps?|ticks?|period|second|minute|hour|day|week|month|year"
+        "|datum|fecha|tag|jour|dia|giorno|stunde|heure|hora|woche|monat|mois|mes|schritt",
     ),
     "arrival": (_ARRIVAL,),
     "entity": (f"id|id_number|({_ENTITY}){_NUMBER}",),
+    "member": (f"({_MEMBER})(_?name|{_NUMBER})",),
+    "event": (
+        "event(_?name)?|activity(_?name)?|concept_name|action|task|ereignis|aktivitat|evento|evenement",
+        "event_?type|state|status|stage",
+    ),
+    "lifecycle": ("(activity_)?life_?cycle(_transition|_id)?|transition",),
     "index": (
-        f"(obs|observation|sample|row|index|idx|interval|batch|{_RUN_LIKE}){_NUMBER}|i|j|k|n|no|nr|number",
+        f"(obs|observation|sample|draw|row|index|idx|interval|batch|{_RUN_LIKE}){_NUMBER}|i|j|k|n|no|nr|number",
         r"|unnamed_\d+|index_level_\d+|level_0|x",
     ),
     "pandas index": (r"|unnamed_\d+|(index_)?level_\d+",),
-    "group": (
-        "(resource|node|station|scenario|module|config|configuration|policy|experiment|variable|metric"
-        f"|measure|statistic|key|kpi)(_name|_label)?{_NUMBER}|(queue|server)_name",
+    "scenario": (f"(scenario|szenario|escenario|cenario|config|configuration|policy|experiment)(_name|_label)?{_NUMBER}",),
+    "part": (
+        "(resource|node|station|module|variable|metric|measure|statistic|key|kpi)"
+        f"(_name|_label)?{_NUMBER}|(queue|server)_name",
     ),
-    "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination",),
+    "place": (f"(server|queue|machine|ward|sensor|device|host|channel|lane|site|(.*_)?(class|type|priority)){_NUMBER}",),
+    "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination|rng",),
+    "bookkeeping": ("progress|time_remaining|step_?size(_bar)?|tree_?depth|n_leapfrog|diverg(ent|ing)|accept_stat",),
     "summary": (
-        r"((cum|cumulative|running|moving|welch|ensemble|overall|grand)_?)?(avg|average|mean|sum|total)(_.*)?"
-        r"|.*_(avg|average|mean)|median|min|max|minimum|maximum|sd|std|st_?dev|std_dev|var|variance|se|sem"
-        r"|count|(ci|lower|upper|half_?width)(_?.*)",
+        f"((cum|cumulative|running|moving|welch|ensemble|overall|grand)_?)?({_TOTAL})(_.*)?"
+        f"|.*_(avg|average|mean)|{_STATISTIC}|(ci|lower|upper|half_?width)(_?.*)",
     ),
+    "total": (f"(.*_)?({_TOTAL})(_.*)?|{_STATISTIC}|all(_({_RUN}))?",),
+    "cumulative": (r"(.*_)?(cum\w*|total|so_far|to_date)(_.*)?",),
     "run stem": (f"(.*_)?({_RUN_LIKE}){_NUMBER}(_.*)?|r",),
     "observation stem": ("obs|observation|t|time|step|tick|period|hour|day|week|customer|patient|job",),
     "plain stem": ("|v|x|y|c|f|var|col|column|field|unnamed|series|value",),
     "piece stem": (f"(.*_)?({_RUN_LIKE}|batch|part|chunk|worker|shard)(_.*)?",),
     "clock": (
         r"(.*_)?(start|started|begin|end|ended|finish|finished|exit|depart\w*|arriv\w*|date|enter|leave|left"
-        r"|done|complet\w*|timestamp|at)(_.*)?",
+        r"|done|complet\w*|discharged?|admitted|admission|timestamp|at)(_.*)?",
     ),
-    "duration": (f".*({_SPAN}|time|stay|arrival|departure).*|los",),
+    "duration": (f".*({_SPAN}|time|zeit|arrival|departure).*|los",),
     "span": (f".*({_SPAN}).*",),
     "level": (
-        r"(.*_)?(q?len|length|queue|busy|servers?|system|wip|inventory|stock|level|population|occupancy|nq"
-        r"|utili[sz]ation)(_.*)?",
+        r"(.*_)?(q?len|length|queue|busy|servers?|system|wip|inventory|stock|level|population|occupancy|nq|backlog"
+        r"|workload|buffer|utili[sz]ation|(number|num|n)_(waiting|present|in)|bestand)(_.*)?",
     ),
+    "count": (r"(number|num|n|no)_.*|.*_count",),
 }
 _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _ROLES.items()}
 _RUN_NUMBER = re.compile(rf"((?<![a-z])(?:{_RUN_LIKE}|r)[\W_]*|#)\d+")
@@ -65,16 +98,23 @@ def fold(name: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def key(name: str) -> str:
     """`Arrival Time (min)` and `arrivalTime` as `arrival_time`."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", re.sub(r"(?<=\w)\s*[(\[][^\d)\]]*[)\]]\s*$", "", name))
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID$)", "_", re.sub(r"(?<=\w)\s*[(\[][^\d)\]]*[)\]]\s*$", "", name))
     return re.sub(r"[\W_]+", "_", fold(words)).strip("_")
+
+
+@lru_cache(maxsize=2**14)
+def _word(name: str) -> str:
+    """A name's key without accents."""
+    word = key(name)
+    return word if word.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))
 
 
 def means(name: str, *roles: str) -> bool:
     """Whether the name is one that people use for any of these roles."""
-    return any(pattern.fullmatch(key(name)) for role in roles for pattern in _PATTERNS[role])
+    return any(pattern.fullmatch(_word(name)) for role in roles for pattern in _PATTERNS[role])
 
 
 def is_run_title(line: str) -> bool:
@@ -84,7 +124,7 @@ def is_run_title(line: str) -> bool:
 
 def ranked(names: Sequence[str], role: str) -> list[int]:
     """The positions of the names that suit a role, the surest first."""
-    keys = [key(name) for name in names]
+    keys = [_word(name) for name in names]
     return [at for pattern in _PATTERNS[role] for at, word in enumerate(keys) if pattern.fullmatch(word)]
 
 

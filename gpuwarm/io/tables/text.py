@@ -1,23 +1,26 @@
-"""Delimited text: its encoding, its separator, and a fast way through large files."""
+"""Delimited text: its encoding, its separator and its decimal mark."""
 
 import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io import cells
-from gpuwarm.io.dataset import check_size, one_line
-from gpuwarm.io.frames import codes, floats
-from gpuwarm.io.rows import Heading, Row, find_heading, from_rows, is_comment, joined_blocks, top
-from gpuwarm.io.table import Table, encode, locator
+from gpuwarm.io.limits import check_size
+from gpuwarm.io.tables import cells, dates
+from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
+from gpuwarm.io.tables.large import with_arrow
+from gpuwarm.io.tables.rows import from_rows
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import one_line
 
 ARROW_FROM = 500_000  # bytes; a smaller file is read in less time than pyarrow takes to load
-_ONLY_MISSING = re.compile(rb'\n[,;\t]*["nN#<]')  # starts a row that has no number, yet is not blank
+_WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,7 +48,21 @@ def normalise(source: str, data: bytes) -> bytes:
         raise InputError(f"{source} is not text, nor a format that gpuwarm reads; export it as CSV")
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
-    return data.removesuffix(b"\x1a")
+    return _unwrapped(data.removesuffix(b"\x1a"))
+
+
+def _unwrapped(data: bytes) -> bytes:
+    """A spreadsheet that did not know the separator saves each line as one quoted cell. This takes the quotes off."""
+    lines = data[-4000:].rstrip().splitlines()[1:][-5:]
+    matches = [_WRAPPED.fullmatch(line) for line in lines]
+    if not lines or not all(m and re.search(b"[,;\t]", m[1]) and not _is_one_value(m[1]) for m in matches):
+        return data
+    return _WRAPPED.sub(lambda match: match[1].replace(b'""', b'"'), data)
+
+
+def _is_one_value(cell: bytes) -> bool:
+    text = cell.decode(errors="replace")
+    return cells.is_number(text) or dates.is_stamp(text) or text.startswith("[")
 
 
 def split(source: str, data: bytes, separator: str) -> Iterator[Row]:
@@ -66,30 +83,52 @@ def split(source: str, data: bytes, separator: str) -> Iterator[Row]:
         raise InputError(f"{source}, line {line}: {one_line(error)}; correct the line") from None
 
 
-def read_text(source: str, data: bytes) -> Table:
+def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     """The table in normalised text."""
     if not re.search(rb"\S", data):
         raise InputError(f"{source} is empty; check that the simulation wrote its output")
-    separator = _separator(data)
-    likely = "," if separator in ";\t" and _has_decimal_commas(data) else "."
+    separator = find_separator(data, decimal)
     head = top(split(source, data, separator))
-    later = [row for _, row in split(source, _spread(data), separator) if row and not is_comment(row)]
-    later = later if len(head) >= 20 else []
-    heading = find_heading(source, head, likely, later)
+    heading = find_heading(source, head, _cells(source, _spread(data), separator) if len(head) >= 20 else [])
+    decimal = decimal or _decimal_mark(source, data, separator, heading)
     if not any(heading.names) and len(heading.names) > len(head) and separator != " ":
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
-        heading.names += [""] * (widest - len(heading.names)) * (widest > 50)
+        if widest > MANY_COLUMNS:
+            heading.names += [""] * (widest - len(heading.names))
     if len(data) >= ARROW_FROM:
         lines = data.count(b"\n") + 1
         check_size(source, cells=lines * len(heading.names))
-        if table := _with_arrow(source, data, separator, heading, lines):
+        if table := with_arrow(source, data, separator, heading, decimal, lines):
             return table
-    return from_rows(source, split(source, data, separator), heading)
+    return from_rows(source, split(source, data, separator), heading, decimal)
 
 
-def _has_decimal_commas(data: bytes) -> bool:
-    """Whether commas stand between digits, and are not rare beside points."""
-    return b"," in data and bool(re.search(rb",(?<=\d,)\d", data)) and data.count(b",") >= data.count(b".") / 3
+def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
+    return [row for _, row in split(source, lines, separator) if row and not is_comment(row)]
+
+
+def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) -> str:
+    """The mark that the sampled rows show, or else that the lines with points or commas in them show."""
+    if separator == "," and b'"' not in data and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
+        return "."
+    with suppress(cells.AmbiguousMark):
+        if mark := cells.decimal_mark(source, heading.sample, separator):
+            return mark
+    start = sum(map(len, islice(io.BytesIO(data), heading.first_line - 1)))
+    signs = (b".", b'"' if separator == "," else b",")
+    marked = _cells(source, b"".join(line for sign in signs for line in _lines_with(data, sign, start)), separator)
+    return cells.decimal_mark(source, [*heading.sample, *marked], separator) or "."
+
+
+def _lines_with(data: bytes, sign: bytes, start: int) -> Iterator[bytes]:
+    """The first lines that have this character in them, up to 200 kB."""
+    size = 0
+    while size < 200_000 and (at := data.find(sign, start)) >= 0:
+        start = data.find(b"\n", at) + 1 or len(data)
+        line = data[data.rfind(b"\n", 0, at) + 1 : start]
+        size += len(line)
+        if line.count(b'"') % 2 == 0:
+            yield line.rstrip() + b"\n"
 
 
 def _spread(data: bytes) -> bytes:
@@ -101,15 +140,15 @@ def _spread(data: bytes) -> bytes:
     return b"".join(line for line in lines if len(line) < 20_000 and line.count(b'"') % 2 == 0)
 
 
-def _separator(data: bytes) -> str:
+def find_separator(data: bytes, decimal: str | None = None) -> str:
     """The separator that leaves the largest share of numbers; of equals, the one least likely in a cell."""
-    lines = [line[:2000].decode(errors="replace").strip("\r\n") for line in islice(io.BytesIO(data), 80)]
-    if declared := re.fullmatch(r'"?sep=([^"\w])"?', lines[0], re.IGNORECASE):
-        return declared[1]
+    lines = [line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)]
+    if declared := re.match(rb'(?i)"?sep=([^"\w])"?\r?\n', data):
+        return declared[1].decode(errors="replace")
     lines = [line for line in lines if line.strip(' \t,;|"') and not is_comment([line])]
     body = lines[len(lines) // 2 :][-12:]
-    if _one_column_of_decimal_commas(lines, body):
-        return ";"
+    if _one_column_of_decimal_commas(lines, body, decimal):
+        return "\t"
 
     def share(separator: str) -> float:
         texts = [" ".join(line.split()) if separator == " " else line for line in body]
@@ -126,7 +165,11 @@ def _separator(data: bytes) -> str:
     return best if shares.get(best, -1) > -1 else ","
 
 
-def _one_column_of_decimal_commas(lines: list[str], body: list[str]) -> bool:
+def _has_cells(line: bytes) -> bool:
+    return not line.startswith((b"# ", b"#\n"))
+
+
+def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: str | None) -> bool:
     """`0,53` is one number or two. A header of one name tells, as does a zero that leads the second half."""
     pattern = re.compile(r"\s*(-?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")
     if not all(map(pattern.fullmatch, body)) or not any("," in line for line in lines[1:]):
@@ -136,60 +179,6 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str]) -> bool:
     if any("," in title for title in titles):
         return False
     halves = [match.groups("") for match in matches if match]
-    if any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
+    if decimal == "," or any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
     return bool(titles) and not (np.diff([float(whole) for whole, _ in halves]) > 0).all()
-
-
-def _with_arrow(source: str, data: bytes, separator: str, heading: Heading, lines: int) -> Table | None:
-    """The table that `from_rows` would give, or None if some row needs its closer look."""
-    import pyarrow as pa
-    from pyarrow import csv as arrow_csv
-
-    width, stream = len(heading.names), io.BytesIO(data)
-    start = sum(map(len, islice(stream, heading.first_line - 1)))
-    # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
-    by_row = width > 2000 and width > lines and not set(heading.texts) - {0}
-    types = {str(at): pa.float64() for at in range(1 if by_row else width)}
-    if not by_row:
-        types |= {str(at): pa.dictionary(pa.int32(), pa.string()) for at in heading.texts}
-    block = max(2**22, 200 * len(data) // lines)
-    settings = (
-        arrow_csv.ReadOptions(column_names=list(types), block_size=min(block, 2**30), use_threads=False),
-        arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        arrow_csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=heading.decimal),
-    )
-    end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n "))
-    numbers = np.full((lines, width), np.nan) if by_row else np.empty((width, lines))
-    known: dict[int, dict[str, int]] = {column: {} for column in heading.texts}
-    rows = 0
-    try:
-        if by_row:
-            for rows, line in enumerate(stream, 1):
-                if known:
-                    label, _, line = line.partition(separator.encode())
-                    numbers[rows - 1, :1] = encode([label.decode().strip().strip('"')], known[0])
-                column = pa.BufferReader(line.replace(separator.encode(), b"\n") or b"\n")
-                values = np.concatenate([floats(batch[0]) for batch in arrow_csv.open_csv(column, *settings)])
-                numbers[rows - 1, len(known) : len(known) + len(values)] = values
-            numbers = numbers.T
-        else:
-            for batch in arrow_csv.open_csv(pa.BufferReader(pa.py_buffer(data)[start:end]), *settings):
-                for at, column in enumerate(batch.columns):
-                    values = codes(column, known[at]) if at in known else floats(column)
-                    numbers[at, rows : rows + len(batch)] = values
-                rows += len(batch)
-    except ValueError:
-        return None
-    blank = np.isnan(numbers[:, :rows])
-    if separator == " " and blank.any():  # Arrow takes two spaces for an empty cell
-        return None
-    used = np.flatnonzero(~blank.all(axis=0))
-    multiline = any("\n" in label for seen in known.values() for label in seen)
-    if multiline or not len(used) or used[0] or (len(used) < rows and _ONLY_MISSING.search(data, start)):
-        return None
-    numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
-    locate = locator(source, heading.names, "line", used + heading.first_line)
-    labels = {column: list(seen) for column, seen in known.items()}
-    warnings = heading.warnings + (joined_blocks(source, used + heading.first_line) if width == 1 else [])
-    return Table(source, heading.names, numbers, locate, labels, warnings=warnings)

@@ -1,0 +1,105 @@
+"""What any table may hold that is not data: marks for missing values, and rows or runs that sum up the others."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpuwarm.io.names import fold, means
+from gpuwarm.io.tables import cells
+from gpuwarm.io.tables.table import Table, look_up
+from gpuwarm.io.wording import counted, one_line
+
+_LEADING = 50  # the columns in which a row's label is looked for
+
+
+def clear_marks(table: Table, marks: Sequence[str], decimal: str | None) -> None:
+    """Empty the cells that --missing names."""
+    words = set(map(fold, marks))
+    for column, labels in list(table.labels.items()):
+        if words.intersection(map(fold, labels)):
+            codes = [np.nan if fold(label) in words else at for at, label in enumerate(labels)]
+            table.set_texts(column, look_up(codes, table.numbers[column]), labels)
+            table.type_texts(column, decimal)
+    faults = {at: {row: x for row, x in own.items() if fold(x) not in words} for at, own in table.faults.items()}
+    table.faults = {at: own for at, own in faults.items() if own}
+    values = [cells.any_number(mark) for mark in marks if cells.is_number(mark)]
+    for column in set(range(len(table.names))) - set(table.labels) if values else ():
+        table.numbers[column, np.isin(table.numbers[column], np.array(values))] = np.nan
+
+
+def check_marks(table: Table, column: int, values: np.ndarray) -> None:
+    """Refuse a measure with a value such as -999 that lies far from all the others."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    for mark in (low, high):
+        if not re.fullmatch(r"-1|-99+(\.9+)?|999+(\.9+)?|-?1e\+(20|30|99)", f"{mark:.12g}"):
+            continue
+        others = values[(values != mark) & ~np.isnan(values)]
+        if len(others) < 10 or not np.ptp(others):
+            continue
+        if mark == -1:  # among measurements that are never negative
+            is_apart = others.min() >= 0 and len(np.unique(others[:1000] % 1)) > 10
+        else:
+            is_apart = np.abs(others - mark).min() > np.ptp(others) or mark < 0 <= others.min()
+        if is_apart:
+            fault = f"{mark:.12g} lies apart from the other values, and may stand for a missing one"
+            row = int((table.numbers[column] == mark).argmax())
+            raise table.refuse(column, row, fault, f"give --missing={mark:.12g} if so, and --missing none if not")
+
+
+def without_summaries(table: Table) -> Table:
+    """The table without its rows of totals or averages, and without a run that is the average of the others."""
+    found: dict[int, tuple[int, str]] = {}
+    for column in range(min(len(table.names), _LEADING)) if len(table.names) > 1 else ():
+        texts = _summary_labels(table, column) if column in table.labels else _summary_faults(table, column)
+        found = {row: (column, text) for row, text in texts.items()} | found
+    found = dict.fromkeys(_rows_of_sums(table), (0, "sum")) | found
+    if not found or len(found) == table.rows:
+        return table
+    column, text = found[min(found)]
+    more = f", with {counted(len(found) - 1, 'more row')} of summaries" if len(found) > 1 else ""
+    place = table.locate(column, min(found)).rpartition(", column")[0]
+    kept = table.subset(np.delete(np.arange(table.rows), list(found)))
+    kept.warnings.append(f"{place}: the row {one_line(text, 40)!r} was left out{more}")
+    return kept
+
+
+def _summary_faults(table: Table, column: int) -> dict[int, str]:
+    """Words such as Total among a column's numbers, and the quartiles that follow them in pandas' `describe`."""
+    faults = table.faults.get(column, {})
+    words = {text for text in set(faults.values()) if means(text, "total", "summary")}
+    found = {row: text for row, text in faults.items() if text in words}
+    for row in [row for row, text in found.items() if text == "min" and found.get(row + 4) == "max"]:
+        found |= dict.fromkeys(range(row + 1, row + 4), "quartile")
+    return found
+
+
+def _summary_labels(table: Table, column: int) -> dict[int, str]:
+    """Words such as Total in a text column, if they are rare there or its other labels count runs or days."""
+    labels, codes = table.labels[column], table.numbers[column]
+    odd = [at for at, label in enumerate(labels) if not label[-1:].isdigit() or "otal" in label]
+    words = [at for at in odd[-2000:] if means(labels[at], "total")]
+    if not words or len(words) == len(labels):
+        return {}
+    counts = np.bincount(codes[codes >= 0].astype(int), minlength=len(labels))
+    others = np.delete(np.arange(len(labels)), words)
+    are_numbered = all(re.search(r"\d", labels[at]) for at in others[:100]) and not means(table.names[column], "part")
+    if not (are_numbered or means(table.names[column], "replication", "time")):
+        words = [at for at in words if 20 * counts[at] <= np.median(counts[others])]
+    return {int(row): labels[int(codes[row])] for row in np.flatnonzero(np.isin(codes, words))}
+
+
+def _rows_of_sums(table: Table) -> list[int]:
+    """The last row of the table or of each block, where some column has in it the sum of the rows above."""
+    blocks = np.zeros(1, int) if table.blocks is None else np.flatnonzero(np.diff(table.blocks.numbers, prepend=-1))
+    ends = np.append(blocks[1:], table.rows)
+    numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
+    last, before = (np.abs(table.numbers[np.ix_(numeric, np.maximum(ends - back, 0))]) for back in (1, 2))
+    found = []
+    for block in np.flatnonzero((ends - blocks > 10) & (last > 3 * before).any(axis=0)):
+        above, total = table.numbers[numeric, blocks[block] : ends[block] - 1], table.numbers[numeric, ends[block] - 1]
+        is_sum = np.abs(np.nansum(above, axis=1) - total) <= 1e-4 * np.abs(total)
+        is_large = np.abs(total) > 5 * np.nan_to_num(np.abs(above)).max(axis=1)
+        if (is_sum & is_large).any():
+            found.append(int(ends[block]) - 1)
+    return found

@@ -1,0 +1,93 @@
+"""Large delimited text, parsed by Arrow."""
+
+import io
+import re
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.io.tables import cells
+from gpuwarm.io.tables.frames import codes, floats
+from gpuwarm.io.tables.heading import Heading
+from gpuwarm.io.tables.rows import finished
+from gpuwarm.io.tables.table import Table, encode
+
+_ONLY_MISSING = re.compile(rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))')  # starts a row that has no number, yet is not blank
+
+Known = dict[int, dict[str, int]]
+
+
+def with_arrow(source: str, data: bytes, separator: str, heading: Heading, decimal: str, lines: int) -> Table | None:
+    """The table that `from_rows` would give, or None if some row needs its closer look."""
+    from pyarrow import csv
+
+    width = len(heading.names)
+    start = sum(map(len, islice(io.BytesIO(data), heading.first_line - 1)))
+    # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
+    by_row = width > max(2000, lines) and not set(heading.texts) - {0}
+    types = {"0": "float64"} if by_row else _types(heading)
+    block = min(max(2**22, 200 * len(data) // lines), 2**30)
+    settings = (
+        csv.ReadOptions(column_names=list(types), block_size=block, use_threads=False),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=decimal),
+    )
+    known: Known = {column: {} for column in heading.texts}
+    try:
+        numbers = (_by_rows if by_row else _by_columns)(data, start, (width, lines), known, settings)
+    except ValueError:
+        return None
+    blank = np.isnan(numbers)
+    used = np.flatnonzero(~blank.all(axis=0))
+    if not len(used) or used[0] or (separator == " " and blank.any()):  # Arrow takes two spaces for an empty cell
+        return None
+    if _has_other_rows(heading, known) or (len(used) < blank.shape[1] and _ONLY_MISSING.search(data, start)):
+        return None
+    numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
+    return finished(source, heading, numbers, known, used + heading.first_line, decimal)
+
+
+def _types(heading: Heading) -> dict[str, Any]:
+    import pyarrow as pa
+
+    text = pa.dictionary(pa.int32(), pa.string())
+    return {str(at): text if at in heading.texts else pa.float64() for at in range(len(heading.names))}
+
+
+def _has_other_rows(heading: Heading, known: Known) -> bool:
+    """Whether a text column holds a line break, a comment or its own name."""
+    return any(
+        heading.names[column] in seen or any("\n" in label or (not column and label[0] == "#") for label in seen)
+        for column, seen in known.items()
+    )
+
+
+def _by_columns(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n "))
+    numbers, rows = np.empty(shape), 0
+    for batch in csv.open_csv(pa.BufferReader(pa.py_buffer(data)[start:end]), *settings):
+        for at, column in enumerate(batch.columns):
+            numbers[at, rows : rows + len(batch)] = codes(column, known[at]) if at in known else floats(column)
+        rows += len(batch)
+    return numbers[:, :rows]
+
+
+def _by_rows(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    stream, separator = io.BytesIO(data), settings[1].delimiter.encode()
+    stream.seek(start)
+    numbers, rows = np.full(shape[::-1], np.nan), 0
+    for rows, line in enumerate(stream, 1):
+        if known:
+            label, _, line = line.partition(separator)
+            numbers[rows - 1, :1] = encode([label.decode().strip().strip('"')], known[0])
+        column = pa.BufferReader(line.replace(separator, b"\n") or b"\n")
+        values = np.concatenate([floats(batch[0]) for batch in csv.open_csv(column, *settings)])
+        numbers[rows - 1, len(known) : len(known) + len(values)] = values
+    return numbers[:rows].T

@@ -1,0 +1,235 @@
+"""A table from any source, as one matrix of numbers that can still say where each cell came from."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.dataset import Stated
+from gpuwarm.io.names import fold, key
+from gpuwarm.io.tables import cells
+from gpuwarm.io.wording import listed, one_line
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """How the rows came divided."""
+
+    kind: Literal["runs", "files", "headers"]
+    """Runs are known to be replications. Files and the rows below each repeat of the header may be."""
+    numbers: np.ndarray
+    """Each row's block, in rising order."""
+    names: list[str]
+
+
+@dataclass
+class Table:
+    source: str
+    names: list[str]
+    """Empty strings where there is no header."""
+    numbers: np.ndarray
+    """(columns, rows), with NaN where a cell has no number."""
+    locate: Callable[[int, int], str]
+    """Gives a column and a row as a place that the user can find."""
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    """The texts of each text column, whose numbers are positions among these."""
+    faults: dict[int, dict[int, str]] = field(default_factory=dict)
+    """The texts within each column of numbers, by row."""
+    dated: set[int] = field(default_factory=set)
+    """The columns of dates or durations, which are held as seconds."""
+    blocks: Blocks | None = None
+    warnings: list[str] = field(default_factory=list)
+    stated: Stated = field(default_factory=Stated)
+
+    @property
+    def rows(self) -> int:
+        return self.numbers.shape[1]
+
+    def name(self, column: int) -> str:
+        return self.names[column] or f"column {column + 1}"
+
+    def label(self, column: int, value: float) -> str:
+        """A cell's value as the user wrote it."""
+        if np.isnan(value):
+            return "blank"
+        return one_line(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
+
+    def find(self, wanted: str) -> int | None:
+        """The column with this name, however it is spelled, or else with this number."""
+        for spelling in (str, fold, key):
+            word = spelling(wanted)
+            found = [at for at in range(len(self.names)) if spelling(self.name(at)) == word]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.source} has {len(found)} columns called {wanted!r}; "
+                    f"give one by its number ({listed([str(at + 1) for at in found])})"
+                )
+            if found:
+                return found[0]
+        return int(wanted) - 1 if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.names) else None
+
+    def require(self, option: str, wanted: str) -> int:
+        column = self.find(wanted)
+        if column is None:
+            names = listed([self.name(at) for at in range(len(self.names))], 16)
+            raise InputError(
+                f"{self.source} has no column {wanted!r}; give {option} the name or number of one of {names}"
+            )
+        return column
+
+    def values(self, column: int) -> np.ndarray:
+        """A column that must hold finite numbers, or NaN where it has none."""
+        values = self.numbers[column]
+        if self.labels.get(column):
+            texts = [at for at, text in enumerate(self.labels[column]) if cells.number(text) is None]
+            row = int(np.isin(values, texts).argmax())
+            raise self._not_a_number(column, row, self.label(column, values[row]))
+        if self.faults.get(column):
+            raise self._not_a_number(column, *min(self.faults[column].items()))
+        if np.isinf(values).any():
+            raise self.refuse(column, int(np.isinf(values).argmax()), "the value is infinite")
+        return values
+
+    def _not_a_number(self, column: int, row: int, text: str) -> InputError:
+        remedy = "correct the cell, or give it to --missing if it stands for no value"
+        return self.refuse(column, row, f"{one_line(text, 40)!r} is not a number", remedy)
+
+    def refuse(self, column: int, row: int, fault: str, remedy: str = "correct the cell") -> InputError:
+        return InputError(f"{self.locate(column, row)}: {fault}; {remedy}")
+
+    def subset(self, rows: np.ndarray) -> "Table":
+        """A copy with only these rows, which are in rising order."""
+        faults = {}
+        for column, own in self.faults.items():
+            kept = np.flatnonzero(np.isin(rows, list(own)))
+            if len(kept):
+                faults[column] = {int(at): own[rows[at]] for at in kept}
+        table = replace(
+            self,
+            names=list(self.names),
+            numbers=self.numbers.take(rows, axis=1),
+            locate=lambda column, row: self.locate(column, int(rows[row])),
+            labels={},
+            faults=faults,
+            dated=set(self.dated),
+            blocks=self.blocks and replace(self.blocks, numbers=self.blocks.numbers[rows]),
+            warnings=list(self.warnings),
+        )
+        for column, labels in self.labels.items():
+            table.set_texts(column, table.numbers[column], labels)
+        return table
+
+    def set_texts(self, column: int, codes: np.ndarray, labels: Sequence[str]) -> None:
+        """Make a column text, keeping only those labels that it uses."""
+        used = np.flatnonzero(np.bincount(codes[codes >= 0].astype(int), minlength=len(labels)))
+        self.numbers[column] = codes if len(used) == len(labels) else np.where(codes >= 0, used.searchsorted(codes), codes)
+        self.labels[column] = [labels[at] for at in used]
+
+    def as_text(self, column: int) -> None:
+        """Make a column text if it has both words and numbers, as a column of run labels may."""
+        if faults := self.faults.pop(column, None):
+            known: dict[str, int] = {}
+            codes = _recoded(self, column, known)
+            codes[list(faults)] = encode(list(faults.values()), known)
+            self.set_texts(column, codes, list(known))
+
+    def type_texts(self, column: int, decimal: str | None) -> None:
+        """Make a text column numbers, if most of its cells are."""
+        codes, labels = self.numbers[column], cells.without_unit(self.labels[column])
+        sample = codes[:: 1 + len(codes) // 200]
+        sample = sample[sample >= 0] if (sample >= 0).any() else codes[codes >= 0][:200]
+        if 2 * sum(cells.any_number(labels[int(code)]) is None for code in sample) > len(sample):
+            return
+        decimal = decimal or cells.decimal_mark(self.source, ([*[""] * column, text] for text in labels[:2000]))
+        values, texts = cells.numbers(labels, decimal or ".")
+        if texts:
+            self.faults[column] = {int(row): labels[int(codes[row])] for row in np.flatnonzero(np.isin(codes, texts))}
+        self.numbers[column] = look_up(values, codes)
+        del self.labels[column]
+
+    def append(self, name: str, values: np.ndarray) -> None:
+        """Add a column that was worked out from the others."""
+        locate, width = self.locate, len(self.names)
+        self.locate = lambda column, row: locate(column if column < width else 0, row)
+        self.names, self.numbers = [*self.names, name], np.vstack([self.numbers, values])
+
+
+def locator(
+    source: str, names: Sequence[str], unit: str = "row", lines: np.ndarray | None = None
+) -> Callable[[int, int], str]:
+    """Names a cell by its source, its line or row (counted from 1), and its column."""
+
+    def locate(column: int, row: int) -> str:
+        name = f" ({names[column]})" if names[column] else ""
+        return f"{source}, {unit} {row + 1 if lines is None else lines[row]}, column {column + 1}{name}"
+
+    return locate
+
+
+def encode(texts: Sequence[str], known: dict[str, int]) -> np.ndarray:
+    """Text cells as positions in `known`, which grows to hold them. Empty cells become NaN."""
+    codes = {
+        text: np.nan if text.strip() in ("", "NA") else known.setdefault(text.strip(), len(known))
+        for text in dict.fromkeys(texts)
+    }
+    return np.array([codes[text] for text in texts], dtype=float)
+
+
+def look_up(values: Sequence[float] | np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """The value at each of these positions, and NaN where there is no position."""
+    return np.append(values, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
+
+
+def _recoded(table: Table, column: int, known: dict[str, int]) -> np.ndarray:
+    """Any column's cells as positions in `known`."""
+    if column in table.labels:
+        return look_up(encode(table.labels[column], known), table.numbers[column])
+    distinct, which = np.unique(table.numbers[column], return_inverse=True)
+    return encode(["" if np.isnan(value) else table.label(column, value) for value in distinct], known)[which]
+
+
+def stack(source: str, tables: Sequence[Table], kind: Literal["runs", "files"], names: Sequence[str]) -> Table:
+    """Tables with the same columns in any order, one below the other."""
+    first = tables[0]
+    orders = [_order(table.names, first.names) for table in tables]
+    starts = np.cumsum([0, *(table.rows for table in tables)])
+    blocks = Blocks(kind, np.repeat(np.arange(len(tables)), np.diff(starts)), list(names))
+
+    def locate(column: int, row: int) -> str:
+        block = blocks.numbers[row]
+        return tables[block].locate(orders[block][column], int(row - starts[block]))
+
+    numbers = np.concatenate([table.numbers[order] for table, order in zip(tables, orders, strict=True)], axis=1)
+    whole = Table(source, first.names, numbers, locate, {}, {}, set(first.dated), blocks, _shared(tables), first.stated)
+    for column in range(len(first.names)):
+        pieces = [(table, order[column], start) for table, order, start in zip(tables, orders, starts, strict=False)]
+        for table, at, start in pieces:
+            if at in table.faults:
+                whole.faults.setdefault(column, {}).update({start + row: x for row, x in table.faults[at].items()})
+        if any(at in table.labels for table, at, _ in pieces):
+            known: dict[str, int] = {}
+            codes = np.concatenate([_recoded(table, at, known) for table, at, _ in pieces])
+            faults = whole.faults.pop(column, {})
+            codes[list(faults)] = encode(list(faults.values()), known)
+            whole.set_texts(column, codes, list(known))
+            whole.type_texts(column, ".")
+    return whole
+
+
+def _order(names: list[str], wanted: list[str]) -> list[int]:
+    if names == wanted:
+        return list(range(len(names)))
+    own, theirs = (np.argsort([fold(name) for name in each], kind="stable") for each in (names, wanted))
+    return own[np.argsort(theirs)].tolist()
+
+
+def _shared(tables: Sequence[Table]) -> list[str]:
+    """The tables' warnings, with each said once."""
+    said = defaultdict(list)
+    for table in tables:
+        for warning in table.warnings:
+            said[warning.removeprefix(table.source)].append(warning)
+    return [same[0] + (f" (likewise in {len(same) - 1:,} more)" if same[1:] else "") for same in said.values()]
