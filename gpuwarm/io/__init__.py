@@ -1,10 +1,11 @@
 """Users' files, tables and arrays, read as measures of shape (replications, observations).
 
-Files become tables (`formats`), tables become streams (`layouts`), and streams become measures (`resampling`).
+There are three stages. A known format states the role of each column (`formats`). Any other table is parsed to typed
+cells (`tables`), whose roles are inferred (`inference`). The streams are then brought to a common index (`resampling`).
 """
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,45 +13,47 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.arrays import from_array
+from gpuwarm.io.arrays import dimensions, from_array
 from gpuwarm.io.dataset import Dataset, Measure, TooFewRows
-from gpuwarm.io.frames import from_frame, is_table
-from gpuwarm.io.measures import build
-from gpuwarm.io.resampling import resample, round_up
-from gpuwarm.io.results import ResultMeasure, ResultReader
+from gpuwarm.io.labelled import is_labelled, read_labelled
+from gpuwarm.io.tables.frames import is_table
 from gpuwarm.io.writing import write
 
-__all__ = [
-    "Dataset",
-    "Measure",
-    "ResultMeasure",
-    "ResultReader",
-    "TooFewRows",
-    "from_array",
-    "is_table",
-    "read",
-    "resample",
-    "round_up",
-    "write",
-]
+__all__ = ["Dataset", "Measure", "TooFewRows", "from_array", "is_plain_array", "is_table", "read", "write"]
+
+
+def is_plain_array(source: Any) -> bool:
+    """Whether a source can only be (replications, observations), so that `from_array` takes it and no option applies."""
+    return not (_is_paths(source) or is_table(source) or is_labelled(source) or _is_container(source))
 
 
 def read(source: Any, **keywords: Any) -> Dataset:
-    """Read a file, a folder, a DataFrame, or several of one kind. The keywords are those of `FileOptions`."""
-    from gpuwarm.io.collection import gather, read_files, read_tables
+    """Read files, folders, DataFrames, dicts or labelled arrays. The keywords are those of `FileOptions`."""
+    from gpuwarm.io.collection import gather, read_files, read_objects
+    from gpuwarm.io.measures import build
 
     options = FileOptions(**{name: value for name, value in keywords.items() if value is not None})
     if options.replication and options.layout in ("wide", "single"):
         raise InputError(f"--layout {options.layout} has no column of replications; leave out --replication")
     with np.errstate(all="ignore"):  # columns are compared before their infinities are refused
-        if is_table(source):
-            frames = source if isinstance(source, list | tuple) else [source]
-            tables = [
-                from_frame(frame, f"table {at}" if frames[1:] else "the table") for at, frame in enumerate(frames)
-            ]
-            return build(read_tables(tables, options), options)
+        if is_labelled(source):
+            return build(read_labelled(source, options), options)
+        if is_table(source) or _is_container(source):
+            return build(read_objects(source, options), options)
         files = gather(_paths(source))
         return build(read_files(files, options), options, tuple(files))
+
+
+def _is_paths(source: Any) -> bool:
+    paths = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(path, str | os.PathLike) for path in paths)
+
+
+def _is_container(source: Any) -> bool:
+    """Whether it is a dict, a list of records, or an array with fields or with a measure on each further axis."""
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    has_fields = isinstance(source, np.ndarray) and source.dtype.names is not None
+    return (isinstance(first, Mapping) and (first is source or bool(first))) or has_fields or dimensions(source) > 2
 
 
 def _paths(source: Any) -> list[Path]:

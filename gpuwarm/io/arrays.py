@@ -5,8 +5,12 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Dataset, Measure, Options, Reading, Stream, counted, one_line
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io import limits
+from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
 from gpuwarm.io.diagnostics import examine, time_axis
+from gpuwarm.io.tables.cells import any_number, is_number
+from gpuwarm.io.wording import counted, one_line
 
 
 def from_array(array: Any) -> Dataset:
@@ -21,13 +25,16 @@ def described(values: Any, kind: str = "array") -> Dataset:
     return Dataset((measure,), f"{kind}: {shape}", _transposed(values, "pass its transpose"))
 
 
-def read_array(source: str, name: str, array: Any, options: Options) -> Reading:
+def read_array(source: str, name: str, array: Any, options: FileOptions) -> Reading:
     """An array from a file. Unlike one in memory, its runs may differ in length."""
     if options.time or options.replication or options.layout in ("long", "single"):
         raise InputError(
             f"{source} is an array with no named columns; leave out --time and --replication, "
             "and give --layout wide only if it has a column per replication"
         )
+    options.refuse("a table's rows and columns", f"{source} is an array", "scenario", "where", "between")
+    if dimensions(array) > 2:
+        return _read_elements(source, name, array, options)
     values: list[np.ndarray] | np.ndarray
     warnings: tuple[str, ...] = ()
     if not options.layout and _is_ragged(array):
@@ -38,8 +45,57 @@ def read_array(source: str, name: str, array: Any, options: Options) -> Reading:
             values = np.ascontiguousarray(values.T)
         elif not options.layout:
             warnings = _transposed(values, "give --layout wide")
+    _check_marks(source, values, options)
     stream = Stream(name, [str(row) for row in range(len(values))], values)
     return Reading([stream], "array", warnings=list(warnings))
+
+
+def _check_marks(source: str, values: list[np.ndarray] | np.ndarray, options: FileOptions) -> None:
+    for mark in filter(is_number, options.missing):
+        if any((run == any_number(mark)).any() for run in values):
+            raise InputError(f"{source} holds {mark}, but an array cannot have gaps; give a table with times instead")
+
+
+def dimensions(array: Any) -> int:
+    """How deep an array or nested lists go, by their first items."""
+    depth = 0
+    while isinstance(array, list | tuple) and array and depth <= limits.MAX_NESTING:
+        array, depth = array[0], depth + 1
+    return depth + getattr(array, "ndim", 0)
+
+
+def check_elements(source: str, count: int) -> None:
+    if count > limits.MAX_ELEMENTS:
+        raise InputError(
+            f"{source} has {count:,} elements at each observation, and the limit is {limits.MAX_ELEMENTS:,}; "
+            "give fewer of them"
+        )
+
+
+def _read_elements(source: str, name: str, array: Any, options: FileOptions) -> Reading:
+    """(chain, draw, parameter), with a measure for each parameter. With --layout wide the draws come first."""
+    try:
+        values = np.asanyarray(array)
+    except ValueError:
+        raise InputError(f"{source} has lists of different lengths; give (replications, observations, measures)") from None
+    values = values.swapaxes(0, 1) if options.layout == "wide" else values
+    if not values.size or (values.shape[1] < 10 and not options.layout):
+        raise InputError(
+            f"{source} has the shape {values.shape}, with {counted(values.shape[1], 'observation')} on its second axis; "
+            "give (replications, observations, measures), or --layout wide if the observations come first"
+        )
+    check_elements(source, values[0, 0].size)
+    reading, labels = Reading([], "array"), [str(row) for row in range(len(values))]
+    for place in np.ndindex(values.shape[2:]):
+        title = f"{name}[{', '.join(map(str, place))}]"
+        element = checked(f"{source}, {title}", values[:, :, *place])
+        reading.streams.append(Stream(title, labels, np.ascontiguousarray(element), aliases=(name,)))
+    if not options.layout and _transposed(np.asarray(reading.streams[0].values), ""):
+        raise InputError(
+            f"{source} has the shape {values.shape}, and its first axis looks like time; give --layout wide if it is, "
+            "or --layout transposed if it numbers the replications"
+        )
+    return reading
 
 
 def checked(source: str, array: Any) -> np.ndarray:

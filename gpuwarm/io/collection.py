@@ -1,4 +1,4 @@
-"""Several files or sheets: which are replications, which are separate measures, and which are strays."""
+"""Several files or sheets: which are replications, which are scenarios or separate measures, and which are strays."""
 
 import glob
 import os
@@ -7,17 +7,32 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Options, Reading, Stream, Tag, check_size, counted, listed, one_line
-from gpuwarm.io.formats import Content, load
-from gpuwarm.io.layouts import holds_one_run, read_table
-from gpuwarm.io.names import families, fold, means, natural
-from gpuwarm.io.table import Table, stack
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.containers import from_document
+from gpuwarm.io.dataset import Reading, Stream, Tag
+from gpuwarm.io.formats import recognised
+from gpuwarm.io.formats.base import Content
+from gpuwarm.io.inference.evidence import differ
+from gpuwarm.io.inference.layouts import holds_one_run, read_table
+from gpuwarm.io.limits import check_size
+from gpuwarm.io.names import are_settings, families, fold, means, natural
+from gpuwarm.io.opening import from_numpy, load
+from gpuwarm.io.tables.cells import MARKS
+from gpuwarm.io.tables.cleaning import clear_marks, without_summaries
+from gpuwarm.io.tables.frames import from_frame, is_table
+from gpuwarm.io.tables.table import Table, stack
+from gpuwarm.io.wording import counted, listed, one_line
 
 _DATA = re.compile(
-    r"(?i)\.(csv|tsv|tab|txt|dat|out|log|exp|vec|json|jsonl|npy|npz|parquet|pq|feather|xlsx|xlsm)(\.(gz|bz2|xz))?$"
+    r"(?i)\.(csv|tsv|tab|txt|dat|out|log|lammps|xvg|exp|vec|json|jsonl|npy|npz|parquet|pq|feather|arrow|xlsx|xlsm)"
+    r"(\.(gz|bz2|xz))?$"
 )
+_NOT_DATA = re.compile(r"(?i)readme|licen[cs]e|copying|notice|citation|changelog|authors|requirements")
 
 
 @dataclass
@@ -33,11 +48,11 @@ def gather(sources: Sequence[Path]) -> dict[Path, bool]:
     for source in (path for given in sources for path in _matches(given)):
         if not os.path.exists(source):
             raise InputError(f"there is no file or folder {one_line(source, 1000)}; check the path")
-        found = _data_files(source, "*") or _data_files(source, "**/*") if source.is_dir() else [source]
+        found = _folder_files(source) if source.is_dir() else [source]
         if not found:
             raise InputError(f"the folder {source} has no data files such as .csv or .vec; name the files")
         files |= dict.fromkeys(found, source.is_dir())
-    check_size(listed([str(source) for source in sources], 3), size=sum(path.stat().st_size for path in files))
+    check_size(listed([str(source) for source in sources], 3), size=_bytes(list(files)))
     return dict(sorted(files.items(), key=lambda item: natural(str(item[0]))))
 
 
@@ -46,21 +61,34 @@ def _matches(path: Path) -> list[Path]:
     return [path] if os.path.exists(path) else list(map(Path, glob.glob(str(path)))) or [path]
 
 
+def _bytes(paths: list[Path]) -> int:
+    return sum(path.stat().st_size for path in paths)
+
+
+def _folder_files(folder: Path) -> list[Path]:
+    """A folder's own data files. Its subfolders count too if those are only a few notes or settings."""
+    own = _data_files(folder, "*")
+    if len(own) > 3 or _bytes(own) > 20_000:
+        return own
+    every = _data_files(folder, "**/*")
+    return every if 5 * _bytes(own) <= _bytes(every) else own
+
+
 def _data_files(folder: Path, pattern: str) -> list[Path]:
     return [
         path
         for path in folder.glob(pattern)
         if (_DATA.search(path.name) or re.fullmatch(r"[^.]*\.?\d+", path.name))
         and not any(part.startswith((".", "~$", "__")) for part in path.relative_to(folder).parts)
-        and not path.name.lower().startswith("readme")
+        and not _NOT_DATA.match(path.name)
         and path.is_file()
     ]
 
 
-def read_files(files: dict[Path, bool], options: Options) -> Reading:
+def read_files(files: dict[Path, bool], options: FileOptions) -> Reading:
     """The streams of all these files together."""
     root = os.path.commonpath([path.absolute().parent for path in files])
-    pieces = []
+    pieces, cells = [], 0
     for path, optional in files.items():
         name = one_line(_DATA.sub("", str(path.absolute().relative_to(root))))
         try:
@@ -69,36 +97,46 @@ def read_files(files: dict[Path, bool], options: Options) -> Reading:
             sheets = {"": error}
         for title, content in sheets.items():
             label = name if len(sheets) == 1 else title if len(files) == 1 else f"{name} {title}"
-            pieces.append(_Piece(label, content, optional or len(sheets) > 1))
+            pieces.append(_Piece(label, _prepared(content, options), optional or len(sheets) > 1))
+            cells += content.numbers.size if isinstance(content, Table) else 0
+        check_size(f"{one_line(path, 1000)}, with the files before it,", cells=cells)
+    return _read_pieces(pieces, options, "file" if len(files) > 1 else "sheet")
+
+
+def read_objects(source: Any, options: FileOptions) -> Reading:
+    """The streams of data in memory. Several tables go together as files do."""
+    if is_table(source):
+        frames = source if isinstance(source, list | tuple) else [source]
+        names = [f"table {at}" if frames[1:] else "the table" for at in range(len(frames))]
+        tables = [from_frame(*each, MARKS.get(options.decimal or "")) for each in zip(frames, names, strict=True)]
+        return _read_set([_Piece(table.source, _prepared(table, options), False) for table in tables], options, True)
+    sheets = {"": from_numpy("the data", source, options)} if isinstance(source, np.ndarray) else None
+    pieces = (sheets or from_document("the data", source, options)).items()
+    return _read_pieces([_Piece(name, _prepared(own, options), False) for name, own in pieces], options, "item")
+
+
+def _prepared(content: Content | InputError, options: FileOptions) -> Content | InputError:
+    """A table with its format recognised, and without what is not data."""
+    if not isinstance(content, Table):
+        return content
+    try:
+        clear_marks(content, options)
+        content = recognised(content, options)
+    except InputError as error:
+        return error
+    return without_summaries(content) if isinstance(content, Table) else content
+
+
+def _read_pieces(pieces: list[_Piece], options: FileOptions, noun: str) -> Reading:
     warnings: list[str] = []
-    sets = _sort_out(pieces, options, warnings)
-    readings = {stem: _read_set(own, options) for stem, own in sets.items()}
-    reading = _merge(list(readings.values()), list(readings) if len(readings) > 1 else None)
+    sets = _sort_out(pieces, warnings)
+    readings = [_read_set(own, options) for own in sets.values()]
+    reading = _merge(readings, list(sets) if len(sets) > 1 else None)
     used = [piece.name for own in sets.values() for piece in own]
     if len(pieces) > 1:
-        reading.details.insert(0, f"{counted(len(used), 'file' if len(files) > 1 else 'sheet')} ({listed(used, 3)})")
-    for own in sets.values():
-        if len(reading.streams[0].labels) >= len(own) and _name_settings([piece.name for piece in own]):
-            warnings.append(
-                f"{listed([piece.name for piece in own], 4)} were pooled as replications; "
-                "if their names mark scenarios, give one scenario's files at a time"
-            )
+        reading.details.insert(0, f"{counted(len(used), noun)} ({listed(used, 3)})")
     reading.warnings[:0] = warnings
     return reading
-
-
-def read_tables(tables: Sequence[Table], options: Options) -> Reading:
-    """The streams of tables in memory, which go together as numbered files do."""
-    return _read_set([_Piece(table.source, table, False) for table in tables], options)
-
-
-def _name_settings(names: list[str]) -> bool:
-    """Whether names differ in more than a run's number: in a fraction, or in a number that several share."""
-    numbers = [re.findall(r"\d+(?:\.\d+)?", name) for name in names]
-    if len(set(map(len, numbers))) > 1 or _are_hashes(names):
-        return False
-    places = [set(place) for place in zip(*numbers, strict=True)]
-    return any(len(place) > 1 and (2 * len(place) <= len(names) or "." in "".join(place)) for place in places)
 
 
 def _are_hashes(names: list[str]) -> bool:
@@ -106,15 +144,11 @@ def _are_hashes(names: list[str]) -> bool:
     return all(re.search("[0-9a-f]{6}", name) for name in names) and len(families(names)) > 4
 
 
-def _sort_out(pieces: list[_Piece], options: Options, warnings: list[str]) -> dict[str, list[_Piece]]:
-    """Sets of pieces that are replications of one thing, by a name for each set."""
-    kin = {stem: [pieces[at] for at in own] for stem, own in families([p.name for p in pieces]).items()}
-    numbered = {stem: own for stem, own in kin.items() if len(own) > 1}
-    if 2 * sum(map(len, numbered.values())) < len(pieces) or _are_hashes([piece.name for piece in pieces]):
-        numbered = {}
-    # Each run may have a file of settings or a log beside its data.
-    readable = {stem: own for stem, own in numbered.items() if not all(isinstance(p.content, InputError) for p in own)}
-    numbered = readable or numbered
+def _sort_out(pieces: list[_Piece], warnings: list[str]) -> dict[str, list[_Piece]]:
+    """Sets of pieces that belong together, by a name for each set."""
+    if all(getattr(piece.content, "names_runs", False) for piece in pieces):
+        return {"": pieces}
+    numbered = _numbered(pieces)
     members = {id(piece) for own in numbered.values() for piece in own}
     for piece in pieces:
         if isinstance(piece.content, InputError) and (id(piece) in members or not piece.optional):
@@ -126,18 +160,28 @@ def _sort_out(pieces: list[_Piece], options: Options, warnings: list[str]) -> di
     warnings += [f"left out, as unreadable: {error}" for error in errors[:3]]
     if errors[3:]:
         warnings.append(f"left out {counted(len(errors) - 3, 'more file')}, as unreadable")
+    return _with_the_rest(numbered, [piece for piece in rest if not isinstance(piece.content, InputError)], warnings)
+
+
+def _numbered(pieces: list[_Piece]) -> dict[str, list[_Piece]]:
+    """The sets of pieces whose names differ only in a number, if most pieces are in one."""
+    names = [piece.name for piece in pieces]
+    sets = {stem: [pieces[at] for at in own] for stem, own in families(names).items() if len(own) > 1}
+    if 2 * sum(map(len, sets.values())) < len(pieces) or _are_hashes(names):
+        return {}
+    # Each run may have a file of settings or a log beside its data.
+    return {stem: own for stem, own in sets.items() if not all(isinstance(p.content, InputError) for p in own)} or sets
+
+
+def _with_the_rest(numbered: dict[str, list[_Piece]], rest: list[_Piece], warnings: list[str]) -> dict[str, list[_Piece]]:
+    """The other pieces go together by their columns, or are left out as strays."""
     alike = defaultdict(list)
     for piece in rest:
-        if not isinstance(piece.content, InputError):
-            alike[_columns(piece)].append(piece)
+        alike[_columns(piece)].append(piece)
     sets = dict(numbered)
-    largest = max(map(_size, alike.values()), default=0)
+    largest, most = max(map(_size, alike.values()), default=0), max(map(len, alike.values()), default=0)
     for columns, own in alike.items():
-        is_stray = (
-            bool(numbered)
-            or (10 * _size(own) < largest)
-            or (len(own) == 1 and max(map(len, alike.values())) > 1 and _size(own) < largest)
-        )
+        is_stray = bool(numbered) or 10 * _size(own) < largest or (len(own) == 1 < most and _size(own) < largest)
         twins = [stem for stem, family in numbered.items() if _columns(family[0]) == columns]
         if len(twins) == 1 and not any(piece.optional for piece in own):
             sets[twins[0]] = [*sets[twins[0]], *own]
@@ -161,55 +205,132 @@ def _size(pieces: list[_Piece]) -> int:
     return sum(table.numbers.size for table in tables) + sum(len(run) for s in streams for run in s.values)
 
 
-def _read_set(pieces: list[_Piece], options: Options) -> Reading:
+def _read_set(pieces: list[_Piece], options: FileOptions, are_runs: bool = False) -> Reading:
+    """`are_runs` says that the pieces have no names of their own, and were given as replications."""
+    for piece in pieces:
+        if isinstance(piece.content, InputError):
+            raise piece.content
     names = [piece.name for piece in pieces]
     tables = [piece.content for piece in pieces if isinstance(piece.content, Table)]
+    are_runs = are_runs or "none" in options.scenario
     if len(tables) == len(pieces) > 1 and holds_one_run(tables[0], options):
-        for piece, table in zip(pieces, tables, strict=True):
-            if _columns(piece) != _columns(pieces[0]):
-                own, usual = (listed([t.name(at) for at in range(len(t.names))]) for t in (table, tables[0]))
-                raise InputError(
-                    f"{table.source} has the columns {own}, but {tables[0].source} has {usual}; "
-                    "give files with the same columns"
-                )
-        return read_table(stack(f"{tables[0].source} and the others", tables, names), options)
-    contents = [piece.content for piece in pieces if not isinstance(piece.content, InputError)]
-    readings = [read_table(own, options) if isinstance(own, Table) else own for own in contents]
-    if len(readings) == 1:
-        return readings[0]
+        _check_columns(pieces, tables)
+        reading = read_table(stack(f"{tables[0].source} and the others", tables, "files", names), options)
+        return reading if are_runs else _apart_by_name(reading, names)
+    readings = [read_table(p.content, options) if isinstance(p.content, Table) else p.content for p in pieces]
+    return _joined([_checked(own, options) for own in readings if isinstance(own, Reading)], names, are_runs)
+
+
+def _checked(reading: Reading, options: FileOptions) -> Reading:
+    """Streams that a format gave whole have no columns for these options to name."""
+    if not reading.columns and (options.where or options.between):
+        raise InputError(f"--where and --between need a table, and this is {reading.layout}; choose with --value")
+    return reading
+
+
+def _check_columns(pieces: list[_Piece], tables: list[Table]) -> None:
+    for piece, table in zip(pieces, tables, strict=True):
+        if _columns(piece) != _columns(pieces[0]):
+            own, usual = (listed([t.name(at) for at in range(len(t.names))]) for t in (table, tables[0]))
+            raise InputError(
+                f"{table.source} has the columns {own}, but {tables[0].source} has {usual}; "
+                "give files with the same columns"
+            )
+
+
+def _joined(readings: list[Reading], names: list[str], are_runs: bool) -> Reading:
+    if len(readings) == 1 or all(reading.names_runs or not reading.streams for reading in readings):
+        return _merge(readings, None)
     # Files of several replications each are more often scenarios or measures than batches of one experiment.
-    labels = [set(reading.streams[0].labels) for reading in readings]
-    are_batches = (
-        all(len(own) == 1 for own in labels)
-        or len(set().union(*labels)) == sum(map(len, labels))
-        or any(means(stem, "piece stem") for stem in families(names))
-    )
-    if not are_batches:
+    labels = [set(reading.streams[0].labels) if reading.streams else set() for reading in readings]
+    are_single = all(len(own) == 1 for own in labels)
+    are_disjoint = len(set().union(*labels)) == sum(map(len, labels))
+    are_batches = any(means(stem, "piece stem") for stem in families(names))
+    if not (are_single or are_batches or (are_disjoint and not are_settings(names))):
         return _merge(readings, names)
     for name, reading in zip(names, readings, strict=True):
         for stream in reading.streams:
             stream.labels = [name if len(stream.labels) == 1 else f"{name} {label}" for label in stream.labels]
-    return _merge(readings, None)
+    whole = _merge(readings, None)
+    return whole if are_runs else _apart_by_name(whole, names)
+
+
+def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
+    """Runs that were pooled from several files, kept apart again if the files' names mark scenarios."""
+    known = set(names)
+    owners = {
+        label: label if label in known else next((name for name in names if label.startswith(f"{name} ")), None)
+        for stream in reading.streams
+        for label in stream.labels
+    }
+    if None in owners.values():
+        return reading
+    for scenarios in _groupings(names):
+        of_label = {label: scenarios[name or ""] for label, name in owners.items()}
+        parts = [_by_scenario(stream, of_label) for stream in reading.streams]
+        if are_settings(list(dict.fromkeys(scenarios.values()))) or any(differ([x.values for x in own]) for own in parts[:20]):
+            reading.streams = [stream for own in parts for stream in own]
+            reading.details.append("scenarios from the files' names (--scenario none pools them)")
+            return reading
+    if any(len(set(scenarios.values())) < len(names) for scenarios in _groupings(names)):
+        reading.warnings.append(
+            f"{listed(names, 4)} were pooled as replications; if their names mark scenarios, "
+            "give one scenario's files at a time"
+        )
+    return reading
+
+
+def _groupings(names: list[str]) -> list[dict[str, str]]:
+    """The ways in which names might mark scenarios: by all but one of their numbers, or each its own."""
+    if _are_hashes(names):
+        return []
+    numbers = [list(re.finditer(r"\d+(?:\.\d+)?", name)) for name in names]
+    found = []
+    for place in reversed(list(zip(*numbers, strict=True))) if len(set(map(len, numbers))) == 1 else ():
+        rest = {each.string: (each.string[: each.start()] + each.string[each.end() :]).strip("_- ") for each in place}
+        if 1 < len(set(rest.values())) <= len(names) / 2:
+            found.append(rest)
+    are_runs = any(means(stem, "piece stem", "plain stem") for stem in families(names))
+    return found if are_runs and not are_settings(names) else [*found, {name: name for name in names}]
+
+
+def _by_scenario(stream: Stream, scenarios: dict[str, str]) -> list[Stream]:
+    places = defaultdict(list)
+    for at, label in enumerate(stream.labels):
+        places[scenarios[label]].append(at)
+    return [replace(stream.only(own), tags=(Tag(name, name), *stream.tags)) for name, own in places.items()]
 
 
 def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
     """Readings as one: kept apart under these names, or else as more replications of the same streams."""
+    if len(readings) == 1:
+        return readings[0]
     shared = [detail for detail in readings[0].details if all(detail in other.details for other in readings)]
     whole = Reading([], readings[0].layout, shared, columns=readings[0].columns)
+    # Sets that have no measure in common are different outputs, and not scenarios.
+    are_scenarios = len({stream.name for stream in readings[0].streams} & {s.name for s in readings[1].streams}) > 0
     pooled: dict[tuple[str, bool], list[Stream]] = defaultdict(list)
     for at, reading in enumerate(readings):
         whole.warnings += reading.warnings
+        seen = set()
         for number, stream in enumerate(reading.streams):
             if groups:
-                stream.tags = (Tag(groups[at], groups[at]), *stream.tags)
-            twin = any(other.title == stream.title for other in reading.streams[:number][-50:])
-            stream.name += f" ({number + 1})" * twin
+                stream.tags = (Tag(groups[at], groups[at] if are_scenarios else ""), *stream.tags)
+            stream.name += f" ({number + 1})" * (stream.title in seen)
+            seen.add(stream.title)
             pooled[stream.title, stream.times is None].append(stream)
-    for first, *others in pooled.values():
-        whole.streams.append(replace(first, labels=list(first.labels)))
-        if others:
-            joined, streams = whole.streams[-1], (first, *others)
-            joined.labels = [label for stream in streams for label in stream.labels]
-            joined.values = [run for stream in streams for run in stream.values]
-            joined.times = [run for stream in streams for run in stream.times or ()] or None
+    whole.streams = [_pooled(streams) for streams in pooled.values()]
     return whole
+
+
+def _pooled(streams: list[Stream]) -> Stream:
+    if len(streams) == 1:
+        return streams[0]
+    spans = [stream.spans for stream in streams if stream.spans is not None]
+    return replace(
+        streams[0],
+        labels=[label for stream in streams for label in stream.labels],
+        values=[run for stream in streams for run in stream.values],
+        times=[run for stream in streams for run in stream.times or ()] or None,
+        spans=np.concatenate(spans) if len(spans) == len(streams) else None,
+    )

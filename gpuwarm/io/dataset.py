@@ -1,7 +1,7 @@
 """What reading gives, and the form that data has on the way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -113,6 +113,16 @@ class Stream:
     @property
     def title(self) -> str:
         return titled(self.name, self.tags)
+
+    def only(self, kept: list[int]) -> "Stream":
+        """The stream with just these replications."""
+        return replace(
+            self,
+            labels=[self.labels[at] for at in kept],
+            values=[self.values[at] for at in kept],
+            times=None if self.times is None else [self.times[at] for at in kept],
+            spans=None if self.spans is None else self.spans[kept],
+        )
 
 
 def titled(name: str, tags: Sequence[Tag]) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core import checks
-from gpuwarm.io.dataset import listed
+from gpuwarm.io.wording import listed
 
 _AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
 _RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
@@ -48,19 +48,25 @@ def _on_host(part: Any) -> np.ndarray:
 
 
 def is_running_mean(name: str, values: np.ndarray) -> bool:
-    """A running mean is smooth, and its n-th step shrinks like 1/n, to the very end."""
-    length = values.shape[1]
+    """A running mean is smooth, and its n-th step shrinks like 1/n, to the very end.
+
+    The steps of a transient shrink too, but the noise on them does not. So the changes from one step to the next,
+    which are nearly all noise, must shrink in the same way.
+    """
     if _AVERAGE.search(name) and _RUNNING.search(name):
         return True
-    if length < 30:
+    late = values[:, values.shape[1] // 3 :]
+    if values.shape[1] < 30 or not np.diff(late).var(axis=1).sum() < 0.5 * late.var(axis=1).sum():
         return False
-    steps = np.abs(np.diff(values)).mean(axis=0)
-    late = values[:, length // 3 :]
-    if not np.diff(late).var(axis=1).sum() < 0.5 * late.var(axis=1).sum():
-        return False
-    slowing = steps[2 * length // 3 :].mean() < 0.9 * steps[length // 3 : 2 * length // 3].mean()
+    return all(_shrinks(np.abs(np.diff(values, order)).mean(axis=0)) for order in (1, 2))
+
+
+def _shrinks(steps: np.ndarray) -> bool:
+    """Whether steps shrink about like 1/n: to a third as n trebles, and to 0.6 from the middle third to the last."""
+    length = len(steps)
+    slowing = steps[2 * length // 3 :].mean() / steps[length // 3 : 2 * length // 3].mean()
     sizes = [steps[start:end].mean() for start, end in pairwise(length // k for k in (27, 9, 3, 1))]
-    return bool(slowing) and all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
+    return bool(0.1 < slowing < 0.9) and all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
 
 
 def _identical(values: np.ndarray) -> list[list[int]]:

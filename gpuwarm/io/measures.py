@@ -9,10 +9,11 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream, counted, listed
-from gpuwarm.io.kinds import infer_kind
+from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
+from gpuwarm.io.inference.kinds import infer_kind
 from gpuwarm.io.names import fold
 from gpuwarm.io.resampling import to_measure
+from gpuwarm.io.wording import counted, listed
 
 _MAX_WARNINGS = 12
 

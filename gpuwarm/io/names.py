@@ -50,8 +50,8 @@ _ROLES = {
     "entity": (f"id|id_number|({_ENTITY}){_NUMBER}",),
     "member": (f"({_MEMBER})(_?name|{_NUMBER})",),
     "event": (
-        "event(_?name)?|activity(_?name)?|concept_name|action|task|ereignis|aktivitat|evento|evenement",
-        "event_?type|state|status|stage",
+        "event(_?name)?|activity(_?name)?|concept_name|action|ereignis|aktivitat|evento|evenement",
+        "event_?type",
     ),
     "lifecycle": ("(activity_)?life_?cycle(_transition|_id)?|transition",),
     "index": (
@@ -65,6 +65,8 @@ _ROLES = {
         f"(_name|_label)?{_NUMBER}|(queue|server)_name",
     ),
     "place": (f"(server|queue|machine|ward|sensor|device|host|channel|lane|site|(.*_)?(class|type|priority)){_NUMBER}",),
+    "class": (f"(.*_)?(class|type|priority|pathway){_NUMBER}",),
+    "parameter": ("rho|lam|lambda|mu|alpha|beta|theta|sigma|phi|servers|capacity|param|parameter|(arrival|service)_rate",),
     "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination|rng",),
     "bookkeeping": ("progress|time_remaining|step_?size(_bar)?|tree_?depth|n_leapfrog|diverg(ent|ing)|accept_stat",),
     "summary": (
@@ -152,6 +154,21 @@ def families(names: Sequence[str]) -> dict[str, list[int]]:
         by_run[stem].append(at)
         by_digits[bare].append(at)
     return dict(by_run if all(len(by_run[stem]) > 1 for stem in numbered) else by_digits)
+
+
+def are_settings(names: Sequence[str]) -> bool:
+    """Whether names differ only in the value of a parameter, as `rho0.8` and `rho0.9` or `servers=2` do."""
+    if len(set(names)) < 2 or len({re.sub(r"\d+(\.\d+)?", "#", name) for name in names}) > 1:
+        return all(means(re.split(r"[\W_]", name)[0], "scenario") for name in names) and len(set(names)) > 1
+    varied = [
+        same[0]
+        for same in zip(*(re.findall(r"([^\W\d_]*)([\W_]?)(\d+(?:\.\d+)?)", name) for name in names), strict=True)
+        if len(set(same)) > 1
+    ]
+    return all(
+        not means(word, "run stem") and (sign == "=" or means(word, "scenario", "parameter") or "." in "".join(names) and "." in number)
+        for word, sign, number in varied
+    )
 
 
 def natural(name: str) -> tuple[tuple[int, str], ...]:

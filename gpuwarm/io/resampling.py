@@ -11,9 +11,11 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
-from gpuwarm.io.dataset import Measure, Stream, TooFewRows, check_size, counted, listed, titled
+from gpuwarm.io.dataset import Measure, Stream, TooFewRows, titled
 from gpuwarm.io.diagnostics import examine
-from gpuwarm.io.kinds import regular_step
+from gpuwarm.io.inference.kinds import regular_step
+from gpuwarm.io.limits import check_size
+from gpuwarm.io.wording import counted, listed
 
 _ROWS_PER_INTERVAL = 5  # where no interval is given
 _MIN_INTERVALS = 25  # likewise
@@ -43,18 +45,19 @@ def resample(
 
 def aggregate_for(stream: Stream, options: FileOptions) -> str | None:
     """What an interval of this stream gives, or None if its rows are taken by order."""
-    return options.aggregate or _AGGREGATES.get(stream.kind, "mean" if options.interval else None)
+    return options.aggregate or _AGGREGATES.get(stream.kind, "mean" if options.interval or stream.width else None)
 
 
 def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str]:
     """The stream as a sample at each index, and a few words on how it was made."""
     warnings: list[str] = []
     aggregate = aggregate_for(stream, options)
+    stream = _without_summary_run(stream, warnings)
     if aggregate is None:
         measure = _by_order(stream, warnings)
         how = "in order of time" if measure.times is not None and measure.interval is None else ""
     else:
-        measure = _by_interval(stream, options.interval, aggregate, warnings)
+        measure = _by_interval(stream, options.interval or stream.width, aggregate, warnings)
         how = f"{aggregate} per interval of {measure.interval:g}" + (
             "" if options.interval else " (--interval sets it)"
         )
@@ -78,14 +81,23 @@ def _without_short_runs(stream: Stream, extents: np.ndarray, warnings: list[str]
         return stream
     gone = [stream.labels[at] for at in np.flatnonzero(short)]
     warnings.append(f"left out {counted(len(gone), 'replication')} under half the usual length ({listed(gone)})")
-    kept = np.flatnonzero(~short)
-    return replace(
-        stream,
-        labels=[stream.labels[at] for at in kept],
-        values=[stream.values[at] for at in kept],
-        times=None if stream.times is None else [stream.times[at] for at in kept],
-        spans=None if stream.spans is None else stream.spans[kept],
-    )
+    return stream.only(np.flatnonzero(~short).tolist())
+
+
+def _without_summary_run(stream: Stream, warnings: list[str]) -> Stream:
+    """A first or last run that is the mean or the sum of the others is no replication, whatever it is called."""
+    if isinstance(stream.values, np.ndarray) or not 3 <= len(stream.values) <= 2000:
+        return stream
+    length = min(100, *map(len, stream.values))
+    heads = np.array([run[:length] for run in stream.values])
+    for at in (len(heads) - 1, 0) if length >= 20 else ():
+        others = np.delete(heads, at, axis=0)
+        spread = others.std(axis=0).mean() / np.sqrt(len(others))
+        for factor in (1, len(others)):
+            if np.abs(heads[at] / factor - others.mean(axis=0)).max() < 0.2 * spread:
+                warnings.append(f"left out {stream.labels[at]}, which is the mean or the sum of the other replications")
+                return stream.only([other for other in range(len(heads)) if other != at])
+    return stream
 
 
 def _by_order(stream: Stream, warnings: list[str]) -> Measure:
@@ -179,7 +191,7 @@ def _by_interval(stream: Stream, width: float | None, aggregate: str, warnings: 
 def _records(stream: Stream, aggregate: str) -> tuple[Records, float]:
     """The stream's rows, and the time at which its runs start. A level is given a value from then on."""
     times, values, spans = list(stream.times or ()), list(stream.values), _spans(stream)
-    if step := regular_step(stream):
+    if step := stream.width or (stream.spans is None and regular_step(stream)):
         start = float(min(run[0] for run in times if len(run)))
         ends = np.array([run[-1] + step if len(run) else start for run in times])
     else:

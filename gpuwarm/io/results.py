@@ -11,14 +11,17 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
-from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows, listed, one_line
+from gpuwarm.io.dataset import Reading, Stated, Stream, Tag, TooFewRows
+from gpuwarm.io.formats import recognised
+from gpuwarm.io.wording import listed, one_line
+from gpuwarm.io.tables.cleaning import clear_marks
 from gpuwarm.io.diagnostics import examine
-from gpuwarm.io.frames import from_frame, from_lists, is_table
-from gpuwarm.io.layouts import read_table
+from gpuwarm.io.tables.frames import from_frame, from_lists, is_table
+from gpuwarm.io.inference.layouts import read_table
 from gpuwarm.io.measures import Sampled, described, sample
 from gpuwarm.io.names import fold
 from gpuwarm.io.resampling import aggregate_for, carried_forward, level_from, resample
-from gpuwarm.io.table import Table, stack
+from gpuwarm.io.tables.table import Table, stack
 
 
 class Tables(dict[str, Table]):
@@ -80,6 +83,7 @@ class ResultReader:
         labels = [str(number) for number in range(len(results))]
         runs = [tabulate(result, f"replication {label}") for label, result in zip(labels, results, strict=True)]
         self.options, self.columns = options, _columns(runs[0])
+        self.roles: dict[str, Stated] = {}
         for label, run in zip(labels, runs, strict=True):
             self._check_columns(run, f"replication {label}")
         with np.errstate(all="ignore"):
@@ -111,17 +115,29 @@ class ResultReader:
     def _read(self, runs: Sequence[Tables], labels: Sequence[str], until: float | None) -> Reading:
         whole = Reading([], "simulator output")
         for name in runs[0]:
-            table = stack("the simulator's output", [run[name] for run in runs], labels)
-            reading = read_table(table, _own_options(table, self.options, is_alone=len(runs[0]) == 1))
+            table = stack("the simulator's output", [run[name] for run in runs], "runs", labels)
+            reading = self._read_table(name, table, is_alone=len(runs[0]) == 1)
             for stream in reading.streams:
                 stream.tags = (Tag(name), *stream.tags)
-                if until is not None and stream.times is not None and stream.kind != "tally":
+                if until is not None and stream.times is not None and stream.kind not in ("tally", "entities"):
                     stream.spans = np.array([(times[0] if len(times) else 0, until) for times in stream.times], float)
             whole.streams += reading.streams
             whole.details += [detail for detail in reading.details if detail not in whole.details]
             whole.warnings += reading.warnings
             whole.columns += reading.columns
         return whole
+
+    def _read_table(self, name: str, table: Table, *, is_alone: bool) -> Reading:
+        """The roles that the first replications showed hold for all the others."""
+        options = _own_options(table, self.options, is_alone=is_alone)
+        clear_marks(table, options)
+        content = recognised(table, options)
+        if isinstance(content, Reading):
+            return content
+        content.stated = self.roles.get(name, content.stated)
+        reading = read_table(content, options)
+        self.roles.setdefault(name, reading.stated)
+        return reading
 
 
 def _result_measure(sampled: Sampled, options: FileOptions) -> ResultMeasure:

@@ -1,6 +1,5 @@
 """A data set as a source."""
 
-import os
 from functools import cached_property
 from typing import Any
 
@@ -78,8 +77,7 @@ def open_data(source: Any, files: FileOptions, replications: int | None) -> Inpu
     """Paths, tables or an array, with all their replications or the first so many."""
     from gpuwarm import io
 
-    paths = source if isinstance(source, list | tuple) and source else [source]
-    if io.is_table(source) or all(isinstance(path, str | os.PathLike) for path in paths):
+    if not is_on_gpu(source) and not io.is_plain_array(source):
         dataset = io.read(source, **files.given())
     else:
         files.refuse("a table's columns", "an array is read as (replications, observations)")
@@ -97,7 +95,7 @@ def open_data(source: Any, files: FileOptions, replications: int | None) -> Inpu
             )
         decides = not measure.running_mean or all(other.running_mean for other in dataset.measures)
         data, labels = data.resized(replications or data.replications), measure.labels[:replications]
-        measures.append(Measure(data, measure.name, measure.warnings, decides, measure.scenario, labels))
+        measures.append(Measure(data, measure.name, measure.warnings, decides, measure.scenario, labels, measure.title))
     return Inputs(dataset.description, tuple(measures), None, dataset.warnings, dataset.paths)
 
 

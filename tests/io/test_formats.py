@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io import dataset, is_table, read, write
+from gpuwarm.io import is_table, limits, read, write
 
 WRITERS = {
     "parquet": lambda frame, path: frame.to_parquet(path),
@@ -194,7 +194,7 @@ def test_missing_and_oversized_sources(long, save, tmp_path, monkeypatch):
         with pytest.raises(InputError, match=cause):
             read(source)
     for limit in ("MAX_CELLS", "MAX_BYTES"):
-        monkeypatch.setattr(dataset, limit, 100)
+        monkeypatch.setattr(limits, limit, 100)
         with pytest.raises(InputError, match=r"too large.*the limit is 100"):
             read(save(long))
 

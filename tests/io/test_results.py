@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io import ResultReader, TooFewRows
+from gpuwarm.io import TooFewRows
+from gpuwarm.io.results import ResultReader
 
 TIMES = np.random.default_rng(2).exponential(1, (4, 60)).cumsum(axis=1)
 Row = namedtuple("Row", "time wait")

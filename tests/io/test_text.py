@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io import read, text
+from gpuwarm.io import read
+from gpuwarm.io.tables import text
 
 
 @pytest.fixture(autouse=True, params=["plain", "arrow"])

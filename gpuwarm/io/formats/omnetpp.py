@@ -5,15 +5,17 @@ import re
 import shlex
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Reading, Stream, Tag, one_line
+from gpuwarm.io.dataset import Reading, Stream, Tag
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.formats.base import TextFormat
+from gpuwarm.io.wording import one_line
 from gpuwarm.io.names import natural
-from gpuwarm.io.rows import Row
+from gpuwarm.io.tables.text import split
 
 
 @dataclass
@@ -34,7 +36,7 @@ def is_scavetool(data: bytes) -> bool:
     return bool(re.match(rb"\W*run\W+type\W+module\W+name\W", data, re.IGNORECASE))
 
 
-def read_vec(source: str, data: bytes) -> Reading:
+def read_vec(source: str, data: bytes, options: FileOptions) -> Reading:
     """Declarations `vector id module name ETV`, then lines of `id event time value`."""
     vectors: list[_Vector] = []
     declared: dict[bytes, tuple[_Vector, int, int, int]] = {}
@@ -74,11 +76,12 @@ def read_vec(source: str, data: bytes) -> Reading:
     return _reading(source, "OMNeT++ vectors", vectors, attributes, warnings)
 
 
-def read_scavetool(source: str, rows: Iterable[Row]) -> Reading:
+def read_scavetool(source: str, data: bytes, options: FileOptions) -> Reading:
     """Records of which those of type `vector` hold whole arrays in `vectime` and `vecvalue`."""
     vectors, held, header = [], set(), list[str]()
     attributes: dict[str, dict[str, str]] = defaultdict(dict)
-    for line, row in rows:
+    separator = re.search(rb"[,;\t]", data)
+    for line, row in split(source, data, separator[0].decode() if separator else ","):
         header = header or [name.strip().lower() for name in row]
         record = defaultdict(str, zip(header, (cell.strip() for cell in row), strict=False))
         owner = record["run"], record["module"], record["name"]
@@ -131,3 +134,6 @@ def _reading(
         stream.aliases = (runs[0].name, f"{module}.{name}", f"{module}.{runs[0].name}")
         reading.streams.append(stream)
     return reading
+
+
+FORMATS = (TextFormat("omnetpp", is_vec, read_vec), TextFormat("omnetpp", is_scavetool, read_scavetool))

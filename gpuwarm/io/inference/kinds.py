@@ -11,7 +11,7 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import Kind, Stream
 from gpuwarm.io.names import means
-from gpuwarm.io.ordering import is_even
+from gpuwarm.io.inference.evidence import is_even
 
 _SAMPLE = 50_000  # rows looked at
 _BATCHES = 20
@@ -27,8 +27,15 @@ def regular_step(stream: Stream) -> float | None:
 
 def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:
     """The stream's kind. `others` may hold further columns of the same rows."""
+    if stream.kind == "entities":  # what an arrival sees of a queue often stays the same, or falls by several
+        is_level = stream.times is not None and not regular_step(stream) and _is_count(stream, strictly=True)
+        return "level" if is_level else "tally"
     if stream.kind != "unknown" or stream.times is None or regular_step(stream):
         return stream.kind
+    return _timed_kind(stream, others, warnings)
+
+
+def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:
     values, steps = _sample(stream)
     if len(steps) < 2 or not steps.any():
         return "tally"
@@ -92,9 +99,11 @@ def _is_state(
     return is_level_name and (steps != 0).mean() > 0.9 and (steps.var() < values.var() or _is_sawtooth(steps))
 
 
-def _is_count(stream: Stream) -> bool:
+def _is_count(stream: Stream, *, strictly: bool = False) -> bool:
     values, steps = _sample(stream)
-    return bool(steps.any()) and _counts_up_and_down(values, steps)
+    if not steps.any() or (strictly and (np.abs(steps) == 1).mean() < 0.95):
+        return False
+    return _counts_up_and_down(values, steps)
 
 
 def _warn_if_it_matters(stream: Stream, warnings: list[str]) -> None:

@@ -1,36 +1,10 @@
-"""The order of rows: what behaves like a clock, and how labels sort."""
+"""Sorting and dividing rows by their labels."""
 
 import numpy as np
 
+from gpuwarm.io.inference.evidence import changes
 from gpuwarm.io.names import natural
-from gpuwarm.io.table import Table, look_up
-
-
-def restarts(values: np.ndarray) -> np.ndarray:
-    """The rows at which a clock goes back to its start, as it does where replications are stacked."""
-    drops = np.flatnonzero(values[1:] < values[:-1]) + 1
-    if not len(drops) or len(drops) > 0.4 * len(values):
-        return drops[:0]
-    low, span = np.nanmin(values), np.nanmax(values) - np.nanmin(values)
-    back = drops[values[drops] - low <= 0.25 * (values[drops - 1] - low)]
-    if len(back) < len(drops):
-        back = back[values[back - 1] - values[back] > 0.25 * span]
-    is_stacked = values[0] - low <= 0.25 * span and (np.diff([0, *back]) >= 3).all()
-    return back if is_stacked else drops[:0]
-
-
-def rises(values: np.ndarray) -> bool:
-    """Whether values behave like a clock: they mostly rise, and fall only to start again."""
-    steps = np.delete(np.diff(values), restarts(values) - 1)
-    if len(steps) < 2 or len(steps) < 0.75 * (len(values) - 1) or not (steps >= 0).all():
-        return False
-    return is_even(steps) or (len(steps) >= 8 and (steps > 0).mean() > 0.8)
-
-
-def is_even(steps: np.ndarray) -> bool:
-    """Whether nearly all steps are of one size, allowing for rounding."""
-    usual = np.median(steps) if len(steps) else 0
-    return bool(usual > 0 and (np.abs(steps - usual) <= 0.02 * usual).mean() >= 0.95)
+from gpuwarm.io.tables.table import Table, look_up
 
 
 def sort_key(table: Table, column: int) -> np.ndarray:
@@ -51,11 +25,28 @@ def divide(table: Table, rows: np.ndarray, column: int) -> list[tuple[str, np.nd
             values = small  # NumPy sorts these in linear time
         order = np.argsort(values, kind="stable")
         rows, values = rows[order], values[order]
-    parts = np.split(rows, np.flatnonzero(values[1:] != values[:-1]) + 1)
-    return [(table.label(column, table.numbers[column][part[0]]), part) for part in parts]
+    return [(table.label(column, table.numbers[column][part[0]]), part) for part in np.split(rows, changes(values))]
 
 
-def clock(table: Table, column: int) -> np.ndarray:
-    """A time column's values, with dates as seconds from the earliest."""
-    values = table.values(column)
-    return values - np.nanmin(values) if column in table.dated else values
+def in_order(rows: np.ndarray, keys: list[np.ndarray]) -> np.ndarray:
+    """Rows in order of the last key, with ties in order of the one before."""
+    if not keys or (np.diff(keys[-1][rows]) > 0).all():
+        return rows
+    return rows[np.lexsort([values[rows] for values in keys])]
+
+
+def combined(*columns: np.ndarray) -> np.ndarray:
+    """A whole number for each distinct combination of these columns' values."""
+    codes = np.zeros(len(columns[0]), int)
+    for values in columns:
+        distinct, own = np.unique(values, return_inverse=True)
+        codes = np.unique(codes * len(distinct) + own, return_inverse=True)[1] if codes.any() else own
+    return codes
+
+
+def occurrences(codes: np.ndarray) -> np.ndarray:
+    """For each row, how many rows above it have the same code."""
+    order = np.argsort(codes, kind="stable")
+    found = np.empty(len(codes), int)
+    found[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
+    return found

@@ -1,10 +1,10 @@
 """What any table may hold that is not data: marks for missing values, and rows or runs that sum up the others."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
+from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.names import fold, means
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.table import Table, look_up
@@ -13,8 +13,11 @@ from gpuwarm.io.wording import counted, one_line
 _LEADING = 50  # the columns in which a row's label is looked for
 
 
-def clear_marks(table: Table, marks: Sequence[str], decimal: str | None) -> None:
+def clear_marks(table: Table, options: FileOptions) -> None:
     """Empty the cells that --missing names."""
+    marks, decimal = options.missing, cells.MARKS.get(options.decimal or "")
+    if not marks:
+        return
     words = set(map(fold, marks))
     for column, labels in list(table.labels.items()):
         if words.intersection(map(fold, labels)):

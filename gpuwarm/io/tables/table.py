@@ -71,6 +71,10 @@ class Table:
                 return found[0]
         return int(wanted) - 1 if wanted.isdecimal() and 1 <= int(wanted[:9]) <= len(self.names) else None
 
+    def has(self, *names: str) -> bool:
+        """Whether it has columns with exactly these names."""
+        return all(name in self.names for name in names)
+
     def require(self, option: str, wanted: str) -> int:
         column = self.find(wanted)
         if column is None:

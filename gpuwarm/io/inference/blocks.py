@@ -1,0 +1,60 @@
+"""Whether the rows below each repeat of the header, or in each file, are a run or only a page of one table."""
+
+import numpy as np
+
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.inference.evidence import changes, start_alike
+from gpuwarm.io.inference.roles import Roles
+from gpuwarm.io.names import families, means
+from gpuwarm.io.tables.table import Table
+
+
+def join_pages(table: Table, roles: Roles, options: FileOptions) -> None:
+    """Forget the blocks if they only continue one another."""
+    blocks = table.blocks
+    if blocks is None or blocks.kind == "runs":
+        return
+    starts = np.append(0, changes(blocks.numbers))
+    if blocks.kind == "files":
+        are_runs = any(means(stem, "run stem") for stem in families(blocks.names))
+        if not are_runs and roles.replication is None and len(starts) > 1 and _continues(table, roles, starts):
+            table.warnings.append("the files' times continue one another, so they were read as one run")
+            table.blocks = None
+    elif len(starts) < 2 or options.layout == "single" or not _are_runs(table, roles, options, starts):
+        table.blocks = None
+
+
+def _continues(table: Table, roles: Roles, starts: np.ndarray) -> bool:
+    """Whether each block takes up the time where the one before left it, with no longer pause than within it."""
+    if roles.axis is None or roles.axis in table.labels:
+        return False
+    axis = table.numbers[roles.axis]
+    gaps = np.fmin.reduceat(axis, starts)[1:] - np.fmax.reduceat(axis, starts)[:-1]
+    return bool((gaps >= 0).all() and gaps.max() <= 1.5 * np.diff(np.sort(axis[: starts[1]])).max(initial=0))
+
+
+def _are_runs(table: Table, roles: Roles, options: FileOptions, starts: np.ndarray) -> bool:
+    keys = [table.numbers[at] for at in (roles.replication, roles.axis) if at is not None and at not in table.labels]
+    if keys:
+        return all(_starts_again(values, starts) for values in keys) and _is_mostly_sorted(keys[-1])
+    if roles.replication is not None or roles.groups:
+        return False
+    columns = [*roles.chosen, *roles.numeric(table)]
+    alike = start_alike(np.split(table.numbers[columns[0]], starts[1:])) if columns else None
+    if options.layout == "long" or alike is not None:
+        return options.layout == "long" or bool(alike)
+    sizes = np.diff(starts, append=table.rows)
+    is_paged = len(sizes) > 2 and np.ptp(sizes[:-1]) == 0 and sizes[-1] < sizes[0]
+    reading = "pages of one table; if each is a run, give --layout long" if is_paged else "runs of their own"
+    remedy = "" if is_paged else "; if they are pages of one table, delete the repeated headers"
+    table.warnings.append(f"{table.source}: the rows below each of {len(starts)} headers were read as {reading}{remedy}")
+    return not is_paged
+
+
+def _starts_again(values: np.ndarray, starts: np.ndarray) -> bool:
+    """Whether every block begins about where the first does."""
+    return bool((np.abs(values[starts] - values[0]) <= 0.25 * (np.nanmax(values[: starts[1]]) - values[0])).all())
+
+
+def _is_mostly_sorted(values: np.ndarray) -> bool:
+    return bool((np.diff(values) < 0).mean() < 0.3)

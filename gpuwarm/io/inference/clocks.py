@@ -1,0 +1,246 @@
+"""Rules for the column that tells the time, or the order of the rows."""
+
+import re
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.inference import times
+from gpuwarm.io.inference.evidence import (
+    SAMPLE,
+    changes,
+    is_even,
+    is_serial,
+    is_spread_like_times,
+    rank_correlation,
+    repeats,
+    restarts,
+    rises,
+)
+from gpuwarm.io.inference.ordering import sort_key
+from gpuwarm.io.inference.roles import Roles, unreadable_time
+from gpuwarm.io.names import families, means
+from gpuwarm.io.tables.table import Table
+
+_CANDIDATES = 50
+
+
+def find_time(table: Table, roles: Roles) -> None:
+    """Try each rule in turn on the rows of the first run, until one finds the time."""
+    if roles.is_timeless:
+        clocks = [at for at in roles.named(table, "time") if roles.can_spare(table, at)]
+        roles.others = [at for at in roles.others if at not in clocks and at not in table.dated]
+        return
+    first = roles.first_run(table)
+    for rule in (_named, _dated, _named_as_a_moment, _shuffled_steps, _rising, _grid, _unusable, _doubtful, _hidden):
+        if roles.time is None:
+            rule(table, roles, first)
+
+
+def complete_time(table: Table, roles: Roles) -> None:
+    """Add the hour to a day, or the day to an hour, from whichever column has it."""
+    if roles.time is None or table.stated.format:
+        return
+    candidates = [at for at in roles.named(table, "time") if at not in table.labels or times.read_times(table, at)]
+    first = roles.first_run(table)[:SAMPLE] if candidates else np.arange(0)
+    for column in candidates:
+        if (whole := times.joined(table, roles.time, column, first)) is not None:
+            table.values(roles.time), table.values(column)
+            table.numbers[roles.time] = whole
+            roles.take(column)
+            return
+    if times.is_time_of_day(table, roles.time):
+        times.pass_midnight(table, roles.time)
+
+
+def _named(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A column named as a time whose values bear that out. `time` may also be a time in the system."""
+    for column in roles.named(table, "time"):
+        if means(table.names[column], "span") or (column in table.labels and not times.read_times(table, column)):
+            continue
+        values = table.numbers[column][first]
+        is_date = column in table.dated and not times.is_time_of_day(table, column)
+        if is_date or rises(values) or (roles.can_spare(table, column) and _orders_rows(table, roles, column, first)):
+            roles.time = roles.take(column)
+            return
+
+
+def _orders_rows(table: Table, roles: Roles, column: int, first: np.ndarray) -> bool:
+    values = table.numbers[column][first]
+    if len(first) < 10 or (means(table.names[column], "arrival") and not repeats(values)):
+        return True
+    orders = [first] if roles.order is None else [first, sort_key(table, roles.order)[first]]
+    if any(abs(rank_correlation(values, order)) > 0.9 for order in orders):
+        return True
+    if (np.diff(values) >= 0).mean() > 0.9 and np.ptp(values):  # several runs or users, one after another
+        return True
+    distinct, counts = np.unique(values, return_counts=True)
+    return is_even(np.diff(distinct)) and np.median(counts) >= 0.7 * counts.max()
+
+
+def _dated(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """Dates under any name, unless each run has only one."""
+    for column in roles.others[:_CANDIDATES]:
+        if means(table.names[column], "span") or not (column in table.dated or column in table.labels):
+            continue
+        values = table.numbers[column][first]
+        if (values == values[0]).all() or (column in table.labels and not times.read_dates(table, column)):
+            continue
+        is_duration = times.is_time_of_day(table, column) and not _orders_rows(table, roles, column, first)
+        if not is_duration or (means(table.names[column], "time") and roles.can_spare(table, column)):
+            roles.time = roles.take(column)
+            return
+
+
+def _named_as_a_moment(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A column such as `discharge_time` that follows the rows, or is spread as times are."""
+    for column in roles.named(table, "clock"):
+        if column in table.labels or means(table.names[column], "span", "level", "count", "cumulative"):
+            continue
+        values = table.numbers[column][first]
+        if roles.can_spare(table, column) and not repeats(values) and not np.isnan(values).any():
+            follows = abs(rank_correlation(values, first)) > 0.95
+            if follows or (is_spread_like_times(values) and not _has_own_order(table, roles, first)):
+                roles.time = roles.take(column)
+                return
+
+
+def _candidates(table: Table, roles: Roles) -> list[int]:
+    """The columns of numbers that could be a clock under an unknown name. One of a numbered set is none."""
+    columns = roles.numeric(table)[:_CANDIDATES]
+    if not columns or not roles.can_spare(table, columns[0]):
+        return []
+    if not any(table.names):
+        return columns[:2]
+    kin = families([table.names[at] for at in columns])
+    numbered = {columns[at] for members in kin.values() if len(members) > 1 for at in members}
+    return [at for at in columns if at not in numbered and not means(table.names[at], "span", "cumulative", "label")]
+
+
+def _take_axis(table: Table, roles: Roles, column: int, step: float) -> None:
+    """A column that counts by ones gives only the order, unless entities have numbers of their own."""
+    if step == 1 and roles.entity is None:
+        roles.order = roles.take(column)
+    else:
+        roles.time = roles.take(column)
+
+
+def _shuffled_steps(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A column that is evenly spaced once it is sorted."""
+    if roles.order is not None and table.names[roles.order]:
+        return
+    for column in _candidates(table, roles) if len(first) >= 10 else ():
+        values = table.numbers[column][first]
+        if (np.diff(values[:SAMPLE]) < 0).any() and _could_be_steps(values) and is_even(steps := np.diff(np.sort(values))):
+            _take_axis(table, roles, column, np.median(steps))
+            return
+
+
+def _could_be_steps(values: np.ndarray) -> bool:
+    """A cheap test that spares sorting most columns: evenly spaced values have their mean in the middle."""
+    return bool(abs(values.mean() - (values.min() + values.max()) / 2) <= 0.03 * np.ptp(values))
+
+
+def _rising(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A leading column that rises or falls throughout, unless the last column does so too."""
+    numeric = roles.numeric(table)
+    for column in _candidates(table, roles):
+        values, name = table.numbers[column][first], table.names[column]
+        if rises(-values) and not len(restarts(-values)) and (column == 0 or is_even(-np.diff(values))):
+            values = values[::-1]  # the newest row comes first
+        if not rises(values) or _turns_within_order(table, roles, values, first):
+            continue
+        even, last = is_even(np.diff(values)), table.numbers[numeric[-1]][first]
+        if column != numeric[-1] and rises(last) and not (even and not is_even(np.diff(last))):
+            continue
+        if even or column == numeric[0] or means(name, "duration") or (column in numeric[:2] and len(restarts(values))):
+            _take_axis(table, roles, column, np.median(np.diff(values[:4])))
+            if name and not even and not means(name, "duration"):
+                table.warnings.append(f"{name} rises, and was taken for time; if it is a measure, give --value {name}")
+            return
+
+
+def _turns_within_order(table: Table, roles: Roles, values: np.ndarray, first: np.ndarray) -> bool:
+    if roles.order is None or not table.names[roles.order]:
+        return False
+    return len(restarts(values)) > len(restarts(table.numbers[roles.order][first]))
+
+
+def _grid(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A column of even steps that each come equally often, since the runs or users are mixed."""
+    if roles.order is not None and table.names[roles.order]:
+        return
+    found = {}
+    for column in _candidates(table, roles):
+        values = table.numbers[column][first]
+        if not repeats(values):
+            continue
+        distinct, counts = np.unique(values, return_counts=True)
+        is_blocks = len(changes(values)) < len(distinct) <= counts[0]
+        if len(distinct) >= 10 and not is_blocks and is_even(np.diff(distinct)) and np.median(counts) == counts.max():
+            found[column] = distinct
+    if found:
+        column = max(found, key=lambda at: len(found[at]))
+        _take_axis(table, roles, column, np.median(np.diff(found[column])))
+
+
+def _unusable(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """Times that cannot be read are never passed over in favour of the file's order."""
+    if roles.order is not None and table.names[roles.order]:
+        return
+    for column in roles.others[:_CANDIDATES]:
+        is_named = means(table.names[column], "time") and not means(table.names[column], "span")
+        if labels := table.labels.get(column):
+            looks_dated = re.search(r"\d:\d\d|\d[-/.]\d+[-/.]\d", labels[0]) and len(labels) > 10
+            if looks_dated or (is_named and (len(labels) > 10 or not repeats(table.numbers[column][first]))):
+                raise unreadable_time(table, column)
+        elif is_named and column in table.faults:
+            table.values(column)
+    for column in (at for at in roles.empty if means(table.names[at], "time")):
+        raise table.refuse(column, 0, "the column of times is empty", "give --time none for the file's order")
+
+
+def _doubtful(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """A column named as a time that does not follow the rows is a measure, or else the rows are out of order."""
+    for column in roles.named(table, "time"):
+        name, values = table.name(column), table.numbers[column][first]
+        if column in table.labels or means(name, "span") or not roles.can_spare(table, column) or not np.ptp(values):
+            continue
+        if roles.order is not None and table.names[roles.order]:
+            return
+        if not is_spread_like_times(values):
+            raise _two_readings(table, column, f"--value {name} if it is a measure")
+        roles.time = roles.take(column)
+        table.warnings.append(f"rows were sorted by {name}; if it is a measure, give --value {name}")
+        return
+
+
+def _hidden(table: Table, roles: Roles, first: np.ndarray) -> None:
+    """Rows that show no order as they stand, but do once sorted by a column that is spread as times are."""
+    if roles.order is not None and table.names[roles.order]:
+        return
+    first = first[:SAMPLE]
+    spread = [at for at in _candidates(table, roles) if is_spread_like_times(table.numbers[at][first])]
+    if not spread or _has_own_order(table, roles, first):
+        return
+    for column in spread:
+        rows = first[np.argsort(table.numbers[column][first])]
+        others = [table.numbers[at] for at in _measures(table, roles) if at != column]
+        if any(is_serial(own[rows]) and rank_correlation(own[first], table.numbers[column][first]) < 0.5 for own in others):
+            raise _two_readings(table, column, "--time none if they are in order")
+
+
+def _measures(table: Table, roles: Roles) -> list[int]:
+    return [*roles.chosen, *roles.numeric(table)][:_CANDIDATES]
+
+
+def _has_own_order(table: Table, roles: Roles, first: np.ndarray) -> bool:
+    return any(is_serial(table.numbers[at][first[:SAMPLE]]) for at in _measures(table, roles))
+
+
+def _two_readings(table: Table, column: int, otherwise: str) -> InputError:
+    name = table.names[column] or column + 1
+    return InputError(
+        f"{table.source}: cannot tell whether {table.name(column)} is the time, since the rows are not in its order; "
+        f"give --time {name} to sort them by it, or {otherwise}"
+    )

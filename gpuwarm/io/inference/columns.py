@@ -1,0 +1,160 @@
+"""Which of a long table's remaining columns are measures, rather than clocks, identifiers or bookkeeping."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_whole, keeps_rising, rank_correlation
+from gpuwarm.io.inference.roles import Roles
+from gpuwarm.io.inference.times import is_time_of_day, read_dates
+from gpuwarm.io.names import means
+from gpuwarm.io.tables.cleaning import check_marks
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import listed
+
+
+class Column(NamedTuple):
+    name: str
+    place: int | None
+    """None if the values were worked out."""
+    values: np.ndarray
+
+
+def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
+    """The columns that could be outputs of the model. `rows` are those of one run, in order."""
+    numeric = [at for at in roles.numeric(table) if at in table.faults or np.isfinite(table.numbers[at]).any()]
+    if table.stated.measures is not None:
+        stated = set(table.stated.measures)
+        return [at for at in numeric if table.name(at) in stated]
+    return [
+        at
+        for at in numeric
+        if not (_is_bookkeeping(table.names[at]) or _is_identifier(table, at, rows) or is_clock(table, roles, at, rows))
+    ]
+
+
+def _is_bookkeeping(name: str) -> bool:
+    return means(name, "label", "bookkeeping") or (name.endswith("__") and name != "lp__")
+
+
+def _is_identifier(table: Table, column: int, rows: np.ndarray) -> bool:
+    """Whole numbers that are given out in turn: nearly in order, and either all different or named as an entity."""
+    name, values = table.names[column], table.numbers[column][rows[:SAMPLE]]
+    if len(values) < 20 or not is_whole(values) or means(name, "span", "level") or (np.diff(values) >= 0).all():
+        return False
+    is_named = means(name, "entity", "member")
+    return (is_named or len(np.unique(values)) == len(values)) and rank_correlation(values, np.arange(len(values))) > (
+        0.5 if is_named else 0.98
+    )
+
+
+def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
+    """Whether a column is another reading of the clock, such as the time of leaving."""
+    name = table.names[column]
+    if column in table.dated and not is_time_of_day(table, column):
+        return not means(name, "span")
+    if roles.time is None or means(name, "span", "level"):
+        return False
+    rows = rows[:: 1 + len(rows) // 2000]
+    pairs = np.array([table.numbers[column][rows], table.numbers[roles.time][rows]])
+    own, times = pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if len(own) < 2 or not np.ptp(pairs, axis=1).all():
+        return False
+    closeness = np.corrcoef(pairs)[0, 1]
+    if means(name, "clock", "time"):
+        return bool(closeness > (0.3 if (own >= times).all() else 0.98))
+    # Under any other name it must keep pace with the time, and stay on one side of it.
+    is_beside = (own >= times).all() or (own <= times).all()
+    return bool(len(own) >= 20 and closeness > 0.98 and is_beside and np.ptp(own - times) < 0.2 * np.ptp(times))
+
+
+def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> list[Column]:
+    """Those asked for, or all that could be one; or else what the times alone give."""
+    if roles.chosen:
+        return [_checked(table, options, at, table.name(at)) for at in roles.chosen]
+    if options.aggregate == "rate" and roles.time is not None:
+        return [Column("rate", None, np.ones(table.rows))]
+    columns = own_measures(table, roles, rows)
+    if options.where and roles.time is not None and _are_constant(table, columns):
+        columns = []  # such as rejections, which have nothing to them but their times
+    unusable = [at for at in roles.others if _is_unusable(table, at)]
+    if not columns and roles.event is None:
+        return [_from_times(table, roles, options, rows, unusable)]
+    columns = _without_totals(table, columns, rows, has_others=roles.event is not None)
+    for at in unusable if roles.event is None else ():
+        example = table.labels[at][0] if at in table.labels else next(iter(table.faults[at].values()))
+        table.warnings.append(f"left out {table.name(at)}, for text like {example[:40]!r}")
+    columns = [at for at in columns if at not in unusable]
+    if not columns and unusable and roles.event is None:
+        table.values(unusable[-1])
+    lone = "value" if len(columns) == 1 else ""
+    return [_checked(table, options, at, table.names[at] or lone or table.name(at)) for at in columns]
+
+
+def _checked(table: Table, options: FileOptions, column: int, name: str) -> Column:
+    values = table.values(column)
+    if not options.missing and not table.stated.is_complete:
+        check_marks(table, column, values)
+    return Column(name, column, values)
+
+
+def _are_constant(table: Table, columns: list[int]) -> bool:
+    return all(np.nanmin(table.numbers[at]) == np.nanmax(table.numbers[at]) for at in columns)
+
+
+def _is_unusable(table: Table, column: int) -> bool:
+    """Whether a column seems meant as numbers, though too few of its cells can be read as such."""
+    name = table.names[column]
+    if column in table.faults:
+        return np.isfinite(table.numbers[column]).sum() < len(table.faults[column])
+    labels = table.labels.get(column, [])[:20]
+    if not labels or means(name, "label", "entity", "member", "clock", "time"):
+        return False
+    return means(name, "span") or all(label.lstrip("<>~=+-([ ")[:1].isdigit() for label in labels)
+
+
+def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_others: bool) -> list[int]:
+    """Counters and running totals have no steady state, and must not decide for the other columns."""
+    if table.stated.measures is not None:
+        return columns
+    totals = [at for at in columns if not means(table.names[at], "span", "level") or means(table.names[at], "cumulative")]
+    totals = [at for at in totals if keeps_rising(table.numbers[at][rows])]
+    if not totals or (len(totals) == len(columns) and not has_others):
+        return columns
+    names = listed([table.name(at) for at in totals])
+    table.warnings.append(f"left out {names}, which only rises, as a clock or a running total does; --value judges it")
+    return [at for at in columns if at not in totals]
+
+
+def further_clocks(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
+    for column in roles.named(table, "clock") if roles.time in table.dated else ():
+        if column in table.labels:
+            read_dates(table, column)
+    return [at for at in roles.numeric(table) if is_clock(table, roles, at, rows)]
+
+
+def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray, unusable: list[int]) -> Column:
+    """The time from one clock to another, or the rate of rows. Neither stands in for values that are unusable."""
+    clocks = further_clocks(table, roles, rows) if roles.time is not None else []
+    if unusable := [at for at in unusable if at not in clocks]:
+        table.values(unusable[-1])
+    if roles.empty and not options.where:
+        remedy = "check that the simulation wrote it, or give --aggregate rate to count the rows"
+        raise InputError(f"{table.source}: {listed([table.name(at) for at in roles.empty])} has no values; {remedy}")
+    if roles.time is not None and clocks and not options.where:
+        return _span(table, roles.time, clocks)
+    texts = [at for at in roles.others if len(table.labels.get(at, ())) > 1 and not means(table.names[at], "label")]
+    if roles.time is None or not (options.where or not (texts or is_even(np.diff(table.numbers[roles.time][rows])))):
+        names = listed([table.name(at) for at in range(len(table.names))], 16)
+        counting = "" if roles.time is None else ", or --aggregate rate to count the rows"
+        raise InputError(f"{table.source} has no column that looks like a measure; give --value one of {names}{counting}")
+    return Column("rate", None, np.ones(table.rows))
+
+
+def _span(table: Table, time: int, clocks: list[int]) -> Column:
+    """From the earliest clock to the latest."""
+    order = sorted([time, *clocks], key=lambda at: np.nanmean(table.numbers[at] - table.numbers[time]))
+    start, end = order[0], order[-1]
+    return Column(f"{table.name(end)} - {table.name(start)}", None, table.values(end) - table.values(start))

@@ -1,0 +1,254 @@
+"""Event logs, with a row for each thing that happens to an entity: the times between events, and the number present."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows
+from gpuwarm.io.inference.columns import further_clocks, own_measures
+from gpuwarm.io.inference.evidence import SAMPLE, changes, is_whole
+from gpuwarm.io.inference.ordering import combined, occurrences
+from gpuwarm.io.inference.roles import Roles
+from gpuwarm.io.inference.runs import Groups
+from gpuwarm.io.names import fold, key, means
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import listed
+
+PRESENT = "number present"
+_MAX_EVENTS = 500
+_MAX_PAIRS = 12
+_COMMON = 0.05  # a pair of events is a measure if this share of the entities has one follow the other
+_RARELY_LAST = 0.02  # an entity whose last event ends fewer of the early entities than this is still present
+
+
+class Log(NamedTuple):
+    """One run's events, by entity and then by time."""
+
+    entity: np.ndarray
+    event: np.ndarray
+    time: np.ndarray
+
+    def firsts(self) -> np.ndarray:
+        return np.append(0, changes(self.entity))[: len(self.entity)]
+
+    def lasts(self) -> np.ndarray:
+        return np.append(changes(self.entity), len(self.entity))[: len(self.entity)] - 1
+
+
+def find_events(table: Table, roles: Roles, options: FileOptions) -> None:
+    """The rule for an event log: a column of few labels, which change from each row of an entity to its next."""
+    candidates = _event_columns(table, roles, options) if roles.event is None else []
+    first = roles.first_run(table)[:SAMPLE] if candidates else np.arange(0)
+    for event in candidates:
+        unnamed = [at for at in roles.others[:50] if not means(table.names[at], "time", "clock", "span", "level")]
+        named = roles.named(table, "entity") + roles.named(table, "member")
+        is_sure = bool(options.between) or means(table.names[event], "event")
+        for entity in named or (unnamed if is_sure else ()):
+            if entity != event and _takes_turns(table, roles, entity, event, first, is_named=bool(named)):
+                roles.event, roles.entity = roles.take(event), roles.take(entity)
+                return
+
+
+def _event_columns(table: Table, roles: Roles, options: FileOptions) -> list[int]:
+    texts = [at for at in roles.others[:50] if 1 < len(table.labels.get(at, ())) <= _MAX_EVENTS]
+    if options.between:
+        start = fold(options.between[0])
+        if holding := [at for at in texts if any(start.startswith(fold(label)) for label in table.labels[at])]:
+            return sorted(holding, key=lambda at: start not in map(fold, table.labels[at]))
+    named = [at for at in roles.named(table, "event") if at in texts]
+    if named or not texts:
+        return named
+    # Under any other name it is a log only if the table has nothing else to give.
+    rest = [at for at in roles.numeric(table) if not means(table.names[at], "time", "clock", "entity", "member", "label")]
+    return [] if rest or roles.chosen else sorted(texts, key=lambda at: -len(table.labels[at]))
+
+
+def _takes_turns(table: Table, roles: Roles, entity: int, event: int, rows: np.ndarray, *, is_named: bool) -> bool:
+    """Whether entities have several rows each, with different events in them."""
+    who = table.numbers[entity][rows]
+    if not is_whole(who) or np.isnan(who).mean() > 0.5:
+        return False
+    entities = len(np.unique(who))
+    what = [table.numbers[at][rows] for at in (event, *roles.named(table, "lifecycle")[:1])]
+    if len(rows) < 1.3 * entities or entities < 2:
+        return False
+    pairs = combined(who, *what).max() + 1
+    if not is_named:
+        return bool(entities >= 10 and pairs > 0.9 * len(rows))
+    order = np.argsort(who, kind="stable")
+    moves = np.diff(combined(*what)[order])[np.diff(who[order]) == 0]
+    return bool(pairs > 1.2 * entities and (moves != 0).mean() > 0.5)
+
+
+def check_between(table: Table, roles: Roles, options: FileOptions) -> None:
+    if (options.between or roles.event is not None) and (roles.event is None or roles.time is None):
+        raise InputError(
+            f"{table.source} is not a complete event log, which has columns for the entity, the event and the time; "
+            + ("give --time" if roles.event is not None else "leave out --between, or name them entity, event and time")
+        )
+
+
+def add_streams(
+    reading: Reading, table: Table, roles: Roles, options: FileOptions, groups: Groups, times: np.ndarray
+) -> None:
+    """Add each group's durations and number present to the reading."""
+    names, logs = _logs(table, roles, groups, times)
+    every = [log for own in logs for log in own]
+    stated = table.stated.between
+    if options.between:
+        pairs = [(_event(names, options.between[0], "start"), _event(names, options.between[1], "complete"))]
+    elif stated is not None:
+        pairs = [(names.index(a), names.index(b)) for a, b in stated if a in names and b in names]
+    else:
+        pairs = _common_pairs(every[:20])
+    reading.stated = replace(reading.stated, between=tuple((names[a], names[b]) for a, b in pairs))
+    reading.details.append(f"events from {table.name(roles.event or 0)}, for each {table.name(roles.entity or 0)}")
+    for (tags, runs), own in zip(groups, logs, strict=True):
+        labels = [run.label for run in runs]
+        visits = {f"{names[a]} to {names[b]}": [_between(log, a, b) for log in own] for a, b in pairs}
+        stays = next(iter(visits.values())) if options.between else _stays(own, len(names))
+        if stays and not options.between and (len(pairs) != 1 or stated is not None):
+            visits["time in system"] = stays
+        reading.streams += _durations(table, visits, labels, tags, is_asked=bool(options.between))
+        if stays and (options.value or not options.between):
+            reading.streams.append(_present(own, stays, labels, tags))
+    if not reading.streams:
+        raise TooFewRows(f"{table.source} has too few entities with two events; give --between two of {listed(names, 12)}")
+
+
+def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tuple[list[str], list[list[Log]]]:
+    """The events' names, and each run's log. A row with a start and an end is two events."""
+    assert roles.event is not None and roles.entity is not None and roles.time is not None
+    names, events = _event_names(table, [roles.event, *roles.named(table, "lifecycle")[:1]])
+    who, moments = table.numbers[roles.entity], [times]
+    rows = max((run.rows for run in groups[0][1]), key=len)
+    clocks = [at for at in further_clocks(table, roles, rows) if means(table.names[at], "clock")]
+    if len(clocks) == 1 and not own_measures(table, roles, rows):
+        other = times + table.values(clocks[0]) - table.values(roles.time)
+        moments = sorted([times, other], key=lambda own: np.nanmean(own - times))
+        names = [f"{name} {stage}" for stage in ("start", "complete") for name in names]
+
+    def log(rows: np.ndarray) -> Log:
+        codes = np.concatenate([events[rows] + at * (len(names) // 2) for at in range(len(moments))])
+        entity, time = np.tile(who[rows], len(moments)), np.concatenate([own[rows] for own in moments])
+        usable = np.flatnonzero(~np.isnan(entity + time + np.tile(table.numbers[roles.event][rows], len(moments))))
+        order = usable[np.lexsort([time[usable], entity[usable]])]
+        return Log(entity[order], codes[order], time[order])
+
+    logs = [[log(np.sort(run.rows)) for run in runs] for _, runs in groups]
+    places = _usual_places([each for own in logs for each in own][:20], len(names))
+    return names, [[Log(*(x[np.lexsort([places[each.event], each.time, each.entity])] for x in each)) for each in own] for own in logs]
+
+
+def _event_names(table: Table, columns: list[int]) -> tuple[list[str], np.ndarray]:
+    columns = [at for at in columns if at == columns[0] or len(table.labels.get(at, ())) > 1]
+    codes = combined(*(table.numbers[at] for at in columns))
+    firsts = np.unique(codes, return_index=True)[1]
+    return [" ".join(table.label(at, table.numbers[at, row]) for at in columns) for row in firsts], codes
+
+
+def _usual_places(logs: list[Log], count: int) -> np.ndarray:
+    """How late each event usually comes among its entity's, which orders events that have the same time."""
+    events = np.concatenate([log.event for log in logs])
+    distinct = [combined(log.entity, log.time) for log in logs if len(log.time)]
+    moments = np.concatenate([own - np.repeat(own[log.firsts()], log.lasts() - log.firsts() + 1) for log, own in zip((log for log in logs if len(log.time)), distinct, strict=True)])
+    turns = np.concatenate([occurrences(log.entity) for log in logs])
+    return np.bincount(events, moments + 1e-6 * turns, count) / np.maximum(np.bincount(events, None, count), 1)
+
+
+def _event(names: list[str], wanted: str, stage: str) -> int:
+    """An activity's name stands for its start as the first event, and for its completion as the second."""
+    for spelling in (str, fold, key):
+        for word in (wanted, f"{wanted} {stage}"):
+            if spelling(word) in (spelled := [spelling(name) for name in names]):
+                return spelled.index(spelling(word))
+    raise unknown("event", wanted, names[:40])
+
+
+def _common_pairs(logs: list[Log]) -> list[tuple[int, int]]:
+    """The events that often follow one another after some time, in the order in which they first do."""
+    counts: Counter[tuple[int, int]] = Counter()
+    for log in logs:
+        later = np.flatnonzero((np.diff(log.entity[:SAMPLE]) == 0) & (np.diff(log.time[:SAMPLE]) > 0))
+        counts.update(zip(log.event[later].tolist(), log.event[later + 1].tolist(), strict=True))
+    entities = sum(len(np.unique(log.entity[:SAMPLE])) for log in logs)
+    common = {pair for pair, count in counts.most_common(_MAX_PAIRS) if count >= _COMMON * entities}
+    return [pair for pair in counts if pair in common and pair[0] != pair[1]]
+
+
+Visits = tuple[np.ndarray, np.ndarray]
+"""When each began and when it ended. The end is infinite if the run ended first."""
+
+
+def _between(log: Log, start: int, end: int) -> Visits:
+    """Each `start` with the entity's next `end`, unless another `start` comes between them."""
+    own = Log(*(x[(log.event == start) | (log.event == end)] for x in log))
+    if not len(own.time):
+        return own.time, own.time
+    is_end = own.event == end
+    turn = occurrences(combined(own.entity, is_end))  # so that an end precedes the next start at the same time
+    order = np.lexsort([is_end, turn, own.time, own.entity])
+    entity, is_end, time = own.entity[order], is_end[order], own.time[order]
+    is_last = np.append(np.diff(entity) != 0, True)
+    is_matched = ~is_end & ~is_last & np.roll(is_end, -1)
+    # An entity that went on to other events has taken another way. One that did not may still be waiting.
+    last_times = log.time[log.lasts()][np.searchsorted(log.entity[log.lasts()], entity)]
+    is_open = ~is_end & is_last & (time >= last_times)
+    kept = is_matched | is_open
+    return time[kept], np.where(is_matched, np.roll(time, -1), np.inf)[kept]
+
+
+def _stays(logs: list[Log], count: int) -> list[Visits]:
+    """Each entity's first event with its last. There are none where the same few entities come back all the time."""
+    filled = [log for log in logs if len(log.time)]
+    if not filled or np.median(filled[0].time[filled[0].lasts()] - filled[0].time[filled[0].firsts()]) > 0.6 * np.ptp(filled[0].time):
+        return []
+    ends = np.zeros(count)
+    for log in filled:
+        starts = log.time[log.firsts()]
+        ends += np.bincount(log.event[log.lasts()][starts <= np.quantile(starts, 0.25)], None, count)
+    is_final = ends >= _RARELY_LAST * ends.sum()
+    followed = sum(np.bincount(np.delete(log.event, log.lasts()), None, count) for log in filled)
+    is_final |= np.asarray(followed) == 0
+    return [(log.time[log.firsts()], np.where(is_final[log.event], log.time, np.inf)[log.lasts()]) for log in logs]
+
+
+def _durations(
+    table: Table, visits: dict[str, list[Visits]], labels: list[str], tags: tuple[Tag, ...], *, is_asked: bool
+) -> list[Stream]:
+    """A tally for each pair of events, in order of the first."""
+    streams = []
+    for name, runs in visits.items():
+        orders = [np.flatnonzero(ends < np.inf)[np.argsort(starts[ends < np.inf], kind="stable")] for starts, ends in runs]
+        times = [starts[order] for (starts, _), order in zip(runs, orders, strict=True)]
+        values = [ends[order] - own for (_, ends), order, own in zip(runs, orders, times, strict=True)]
+        pooled = np.concatenate(values)
+        if not len(pooled) and is_asked:
+            raise TooFewRows(f"{table.source}: no entity goes from {name}; check the order of the events in --between")
+        if not len(pooled):
+            continue
+        if np.ptp(pooled) <= 1e-9 * max(np.abs(own).max(initial=0) for own in times) + 1e-4 * pooled.max():
+            values = [np.full(len(own), np.median(pooled)) for own in values]  # constant but for rounding
+            if not is_asked:
+                table.warnings.append(f"left out {name}, which is always {np.median(pooled):.6g}")
+                continue
+        if unfinished := sum(len(starts) for starts, _ in runs) - len(pooled):
+            table.warnings.append(f"{name}: left out {unfinished:,} of {unfinished + len(pooled):,} as unfinished")
+        streams.append(Stream(name, labels, values, times, "tally", tags))
+    return streams
+
+
+def _present(logs: list[Log], visits: list[Visits], labels: list[str], tags: tuple[Tag, ...]) -> Stream:
+    """The number of visits in progress. It ends with the last entity's first event, after which the model only drains."""
+    times, values, spans = [], [], []
+    for log, (starts, ends) in zip(logs, visits, strict=True):
+        spans.append((log.time.min(), log.time[log.firsts()].max()) if len(log.time) else (0, 0))
+        moments = np.unique(np.concatenate([spans[-1][:1], starts, ends]))
+        times.append(moments[moments <= spans[-1][1]])
+        began, ended = (np.searchsorted(np.sort(own), times[-1], side="right") for own in (starts, ends))
+        values.append((began - ended).astype(float))
+    return Stream(PRESENT, labels, values, times, "level", tags, spans=np.array(spans, float))

@@ -1,0 +1,269 @@
+"""Rules for columns that tell scenarios, resources or replications apart under a name that does not say so.
+
+Each rule gives one column a role and returns True, after which the rows are divided anew.
+"""
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.inference.evidence import SAMPLE, changes, differ, is_serial, is_whole, repeats, restarts
+from gpuwarm.io.inference.ordering import combined, divide, sort_key
+from gpuwarm.io.inference.roles import Roles
+from gpuwarm.io.inference.runs import Groups, Run, divided
+from gpuwarm.io.names import families, key, means
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import listed, one_line
+
+_CANDIDATES = 50
+_MAX_CLASSES = 20
+
+
+def find_runs(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> Groups:
+    """Each group's runs, with nothing pooled that is not alike."""
+    groups = divided(table, roles, options, rows)
+    if table.stated.is_complete:
+        return groups
+    rules = (_setting_of_runs, _key_of_repeats, _key_of_series)
+    while any(rule(table, roles, options, _with_rows(groups[0][1])) for rule in rules):
+        groups = divided(table, roles, options, rows)
+    runs = _with_rows(groups[0][1])
+    _check_repeats(table, roles, options, runs)
+    _check_blocks(table, roles, options, runs)
+    _set_aside_settings(table, roles, groups)
+    _warn_of_classes(table, roles, runs[0].rows)
+    return groups
+
+
+def _with_rows(runs: list[Run]) -> list[Run]:
+    return [run for run in runs if len(run.rows)]
+
+
+def _is_alone(table: Table, roles: Roles, options: FileOptions) -> bool:
+    """Whether nothing so far says which rows are a replication."""
+    return roles.replication is None and table.blocks is None and options.layout != "single"
+
+
+def _is_setting(table: Table, column: int, runs: list[Run]) -> bool:
+    """Whether a column is constant within each run."""
+    values = table.numbers[column]
+    if len(np.unique(values[runs[0].rows[:20]])) > 1:
+        return False
+    return all((own := values[run.rows]).min() == own.max() or np.isnan(own).all() for run in runs)
+
+
+def _is_numbering(table: Table, column: int, values: np.ndarray) -> bool:
+    """Whether these distinct values only number things: 1, 2, 3, or seeds, or `r1`, `r2`."""
+    if column in table.labels:
+        return len(families(table.labels[column])) == 1
+    return is_whole(values) and bool(values.min() >= 1000 or (values.min() <= 1 and np.ptp(values) < len(values)))
+
+
+def _unlike(table: Table, roles: Roles, column: int | None, groups: list[list[np.ndarray]]) -> bool:
+    """Whether any measure settles at different levels in these groups of runs' rows."""
+    measures = [at for at in (roles.chosen or roles.numeric(table)) if at != column and at not in table.labels]
+    varied = [at for at in measures[:_CANDIDATES] if np.ptp(table.numbers[at][groups[0][0][:SAMPLE]]) != 0]
+    return any(
+        differ([[table.numbers[at][rows] for rows in group[:50]] for group in groups[:200]])
+        for at in varied
+        if not means(table.names[at], "label", "entity")
+    )
+
+
+def _setting_of_runs(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> bool:
+    """A parameter that is constant in each run, and not the same in all."""
+    if len(runs) < 2 or len(runs[0].rows) < 3 or roles.is_pooled:
+        return False
+    firsts = [run.rows[0] for run in runs]
+    columns = [at for at in roles.others[:_CANDIDATES] if not means(table.names[at], "replication", "summary")]
+    sizes = {at: len(np.unique(table.numbers[at][firsts])) for at in columns if at not in table.dated}
+    for column in sorted(sizes, key=sizes.__getitem__):
+        if sizes[column] > 1 and _is_setting(table, column, runs) and _marks_scenarios(table, roles, options, column, runs):
+            roles.add_group(table, column)
+            return True
+    return False
+
+
+def _marks_scenarios(table: Table, roles: Roles, options: FileOptions, column: int, runs: list[Run]) -> bool:
+    """A design repeats its values. Any other column may be a seed or a run's own result."""
+    name, values = table.name(column), table.numbers[column][[run.rows[0] for run in runs]]
+    distinct, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    if key(name).endswith("seed"):
+        return False
+    is_text = column in table.labels
+    if counts.min() > 1 and (is_text or np.ptp(counts) == 0 or len(changes(which)) < len(distinct)):
+        return True
+    is_round = is_text or all(float(f"{value:.3g}") == float(f"{value:.12g}") for value in distinct)
+    is_numbering = _is_numbering(table, column, distinct)
+    if _is_alone(table, roles, options) and is_round and (not is_numbering or means(name, "part", "place")):
+        return True
+    groups = [[run.rows for run, own in zip(runs, which, strict=True) if own == at] for at in range(len(distinct))]
+    if is_round and table.names[column] and _unlike(table, roles, column, groups):
+        raise InputError(
+            f"{table.source}: runs with different {name} settle at different levels, so they may be scenarios; "
+            f"give --scenario {name} to keep them apart, or --scenario none if they are replications"
+        )
+    return False
+
+
+def _key_of_repeats(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> bool:
+    """A column that tells apart the rows of a run which have the same time or number."""
+    rows = runs[0].rows
+    for axis in dict.fromkeys([roles.axis, roles.order if roles.order is not None else roles.axis]):
+        cells, joints = _repeats_in(table, roles, axis, rows)
+        if cells is None and not len(joints):
+            continue
+        for column in roles.others[:_CANDIDATES]:
+            values = table.numbers[column][rows]
+            if np.isnan(values).any() or not roles.can_spare(table, column):
+                continue
+            moves = changes(values)
+            in_blocks = 0 < len(moves) <= len(joints) <= len(rows) / 5 and bool(np.isin(moves, joints).all())
+            if in_blocks or (cells is not None and _is_crossed(cells, values)):
+                _take_key(table, roles, options, column, rows, in_blocks)
+                return True
+    return False
+
+
+def _repeats_in(table: Table, roles: Roles, axis: int | None, rows: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
+    """A code for each row's time if times repeat, and the places at which the run seems to start again."""
+    if axis is None:
+        return None, np.flatnonzero(np.diff(rows) > 1) + 1 if roles.kept is None else rows[:0]
+    values = sort_key(table, axis)[rows]
+    if (np.diff(values) > 0).all():
+        return None, rows[:0]
+    within = [table.numbers[at][rows] for at in (roles.member, roles.event) if at is not None]
+    within += [table.numbers[roles.entity][rows]] if roles.event is not None and roles.entity is not None else []
+    cells = combined(values, *within)
+    return cells if len(rows) > 1.4 * (cells.max() + 1) else None, restarts(values) if not within else rows[:0]
+
+
+def _is_crossed(cells: np.ndarray, values: np.ndarray) -> bool:
+    """Whether each time has each of these values, equally often."""
+    size, times = len(np.unique(values)), cells.max() + 1
+    if not 1 < size <= 1.5 * len(cells) / times:
+        return False
+    counts = np.bincount(combined(cells, values))
+    return bool(counts.max() == 1 or (len(counts) > 0.9 * size * times and (counts == counts.max()).mean() > 0.9))
+
+
+def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, rows: np.ndarray, in_blocks: bool) -> None:
+    name, distinct = table.names[column], np.unique(table.numbers[column][rows])
+    is_alone = _is_alone(table, roles, options)
+    if means(name, "entity") and roles.member is None and not in_blocks:
+        roles.member = roles.take(column)
+    elif means(name, "replication") and roles.replication is not None:  # such as a run within each seed
+        _merge_into_replication(table, roles.replication, roles.take(column))
+    elif not _is_numbering(table, column, distinct) or means(name, "part", "place"):
+        roles.add_group(table, column)
+    elif _unlike(table, roles, column, [[own] for _, own in divide(table, rows, column)]) or not is_alone:
+        roles.add_group(table, column)
+    elif in_blocks or not name:
+        roles.replication = roles.take(column)
+    else:
+        raise InputError(
+            f"{table.source} has a row for each {name} at each time; give --replication {name} if those are "
+            f"independent runs, or --scenario {name} to judge each alone"
+        )
+
+
+def _merge_into_replication(table: Table, outer: int, inner: int) -> None:
+    codes = combined(table.numbers[outer], table.numbers[inner])
+    firsts = np.unique(codes, return_index=True)[1]
+    labels = [" ".join(table.label(at, table.numbers[at, row]) for at in (outer, inner)) for row in firsts]
+    table.set_texts(outer, codes.astype(float), labels)
+
+
+def _key_of_series(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> bool:
+    """A label whose rows are mixed in time, though each of its values has a smooth series of its own."""
+    if roles.time is None or roles.entity is not None or roles.is_pooled or len(runs[0].rows) < 40:
+        return False
+    rows = runs[0].rows[:SAMPLE]
+    columns = [at for at in roles.others[:_CANDIDATES] if _is_category(table, at, rows) and roles.can_spare(table, at)]
+    rows = rows[np.argsort(table.numbers[roles.time][rows], kind="stable")] if columns else rows
+    for column in columns:
+        parts = [own for _, own in divide(table, rows, column)]
+        for values in (table.numbers[at] for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at != column):
+            apart = sum(np.abs(np.diff(values[own])).sum() for own in parts)
+            if 0 < apart < 0.7 * np.abs(np.diff(values[rows])).sum() and any(is_serial(values[own]) for own in parts):
+                roles.add_group(table, column)
+                return True
+    return False
+
+
+def _is_category(table: Table, column: int, rows: np.ndarray) -> bool:
+    name = table.names[column]
+    if means(name, "class", "event") or not (column in table.labels or means(name, "place", "label", "parameter")):
+        return False
+    values = table.numbers[column][rows]
+    return not np.isnan(values).any() and 1 < len(np.unique(values)) <= min(_MAX_CLASSES, len(rows) / 10)
+
+
+def _check_repeats(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> None:
+    """Refuse a run in which times repeat, or start again, with nothing to tell the rows apart."""
+    rows = runs[0].rows
+    if roles.axis is None or options.layout == "single":
+        return
+    name = table.name(roles.axis)
+    cells, joints = _repeats_in(table, roles, roles.axis, rows)
+    if len(joints) and (cells is not None or (np.diff(sort_key(table, roles.axis)[rows]) < 0).sum() == len(joints)):
+        remedy = "give each replication its own number, and give --scenario the column that tells scenarios apart"
+        raise table.refuse(roles.axis, rows[joints[0]], f"replication {runs[0].label} starts again", remedy)
+    if not _is_alone(table, roles, options):
+        return
+    if len(runs) > max(len(rows), 5) and not means(name, "time", "index"):
+        raise InputError(f"{table.source}: cannot tell replications from times; give --replication and --time")
+    if len(runs) > 1 and not options.layout and (key(name), len(rows)) in (("hour", 24), ("month", 12), ("day", 7)):
+        raise InputError(
+            f"{table.source}: {name} starts again every {len(rows)} rows; give --time none if that is one run, "
+            "or --layout long if each is a replication"
+        )
+    if cells is not None and roles.entity is None and np.ptp(counts := np.bincount(cells)) == 0:
+        raise InputError(
+            f"{table.source} has {counts[0]} rows for each {name}; give "
+            "--replication for the column that tells them apart, or --layout single for one run"
+        )
+
+
+def _check_blocks(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> None:
+    """Refuse a lone run with a column that counts 1, 1, ..., 2, 2, ... and nothing that starts again with it."""
+    if not _is_alone(table, roles, options) or roles.time is not None or len(runs) > 1:
+        return
+    for column in (at for at in roles.numeric(table)[:_CANDIDATES] if roles.can_spare(table, at)):
+        values = table.numbers[column][runs[0].rows]
+        if values[0] not in (0, 1) or not repeats(values):
+            continue
+        if 0 < 5 * len(moves := changes(values)) < len(values) and (np.diff(values)[moves - 1] == 1).all():
+            raise InputError(
+                f"{table.source}: {table.name(column)} may number the replications; if so give "
+                f"--replication {column + 1}, and if not --layout single"
+            )
+
+
+def _set_aside_settings(table: Table, roles: Roles, groups: Groups) -> None:
+    """Columns that differ only from run to run, such as seeds and totals, are no measures."""
+    runs = _with_rows([run for _, own in groups for run in own])
+    firsts = [run.rows[0] for run in runs]
+    sizes = {at: len(np.unique(table.numbers[at][firsts])) for at in roles.others}
+    settings = [at for at in roles.others if sizes[at] > 1 and _is_setting(table, at, runs)]
+    if not settings or not (roles.chosen or roles.event is not None or set(roles.numeric(table)) - set(settings)):
+        return
+    roles.others = [at for at in roles.others if at not in settings]
+    own = [run.rows[0] for run in _with_rows(groups[0][1])]
+    shared = [table.name(at) for at in settings if 1 < len(np.unique(table.numbers[at][own])) <= len(own) / 2]
+    if shared and not roles.is_pooled:
+        table.warnings.append(
+            f"{listed(shared)} differs between runs; if that marks scenarios, give --scenario {shared[0]}"
+        )
+
+
+def _warn_of_classes(table: Table, roles: Roles, rows: np.ndarray) -> None:
+    for column in roles.others if roles.event is None else ():
+        name = table.name(column)
+        if (column in table.labels or means(name, "label")) and not name.lower().endswith(("id", "destination")):
+            kinds = np.unique(table.numbers[column][rows[:SAMPLE]])
+            if 1 < len(kinds) <= _MAX_CLASSES:
+                shown = one_line(listed([table.label(column, kind) for kind in kinds], 4))
+                table.warnings.append(
+                    f"rows of every {name} ({shown}) were taken together; --where or --scenario keeps them apart"
+                )

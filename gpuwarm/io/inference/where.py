@@ -1,0 +1,74 @@
+"""Choosing rows with --where. The others stay in the table, since they show how long each run lasted."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io.dataset import TooFewRows
+from gpuwarm.io.names import fold
+from gpuwarm.io.tables import cells
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import counted, listed
+
+
+def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> np.ndarray | None:
+    """For each row, whether it has one of the values given for each column. It is None if there are no conditions."""
+    wanted = defaultdict(list)
+    for name, text in where:
+        wanted[table.require("--where", name)].append(text)
+    masks = [_matching(table, column, texts) for column, texts in wanted.items()]
+    for name, text in table.stated.where:
+        if (column := table.find(name)) is not None and column not in wanted:
+            masks.append(_matching(table, column, [text]))
+            _warn_of_others(table, column, masks[-1])
+    if not masks:
+        return None
+    kept = np.logical_and.reduce(masks)
+    if not kept.any():
+        raise InputError(f"{table.source} has no row that meets every --where; leave one of them out")
+    return kept if where or not kept.all() else None
+
+
+def _matching(table: Table, column: int, texts: list[str]) -> np.ndarray:
+    table.as_text(column)
+    values = table.numbers[column]
+    found = np.zeros(table.rows, bool)
+    for text in texts:
+        if column in table.labels:
+            own = np.isin(values, [at for at, label in enumerate(table.labels[column]) if fold(label) == fold(text)])
+        else:
+            number = cells.any_number(text)
+            own = np.isclose(values, np.nan if number is None else number, rtol=1e-12, atol=0)
+        found |= own if text else np.isnan(values)
+    if not found.any():
+        raise TooFewRows(
+            f"{table.source} has no row whose {table.name(column)} is {' or '.join(texts)}; "
+            f"give --where one of {_values(table, column, ~found)}"
+        )
+    return found
+
+
+def _values(table: Table, column: int, rows: np.ndarray) -> str:
+    return listed([table.label(column, value) for value in np.unique(table.numbers[column][rows])[:1000]], 12)
+
+
+def _warn_of_others(table: Table, column: int, kept: np.ndarray) -> None:
+    if not kept.all():
+        name, example = table.name(column), table.label(column, table.numbers[column, kept.argmin()])
+        table.warnings.append(
+            f"left out {counted(int((~kept).sum()), 'row')} whose {name} is {_values(table, column, ~kept)}; "
+            f"--where {name}={example} studies them"
+        )
+
+
+def blank_other_rows(table: Table, kept: np.ndarray, columns: Sequence[int], decimal: str | None) -> None:
+    """Empty these columns outside the kept rows, so that what the other rows hold cannot matter."""
+    for column in columns:
+        table.numbers[column, ~kept] = np.nan
+        if faults := {row: text for row, text in table.faults.pop(column, {}).items() if kept[row]}:
+            table.faults[column] = faults
+        if table.labels.get(column):
+            table.set_texts(column, table.numbers[column], table.labels[column])
+            table.type_texts(column, decimal)

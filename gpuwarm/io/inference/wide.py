@@ -1,0 +1,218 @@
+"""Tables with a column for each replication."""
+
+import re
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Reading, Stream, Tag
+from gpuwarm.io.inference.evidence import changes, differ, keeps_rising, restarts, rises
+from gpuwarm.io.inference.roles import Roles, describe, grouped
+from gpuwarm.io.inference.times import clock
+from gpuwarm.io.names import are_settings, families, means
+from gpuwarm.io.tables.cleaning import check_marks
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.wording import listed
+
+Sets = dict[str, list[int]]
+"""Columns whose names differ only in their numbering, by their stem."""
+
+_FEW_COLUMNS = 8
+
+
+def is_summary(table: Table, column: int) -> bool:
+    name = table.names[column]
+    return not re.search(r"(^|[a-z][_ ]?)\d+$", name) and means(name, "summary")
+
+
+def numbered_sets(table: Table, roles: Roles) -> Sets:
+    """The sets of columns that might be replications."""
+    columns = sorted([*roles.chosen, *(at for at in roles.others if not is_summary(table, at))]) or roles.numeric(table)
+    sets = {}
+    for stem, places in families([table.names[at] for at in columns]).items():
+        own = [columns[at] for at in places]
+        is_set = len(own) > 1 or (means(stem, "run stem") and re.search(r"\d", table.names[own[0]]))
+        if is_set and not set(own) <= set(table.labels):
+            # Unnamed text columns are labels, not replications gone wrong.
+            sets[stem] = [at for at in own if at not in table.labels or table.names[at]]
+    return sets
+
+
+def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
+    """Those of the sets that are replications and were asked for. Without any, the table is a long one."""
+    if roles.replication is not None or not sets:
+        return {}
+    is_sure = any(means(stem, "run stem") for stem in sets)
+    if is_sure:
+        sets = {stem: own for stem, own in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, own)}
+    elif not _fill_the_table(table, roles, sets):
+        return {}
+    if roles.chosen:
+        sets = {stem: kept for stem, own in sets.items() if (kept := [at for at in own if at in roles.chosen])}
+        if sum(map(len, sets.values())) < len(roles.chosen) or (not is_sure and len(roles.chosen) == 1):
+            return {}
+    if not is_sure and any(_are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items()):
+        table.warnings.append("each column was read as a measure of one run; if they are replications, give --layout wide")
+        return {}
+    return sets
+
+
+def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
+    """Whether the sets are all that varies in the table. Beside other measures, they are the elements of a vector."""
+    members = {at for own in sets.values() for at in own}
+    is_stacked = roles.axis is not None and not roles.groups and not table.blocks and len(restarts(table.numbers[roles.axis]))
+    if is_stacked or 2 * len(members) <= len(roles.numeric(table)) + 1 - len(roles.chosen):
+        return False
+    rest = [at for at in roles.numeric(table) if at not in members and not is_summary(table, at)]
+    if any(np.ptp(table.numbers[at]) and not keeps_rising(table.numbers[at]) for at in rest[:50]):
+        table.warnings.append(
+            f"{listed([table.name(at) for at in sorted(members)], 3)} were read as measures of one run, like the other "
+            "columns; if they are replications, give them to --value, with --layout wide"
+        )
+        return False
+    return True
+
+
+def _are_elements(table: Table, stem: str, columns: list[int]) -> bool:
+    """Whether the names say that the columns are a vector's elements, stations, users or scenarios."""
+    if re.search(r"\w\[[\d, ]+\]$", table.names[columns[0]]):
+        return True
+    if means(stem, "level"):  # queue1 and queue2, but so many are more often runs
+        return len(columns) <= 4
+    return any(means(word, "part", "place", "scenario", "member", "parameter") for word in stem.split("_"))
+
+
+def _are_unlike(table: Table, stem: str, columns: list[int]) -> bool:
+    """Whether the columns have so little in common that they can hardly be replications of one measure."""
+    if table.rows < 20 or len(columns) < 2 or (means(stem, "plain stem") and len(columns) > 20):
+        return False
+    if differ([[table.numbers[at]] for at in columns[:200]]):
+        return True
+    if len(columns) > _FEW_COLUMNS:
+        return False
+    if len({bool((np.diff(table.numbers[at]) >= 0).all()) for at in columns if np.ptp(table.numbers[at])}) > 1:
+        return True  # one of them counts runs or time
+    low, high = np.quantile(table.numbers[columns], [0.1, 0.9], axis=1)
+    return bool(low.max() > high.min() and (high > low).any())
+
+
+def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> Reading:
+    """A stream for each set of columns in each group of rows."""
+    used = {at for columns in sets.values() for at in columns}
+    if not used:
+        raise InputError(f"{table.source} has no column of values besides its times; check --layout and --time")
+    reading = Reading([], "wide table, a column per replication", describe(table, roles))
+    rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)
+    groups = [(tags, _blocks(table, roles, own)) for tags, own in grouped(table, roles, rows)]
+    times = None if roles.time is None else clock(table, roles.time)
+    for (stem, columns), (name, setting) in zip(sets.items(), _titles(list(sets)), strict=True):
+        reading.details.append(f"columns {listed([table.names[at] or str(at + 1) for at in columns], 3)}")
+        aliases = (stem, *(roles.chosen[at] for at in columns if at in roles.chosen))
+        for tags, blocks in groups:
+            stream = _stream(table, options, columns, blocks, times)
+            stream.name, stream.tags, stream.aliases = name, (*tags, *setting), aliases
+            reading.streams.append(stream)
+    if not roles.chosen:
+        _note_unused(reading, table, roles, [at for at in roles.others if at not in used])
+    return reading
+
+
+def _titles(stems: list[str]) -> list[tuple[str, tuple[Tag, ...]]]:
+    """Each set's name as a measure, and its scenario if the sets differ only in a setting, as rho0.8 and rho0.9 do."""
+    titles = [re.sub(r"(?i)(^|[_ ])(rep[a-z]*|runs?|seed|trial|sim|r)(?=$|[_ ])", "", stem).strip("_ ") for stem in stems]
+    if are_settings(titles):
+        return [("value", (Tag(title, title),)) for title in titles]
+    return [("value" if means(title, "plain stem", "replication") else title, ()) for title in titles]
+
+
+def _blocks(table: Table, roles: Roles, rows: np.ndarray) -> list[np.ndarray]:
+    """The rows of each of the tables that were joined, in order."""
+    pieces = [rows] if table.blocks is None else np.split(rows, changes(table.blocks.numbers[rows]))
+    if roles.axis is None or roles.axis in table.labels:
+        return pieces
+    axis = table.values(roles.axis)
+    if np.isnan(axis[rows]).any():
+        fault = f"the row has no {table.name(roles.axis)}"
+        raise table.refuse(roles.axis, rows[np.isnan(axis[rows]).argmax()], fault, "fill it in, or delete the row")
+    for own in pieces:
+        if len(again := restarts(axis[own])):
+            remedy = "give --scenario the column that tells the parts apart, or --layout long if the columns are measures"
+            raise table.refuse(roles.axis, own[again[0]], "the count starts again", remedy)
+    return [own[np.argsort(axis[own], kind="stable")] for own in pieces]
+
+
+def _stream(
+    table: Table, options: FileOptions, columns: list[int], blocks: list[np.ndarray], times: np.ndarray | None
+) -> Stream:
+    has_gaps = times is not None and options.interval is not None
+    stream = Stream("", [], [], None if times is None else [])
+    runs = []
+    for number, rows in enumerate(blocks, 1):
+        own = None if times is None else times[rows]
+        for column in columns:
+            values = table.values(column)[rows] if has_gaps else whole_run(table, column, rows)
+            kept = ~np.isnan(values) if has_gaps else slice(len(values))
+            runs.append(values[kept])
+            stream.labels.append(table.name(column) + (f" of table {number}" if blocks[1:] else ""))
+            if stream.times is not None and own is not None:
+                stream.times.append(own[kept])
+    stream.values = runs
+    for column in columns[:1000] if not options.missing else ():
+        check_marks(table, column, table.numbers[column])
+    tables = [runs[at : at + len(columns)] for at in range(0, len(runs), len(columns))]
+    if "none" not in options.scenario and differ(tables):
+        raise InputError(
+            f"{table.source} holds {len(tables)} tables that settle at different levels, so they may be scenarios; "
+            "save each in a file of its own, or give --scenario none if they are replications"
+        )
+    return stream
+
+
+def _note_unused(reading: Reading, table: Table, roles: Roles, rest: list[int]) -> None:
+    if rest:
+        reading.details.append(f"not used: {listed([table.name(at) for at in rest])}")
+    if strays := [table.name(at) for at in rest if at not in table.labels and not is_summary(table, at)]:
+        table.warnings.append(
+            f"left out {listed(strays)}, as not named like the replications; --layout wide takes every column"
+        )
+    table.warnings += [f"{table.source}: column {table.name(at)} is empty, and was left out" for at in roles.empty]
+
+
+def whole_run(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
+    """A replication's values. It may end early, but a gap would shift all that follows."""
+    values = table.values(column)[rows]
+    missing = np.isnan(values)
+    length = len(values) - int(missing.sum())
+    if missing[:length].any():
+        remedy = "fill it in, leave that replication out, or give --interval to average the others"
+        raise table.refuse(column, rows[missing.argmax()], "the value is missing", remedy)
+    return values[:length]
+
+
+def is_paired(table: Table) -> bool:
+    """Whether columns come as time, value, time, value, each pair with its own times."""
+    if len(table.names) < 4 or len(table.names) % 2 or table.labels or table.blocks is not None:
+        return False
+    if not table.names[0] and table.names[2]:  # an index, and not the first of the times
+        return False
+    columns = (values[~np.isnan(values)] for values in table.numbers[:, :200])
+    return all(rises(values) == (at % 2 == 0) for at, values in enumerate(columns)) and (
+        len(families(table.names[::2])) == 1
+    )
+
+
+def read_pairs(table: Table) -> Reading:
+    rows = np.arange(table.rows)
+    runs = [whole_run(table, column, rows) for column in range(len(table.names))]
+    for at in range(0, len(runs), 2):
+        if len(runs[at]) != len(runs[at + 1]) or (np.diff(runs[at]) < 0).any():
+            raise InputError(f"{table.source}: column {at + 1} must hold a rising time for each value beside it")
+    titles = [table.names[at + 1] or table.name(at) for at in range(0, len(runs), 2)]
+    streams = [
+        Stream(
+            stem or "value", [titles[at] for at in own], [runs[2 * at + 1] for at in own], [runs[2 * at] for at in own]
+        )
+        for stem, own in families(titles).items()
+    ]
+    return Reading(streams, "pairs of time and value columns")

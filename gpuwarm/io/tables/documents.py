@@ -1,0 +1,48 @@
+"""JSON and JSON Lines."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io import limits
+from gpuwarm.io.wording import one_line
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+
+
+def is_json(data: bytes) -> bool:
+    """Whether text begins as JSON does, and not as a header such as `[step],[count]`."""
+    return bool(re.match(rb'\s*(\{|\[\s*([-\d\[\]{"]|null|NaN))', data))
+
+
+def parse_json(source: str, data: bytes) -> Any:
+    """The document, or for JSON Lines a list of them."""
+    _check_nesting(source, data)
+    try:
+        try:
+            return json.loads(data)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+        # The lines are joined with commas, and each stays in its place for messages.
+        return json.loads(b"[" + re.sub(rb"([\]}])(?=[ \t\r]*\n\s*[\[{])", rb"\1,", data) + b"]")
+    except json.JSONDecodeError as error:
+        place = f"{source}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: not valid JSON ({error.msg}); correct it") from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{source} is not usable JSON ({one_line(error)}); give arrays of numbers") from None
+
+
+def _check_nesting(source: str, data: bytes) -> None:
+    unescaped = re.sub(rb"\\.", b"", data) if b"\\" in data else data
+    signs = unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b"")
+    brackets = np.frombuffer(re.sub(rb'"[^"]*"?', b"", signs), np.uint8)
+    depth = int(np.where(np.isin(brackets, list(b"[{")), 1, -1).cumsum().max(initial=0))
+    if depth > limits.MAX_NESTING:
+        raise InputError(
+            f"{source} is nested {depth:,} deep, and the limit is {limits.MAX_NESTING}; "
+            "give an array of numbers for each replication"
+        )
