@@ -77,7 +77,9 @@ def _read_elements(source: str, name: str, array: Any, options: FileOptions) -> 
     try:
         values = np.asanyarray(array)
     except ValueError:
-        raise InputError(f"{source} has lists of different lengths; give (replications, observations, measures)") from None
+        raise InputError(
+            f"{source} has lists of different lengths; give (replications, observations, measures)"
+        ) from None
     values = values.swapaxes(0, 1) if options.layout == "wide" else values
     if not values.size or (values.shape[1] < 10 and not options.layout):
         raise InputError(

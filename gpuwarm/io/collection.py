@@ -173,7 +173,9 @@ def _numbered(pieces: list[_Piece]) -> dict[str, list[_Piece]]:
     return {stem: own for stem, own in sets.items() if not all(isinstance(p.content, InputError) for p in own)} or sets
 
 
-def _with_the_rest(numbered: dict[str, list[_Piece]], rest: list[_Piece], warnings: list[str]) -> dict[str, list[_Piece]]:
+def _with_the_rest(
+    numbered: dict[str, list[_Piece]], rest: list[_Piece], warnings: list[str]
+) -> dict[str, list[_Piece]]:
     """The other pieces go together by their columns, or are left out as strays."""
     alike = defaultdict(list)
     for piece in rest:
@@ -268,7 +270,9 @@ def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
     for scenarios in _groupings(names):
         of_label = {label: scenarios[name or ""] for label, name in owners.items()}
         parts = [_by_scenario(stream, of_label) for stream in reading.streams]
-        if are_settings(list(dict.fromkeys(scenarios.values()))) or any(differ([x.values for x in own]) for own in parts[:20]):
+        if are_settings(list(dict.fromkeys(scenarios.values()))) or any(
+            differ([x.values for x in own]) for own in parts[:20]
+        ):
             reading.streams = [stream for own in parts for stream in own]
             reading.details.append("scenarios from the files' names (--scenario none pools them)")
             return reading

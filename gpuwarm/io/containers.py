@@ -42,7 +42,10 @@ def _spread(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
         return record
     length = max(map(len, lists))
     settings = {name: cell for name, cell in record.items() if isinstance(cell, str | int | float)}
-    return {**record, **{name: [cell] * length for name, cell in settings.items() if not means(str(name), "replication")}}
+    return {
+        **record,
+        **{name: [cell] * length for name, cell in settings.items() if not means(str(name), "replication")},
+    }
 
 
 def _is_sequence(value: Any) -> bool:

@@ -58,7 +58,9 @@ def _dataset(source: Any, reading: Reading) -> Any:
 
 def _dimension(data: Any, option: str, name: str) -> str:
     if name not in data.dims:
-        raise InputError(f"{_SOURCE} has no dimension {name!r}; give {option} one of {listed(list(map(str, data.dims)))}")
+        raise InputError(
+            f"{_SOURCE} has no dimension {name!r}; give {option} one of {listed(list(map(str, data.dims)))}"
+        )
     return name
 
 
@@ -97,5 +99,7 @@ def _streams(name: str, array: Any, runs: str | None, time: str, scenarios: list
         title = f"{name}[{element}]" if element else name
         tags = tuple(Tag(f"{each} {at[each]}", f"{each}={at[each]}") for each in rest if each in scenarios)
         run_times = None if times is None else [times] * len(labels)
-        streams.append(Stream(title, labels, checked(f"{_SOURCE}, {title}", own), run_times, tags=tags, aliases=(name,)))
+        streams.append(
+            Stream(title, labels, checked(f"{_SOURCE}, {title}", own), run_times, tags=tags, aliases=(name,))
+        )
     return streams

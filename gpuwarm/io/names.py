@@ -59,14 +59,20 @@ _ROLES = {
         r"|unnamed_\d+|index_level_\d+|level_0|x",
     ),
     "pandas index": (r"|unnamed_\d+|(index_)?level_\d+",),
-    "scenario": (f"(scenario|szenario|escenario|cenario|config|configuration|policy|experiment)(_name|_label)?{_NUMBER}",),
+    "scenario": (
+        f"(scenario|szenario|escenario|cenario|config|configuration|policy|experiment)(_name|_label)?{_NUMBER}",
+    ),
     "part": (
         "(resource|node|station|module|variable|metric|measure|statistic|key|kpi)"
         f"(_name|_label)?{_NUMBER}|(queue|server)_name",
     ),
-    "place": (f"(server|queue|machine|ward|sensor|device|host|channel|lane|site|(.*_)?(class|type|priority)){_NUMBER}",),
+    "place": (
+        f"(server|queue|machine|ward|sensor|device|host|channel|lane|site|(.*_)?(class|type|priority)){_NUMBER}",
+    ),
     "class": (f"(.*_)?(class|type|priority|pathway){_NUMBER}",),
-    "parameter": ("rho|lam|lambda|mu|alpha|beta|theta|sigma|phi|servers|capacity|param|parameter|(arrival|service)_rate",),
+    "parameter": (
+        "rho|lam|lambda|mu|alpha|beta|theta|sigma|phi|servers|capacity|param|parameter|(arrival|service)_rate",
+    ),
     "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination|rng",),
     "bookkeeping": ("progress|time_remaining|step_?size(_bar)?|tree_?depth|n_leapfrog|diverg(ent|ing)|accept_stat",),
     "summary": (
@@ -166,7 +172,8 @@ def are_settings(names: Sequence[str]) -> bool:
         if len(set(same)) > 1
     ]
     return all(
-        not means(word, "run stem") and (sign == "=" or means(word, "scenario", "parameter") or "." in "".join(names) and "." in number)
+        not means(word, "run stem")
+        and (sign == "=" or means(word, "scenario", "parameter") or ("." in "".join(names) and "." in number))
         for word, sign, number in varied
     )
 

@@ -148,7 +148,9 @@ def _from_arrow(source: str, file: Any, options: FileOptions, *, is_parquet: boo
         stored = parquet.ParquetFile(file)
         about = stored.metadata
         groups = [about.row_group(at) for at in range(about.num_row_groups)]
-        longest = sum(max((each.column(at).num_values for at in range(min(each.num_columns, 100))), default=0) for each in groups)
+        longest = sum(
+            max((each.column(at).num_values for at in range(min(each.num_columns, 100))), default=0) for each in groups
+        )
         size = sum(each.total_byte_size for each in groups)
         check_size(f"{source}, unpacked,", size=size, cells=max(longest, about.num_rows * about.num_columns))
         table = stored.read()

@@ -12,16 +12,16 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
 from gpuwarm.io.dataset import Reading, Stated, Stream, Tag, TooFewRows
-from gpuwarm.io.formats import recognised
-from gpuwarm.io.wording import listed, one_line
-from gpuwarm.io.tables.cleaning import clear_marks
 from gpuwarm.io.diagnostics import examine
-from gpuwarm.io.tables.frames import from_frame, from_lists, is_table
+from gpuwarm.io.formats import recognised
 from gpuwarm.io.inference.layouts import read_table
 from gpuwarm.io.measures import Sampled, described, sample
 from gpuwarm.io.names import fold
 from gpuwarm.io.resampling import aggregate_for, carried_forward, level_from, resample
+from gpuwarm.io.tables.cleaning import clear_marks
+from gpuwarm.io.tables.frames import from_frame, from_lists, is_table
 from gpuwarm.io.tables.table import Table, stack
+from gpuwarm.io.wording import listed, one_line
 
 
 class Tables(dict[str, Table]):

@@ -35,7 +35,9 @@ def _check_one_run(table: Table) -> None:
     twice = (who[1:] == who[:-1]) & (came[1:] > came[:-1]) & (came[1:] < left[:-1] * (1 - 1e-9))
     if twice.any():
         fault = "the customer is in two places at once, so the records are of several runs"
-        raise table.refuse(columns[2], order[1:][twice.argmax()], fault, "add a column called run, or save a file for each")
+        raise table.refuse(
+            columns[2], order[1:][twice.argmax()], fault, "add a column called run, or save a file for each"
+        )
 
 
 FORMATS = (TableFormat("ciw", lambda table: table.has("id_number", "node", "arrival_date", "waiting_time"), _read),)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.wording import one_line
 from gpuwarm.io.names import natural
 from gpuwarm.io.tables.text import split
+from gpuwarm.io.wording import one_line
 
 
 @dataclass

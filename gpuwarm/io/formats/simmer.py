@@ -26,7 +26,9 @@ def _attributes(table: Table, options: FileOptions) -> Table:
 
 def _arrivals(table: Table, options: FileOptions) -> Table:
     """Adds the flow and waiting times, unless the table has waits of its own."""
-    start, end, busy = (table.values(table.require("--format", f"{name}_time")) for name in ("start", "end", "activity"))
+    start, end, busy = (
+        table.values(table.require("--format", f"{name}_time")) for name in ("start", "end", "activity")
+    )
     if not any("wait" in name.lower() for name in table.names):
         # The difference leaves rounding error, which would break the ties at no wait.
         waits = np.where(np.abs(end - start - busy) > 1e-12 * np.abs(end), end - start - busy, 0 * end)

@@ -47,7 +47,9 @@ def _are_runs(table: Table, roles: Roles, options: FileOptions, starts: np.ndarr
     is_paged = len(sizes) > 2 and np.ptp(sizes[:-1]) == 0 and sizes[-1] < sizes[0]
     reading = "pages of one table; if each is a run, give --layout long" if is_paged else "runs of their own"
     remedy = "" if is_paged else "; if they are pages of one table, delete the repeated headers"
-    table.warnings.append(f"{table.source}: the rows below each of {len(starts)} headers were read as {reading}{remedy}")
+    table.warnings.append(
+        f"{table.source}: the rows below each of {len(starts)} headers were read as {reading}{remedy}"
+    )
     return not is_paged
 
 

@@ -131,7 +131,11 @@ def _shuffled_steps(table: Table, roles: Roles, first: np.ndarray) -> None:
         return
     for column in _candidates(table, roles) if len(first) >= 10 else ():
         values = table.numbers[column][first]
-        if (np.diff(values[:SAMPLE]) < 0).any() and _could_be_steps(values) and is_even(steps := np.diff(np.sort(values))):
+        if (
+            (np.diff(values[:SAMPLE]) < 0).any()
+            and _could_be_steps(values)
+            and is_even(steps := np.diff(np.sort(values)))
+        ):
             _take_axis(table, roles, column, np.median(steps))
             return
 
@@ -226,7 +230,9 @@ def _hidden(table: Table, roles: Roles, first: np.ndarray) -> None:
     for column in spread:
         rows = first[np.argsort(table.numbers[column][first])]
         others = [table.numbers[at] for at in _measures(table, roles) if at != column]
-        if any(is_serial(own[rows]) and rank_correlation(own[first], table.numbers[column][first]) < 0.5 for own in others):
+        if any(
+            is_serial(own[rows]) and rank_correlation(own[first], table.numbers[column][first]) < 0.5 for own in others
+        ):
             raise _two_readings(table, column, "--time none if they are in order")
 
 

@@ -119,7 +119,9 @@ def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_o
     """Counters and running totals have no steady state, and must not decide for the other columns."""
     if table.stated.measures is not None:
         return columns
-    totals = [at for at in columns if not means(table.names[at], "span", "level") or means(table.names[at], "cumulative")]
+    totals = [
+        at for at in columns if not means(table.names[at], "span", "level") or means(table.names[at], "cumulative")
+    ]
     totals = [at for at in totals if keeps_rising(table.numbers[at][rows])]
     if not totals or (len(totals) == len(columns) and not has_others):
         return columns
@@ -149,7 +151,9 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
     if roles.time is None or not (options.where or not (texts or is_even(np.diff(table.numbers[roles.time][rows])))):
         names = listed([table.name(at) for at in range(len(table.names))], 16)
         counting = "" if roles.time is None else ", or --aggregate rate to count the rows"
-        raise InputError(f"{table.source} has no column that looks like a measure; give --value one of {names}{counting}")
+        raise InputError(
+            f"{table.source} has no column that looks like a measure; give --value one of {names}{counting}"
+        )
     return Column("rate", None, np.ones(table.rows))
 
 

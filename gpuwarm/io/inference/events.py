@@ -63,7 +63,9 @@ def _event_columns(table: Table, roles: Roles, options: FileOptions) -> list[int
     if named or not texts:
         return named
     # Under any other name it is a log only if the table has nothing else to give.
-    rest = [at for at in roles.numeric(table) if not means(table.names[at], "time", "clock", "entity", "member", "label")]
+    rest = [
+        at for at in roles.numeric(table) if not means(table.names[at], "time", "clock", "entity", "member", "label")
+    ]
     return [] if rest or roles.chosen else sorted(texts, key=lambda at: -len(table.labels[at]))
 
 
@@ -117,7 +119,9 @@ def add_streams(
         if stays and (options.value or not options.between):
             reading.streams.append(_present(own, stays, labels, tags))
     if not reading.streams:
-        raise TooFewRows(f"{table.source} has too few entities with two events; give --between two of {listed(names, 12)}")
+        raise TooFewRows(
+            f"{table.source} has too few entities with two events; give --between two of {listed(names, 12)}"
+        )
 
 
 def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tuple[list[str], list[list[Log]]]:
@@ -141,7 +145,10 @@ def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tupl
 
     logs = [[log(np.sort(run.rows)) for run in runs] for _, runs in groups]
     places = _usual_places([each for own in logs for each in own][:20], len(names))
-    return names, [[Log(*(x[np.lexsort([places[each.event], each.time, each.entity])] for x in each)) for each in own] for own in logs]
+    return names, [
+        [Log(*(x[np.lexsort([places[each.event], each.time, each.entity])] for x in each)) for each in own]
+        for own in logs
+    ]
 
 
 def _event_names(table: Table, columns: list[int]) -> tuple[list[str], np.ndarray]:
@@ -155,7 +162,12 @@ def _usual_places(logs: list[Log], count: int) -> np.ndarray:
     """How late each event usually comes among its entity's, which orders events that have the same time."""
     events = np.concatenate([log.event for log in logs])
     distinct = [combined(log.entity, log.time) for log in logs if len(log.time)]
-    moments = np.concatenate([own - np.repeat(own[log.firsts()], log.lasts() - log.firsts() + 1) for log, own in zip((log for log in logs if len(log.time)), distinct, strict=True)])
+    moments = np.concatenate(
+        [
+            own - np.repeat(own[log.firsts()], log.lasts() - log.firsts() + 1)
+            for log, own in zip((log for log in logs if len(log.time)), distinct, strict=True)
+        ]
+    )
     turns = np.concatenate([occurrences(log.entity) for log in logs])
     return np.bincount(events, moments + 1e-6 * turns, count) / np.maximum(np.bincount(events, None, count), 1)
 
@@ -205,7 +217,9 @@ def _between(log: Log, start: int, end: int) -> Visits:
 def _stays(logs: list[Log], count: int) -> list[Visits]:
     """Each entity's first event with its last. There are none where the same few entities come back all the time."""
     filled = [log for log in logs if len(log.time)]
-    if not filled or np.median(filled[0].time[filled[0].lasts()] - filled[0].time[filled[0].firsts()]) > 0.6 * np.ptp(filled[0].time):
+    if not filled or np.median(filled[0].time[filled[0].lasts()] - filled[0].time[filled[0].firsts()]) > 0.6 * np.ptp(
+        filled[0].time
+    ):
         return []
     ends = np.zeros(count)
     for log in filled:
@@ -223,7 +237,9 @@ def _durations(
     """A tally for each pair of events, in order of the first."""
     streams = []
     for name, runs in visits.items():
-        orders = [np.flatnonzero(ends < np.inf)[np.argsort(starts[ends < np.inf], kind="stable")] for starts, ends in runs]
+        orders = [
+            np.flatnonzero(ends < np.inf)[np.argsort(starts[ends < np.inf], kind="stable")] for starts, ends in runs
+        ]
         times = [starts[order] for (starts, _), order in zip(runs, orders, strict=True)]
         values = [ends[order] - own for (_, ends), order, own in zip(runs, orders, times, strict=True)]
         pooled = np.concatenate(values)

@@ -10,8 +10,8 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import Kind, Stream
-from gpuwarm.io.names import means
 from gpuwarm.io.inference.evidence import is_even
+from gpuwarm.io.names import means
 
 _SAMPLE = 50_000  # rows looked at
 _BATCHES = 20

@@ -41,7 +41,9 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
     elif unused := [table.name(at) for at in roles.others if at not in {each.place for each in columns}]:
         reading.details += [] if roles.chosen else [f"not used: {listed(unused)}"]
     refusals = [
-        error for tags, own in groups for error in _add_streams(reading, table, roles, options, columns, tags, own, times)
+        error
+        for tags, own in groups
+        for error in _add_streams(reading, table, roles, options, columns, tags, own, times)
     ]
     if refusals and (not reading.streams or (roles.chosen and len(groups) == 1)):
         raise refusals[0]
@@ -68,7 +70,7 @@ def _times(table: Table, roles: Roles, groups: Groups) -> np.ndarray | None:
 def _from_own_starts(times: np.ndarray, runs: list[Run]) -> np.ndarray:
     """Runs that followed one another on the same clock each count from their own start."""
     firsts, lasts = np.array([((own := times[run.every_row]).min(), own.max()) for run in runs]).T
-    if np.median(lasts) >= firsts.max() and np.median(firsts) <= lasts.min() or not (lasts > firsts).all():
+    if (np.median(lasts) >= firsts.max() and np.median(firsts) <= lasts.min()) or not (lasts > firsts).all():
         return times
     if (np.sort(firsts)[1:] < np.sort(lasts)[:-1]).mean() > 0.5:
         return times

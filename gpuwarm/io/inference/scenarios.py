@@ -78,7 +78,11 @@ def _setting_of_runs(table: Table, roles: Roles, options: FileOptions, runs: lis
     columns = [at for at in roles.others[:_CANDIDATES] if not means(table.names[at], "replication", "summary")]
     sizes = {at: len(np.unique(table.numbers[at][firsts])) for at in columns if at not in table.dated}
     for column in sorted(sizes, key=sizes.__getitem__):
-        if sizes[column] > 1 and _is_setting(table, column, runs) and _marks_scenarios(table, roles, options, column, runs):
+        if (
+            sizes[column] > 1
+            and _is_setting(table, column, runs)
+            and _marks_scenarios(table, roles, options, column, runs)
+        ):
             roles.add_group(table, column)
             return True
     return False
@@ -154,9 +158,7 @@ def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, row
         roles.member = roles.take(column)
     elif means(name, "replication") and roles.replication is not None:  # such as a run within each seed
         _merge_into_replication(table, roles.replication, roles.take(column))
-    elif not _is_numbering(table, column, distinct) or means(name, "part", "place"):
-        roles.add_group(table, column)
-    elif _unlike(table, roles, column, [[own] for _, own in divide(table, rows, column)]) or not is_alone:
+    elif not _is_numbering(table, column, distinct) or means(name, "part", "place") or _unlike(table, roles, column, [[own] for _, own in divide(table, rows, column)]) or not is_alone:
         roles.add_group(table, column)
     elif in_blocks or not name:
         roles.replication = roles.take(column)
@@ -183,7 +185,9 @@ def _key_of_series(table: Table, roles: Roles, options: FileOptions, runs: list[
     rows = rows[np.argsort(table.numbers[roles.time][rows], kind="stable")] if columns else rows
     for column in columns:
         parts = [own for _, own in divide(table, rows, column)]
-        for values in (table.numbers[at] for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at != column):
+        for values in (
+            table.numbers[at] for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at != column
+        ):
             apart = sum(np.abs(np.diff(values[own])).sum() for own in parts)
             if 0 < apart < 0.7 * np.abs(np.diff(values[rows])).sum() and any(is_serial(values[own]) for own in parts):
                 roles.add_group(table, column)

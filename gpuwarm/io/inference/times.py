@@ -25,7 +25,9 @@ def read_dates(table: Table, column: int) -> bool:
         fault = f"{one_line(stamps[code], 40)!r} is not a date like the others"
         raise table.refuse(column, int((codes == code).argmax()), fault)
     if any(not np.allclose(other - other[0], first - first[0]) for other in others):
-        raise table.refuse(column, 0, f"cannot tell the day from the month in {stamps[0]!r}", "write dates as 2024-01-31")
+        raise table.refuse(
+            column, 0, f"cannot tell the day from the month in {stamps[0]!r}", "write dates as 2024-01-31"
+        )
     seconds = look_up(first, codes)
     if cycle := dates.cycle(stamps):
         steps = np.diff(seconds)
@@ -51,7 +53,9 @@ def read_times(table: Table, column: int) -> bool:
 
 
 def is_time_of_day(table: Table, column: int) -> bool:
-    return column in table.dated and 0 <= np.nanmin(table.numbers[column]) <= np.nanmax(table.numbers[column]) < dates.DAY
+    return (
+        column in table.dated and 0 <= np.nanmin(table.numbers[column]) <= np.nanmax(table.numbers[column]) < dates.DAY
+    )
 
 
 def pass_midnight(table: Table, column: int) -> None:

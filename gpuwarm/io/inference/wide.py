@@ -45,15 +45,21 @@ def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
         return {}
     is_sure = any(means(stem, "run stem") for stem in sets)
     if is_sure:
-        sets = {stem: own for stem, own in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, own)}
+        sets = {
+            stem: own for stem, own in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, own)
+        }
     elif not _fill_the_table(table, roles, sets):
         return {}
     if roles.chosen:
         sets = {stem: kept for stem, own in sets.items() if (kept := [at for at in own if at in roles.chosen])}
         if sum(map(len, sets.values())) < len(roles.chosen) or (not is_sure and len(roles.chosen) == 1):
             return {}
-    if not is_sure and any(_are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items()):
-        table.warnings.append("each column was read as a measure of one run; if they are replications, give --layout wide")
+    if not is_sure and any(
+        _are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items()
+    ):
+        table.warnings.append(
+            "each column was read as a measure of one run; if they are replications, give --layout wide"
+        )
         return {}
     return sets
 
@@ -61,7 +67,9 @@ def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
 def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
     """Whether the sets are all that varies in the table. Beside other measures, they are the elements of a vector."""
     members = {at for own in sets.values() for at in own}
-    is_stacked = roles.axis is not None and not roles.groups and not table.blocks and len(restarts(table.numbers[roles.axis]))
+    is_stacked = (
+        roles.axis is not None and not roles.groups and not table.blocks and len(restarts(table.numbers[roles.axis]))
+    )
     if is_stacked or 2 * len(members) <= len(roles.numeric(table)) + 1 - len(roles.chosen):
         return False
     rest = [at for at in roles.numeric(table) if at not in members and not is_summary(table, at)]
@@ -120,7 +128,9 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
 
 def _titles(stems: list[str]) -> list[tuple[str, tuple[Tag, ...]]]:
     """Each set's name as a measure, and its scenario if the sets differ only in a setting, as rho0.8 and rho0.9 do."""
-    titles = [re.sub(r"(?i)(^|[_ ])(rep[a-z]*|runs?|seed|trial|sim|r)(?=$|[_ ])", "", stem).strip("_ ") for stem in stems]
+    titles = [
+        re.sub(r"(?i)(^|[_ ])(rep[a-z]*|runs?|seed|trial|sim|r)(?=$|[_ ])", "", stem).strip("_ ") for stem in stems
+    ]
     if are_settings(titles):
         return [("value", (Tag(title, title),)) for title in titles]
     return [("value" if means(title, "plain stem", "replication") else title, ()) for title in titles]
@@ -137,7 +147,9 @@ def _blocks(table: Table, roles: Roles, rows: np.ndarray) -> list[np.ndarray]:
         raise table.refuse(roles.axis, rows[np.isnan(axis[rows]).argmax()], fault, "fill it in, or delete the row")
     for own in pieces:
         if len(again := restarts(axis[own])):
-            remedy = "give --scenario the column that tells the parts apart, or --layout long if the columns are measures"
+            remedy = (
+                "give --scenario the column that tells the parts apart, or --layout long if the columns are measures"
+            )
             raise table.refuse(roles.axis, own[again[0]], "the count starts again", remedy)
     return [own[np.argsort(axis[own], kind="stable")] for own in pieces]
 

@@ -89,7 +89,9 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
     sample = [row[:1000] for row in (*data[:: 1 + len(data) // 30], *later)]
     texts = [at for at in text_columns(sample) if at < len(names)]
     warnings += _doubtful_titles(source, plain[:start], header)
-    return Heading(names if header else _printed_names(data, texts, len(names)), plain[start][0], texts, sample, warnings)
+    return Heading(
+        names if header else _printed_names(data, texts, len(names)), plain[start][0], texts, sample, warnings
+    )
 
 
 def _count_cells(rows: Sequence[Sequence[str]]) -> list[list[int]]:

@@ -13,7 +13,9 @@ from gpuwarm.io.tables.heading import Heading
 from gpuwarm.io.tables.rows import finished
 from gpuwarm.io.tables.table import Table, encode
 
-_ONLY_MISSING = re.compile(rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))')  # starts a row that has no number, yet is not blank
+_ONLY_MISSING = re.compile(
+    rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))'
+)  # starts a row that has no number, yet is not blank
 
 Known = dict[int, dict[str, int]]
 

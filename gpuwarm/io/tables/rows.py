@@ -82,7 +82,9 @@ def finished(
     return table
 
 
-def _data_rows(source: str, rows: Iterable[Row], heading: Heading, titles: list[int], headers: list[int]) -> Iterator[Row]:
+def _data_rows(
+    source: str, rows: Iterable[Row], heading: Heading, titles: list[int], headers: list[int]
+) -> Iterator[Row]:
     """The rows of data, at the table's width. The lines of run titles and of repeated headers go into the lists."""
     width, header = len(heading.names), [fold(name) for name in heading.names]
     named = next((at for at, name in enumerate(header) if name and not cells.is_number(name)), None)

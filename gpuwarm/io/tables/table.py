@@ -129,7 +129,9 @@ class Table:
     def set_texts(self, column: int, codes: np.ndarray, labels: Sequence[str]) -> None:
         """Make a column text, keeping only those labels that it uses."""
         used = np.flatnonzero(np.bincount(codes[codes >= 0].astype(int), minlength=len(labels)))
-        self.numbers[column] = codes if len(used) == len(labels) else np.where(codes >= 0, used.searchsorted(codes), codes)
+        self.numbers[column] = (
+            codes if len(used) == len(labels) else np.where(codes >= 0, used.searchsorted(codes), codes)
+        )
         self.labels[column] = [labels[at] for at in used]
 
     def as_text(self, column: int) -> None:

@@ -142,7 +142,9 @@ def _spread(data: bytes) -> bytes:
 
 def find_separator(data: bytes, decimal: str | None = None) -> str:
     """The separator that leaves the largest share of numbers; of equals, the one least likely in a cell."""
-    lines = [line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)]
+    lines = [
+        line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)
+    ]
     if declared := re.match(rb'(?i)"?sep=([^"\w])"?\r?\n', data):
         return declared[1].decode(errors="replace")
     lines = [line for line in lines if line.strip(' \t,;|"') and not is_comment([line])]
