@@ -23,7 +23,7 @@ __all__ = ["Dataset", "Measure", "TooFewRows", "from_array", "is_plain_array", "
 
 
 def is_plain_array(source: Any) -> bool:
-    """Whether a source can only be (replications, observations), so that `from_array` takes it and no option applies."""
+    """Whether a source can only be (replications, observations), so that `from_array` takes it without options."""
     return not (_is_paths(source) or is_table(source) or is_labelled(source) or _is_container(source))
 
 

@@ -83,7 +83,7 @@ def _read_elements(source: str, name: str, array: Any, options: FileOptions) -> 
     values = values.swapaxes(0, 1) if options.layout == "wide" else values
     if not values.size or (values.shape[1] < 10 and not options.layout):
         raise InputError(
-            f"{source} has the shape {values.shape}, with {counted(values.shape[1], 'observation')} on its second axis; "
+            f"{source} has the shape {values.shape}, with {counted(values.shape[1], 'observation')} on axis 2; "
             "give (replications, observations, measures), or --layout wide if the observations come first"
         )
     check_elements(source, values[0, 0].size)

@@ -103,7 +103,7 @@ def test_strays_in_a_folder_are_named(long, data, save, tmp_path):
 
 def test_a_bad_cell_is_named_in_its_own_file(data, save, tmp_path):
     for number, run in enumerate(data):
-        save(pd.DataFrame({"wait": [*run[:9], "?" if number == 2 else 1, *run[9:]]}), f"run{number}.csv")
+        save(pd.DataFrame({"wait": [*run[:9], "oops" if number == 2 else 1, *run[9:]]}), f"run{number}.csv")
     with pytest.raises(InputError, match=r"run2\.csv, line 11, column 1 \(wait\)"):
         read(tmp_path)
 

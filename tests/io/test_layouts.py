@@ -139,10 +139,10 @@ def test_long_with_unknown_names_or_none(long, data, save):
 
 
 def test_blocks_without_times_name_the_option(long, data):
-    frame = long.drop(columns="time").set_axis(["Lauf", "Wert"], axis=1)
+    frame = long.drop(columns="time").set_axis(["Ajo", "Arvo"], axis=1)
     with pytest.raises(InputError, match="--replication 1"):
         read(frame)
-    assert_array_equal(only(frame, replication="lauf"), data)
+    assert_array_equal(only(frame, replication="ajo"), data)
 
 
 def test_text_labels_are_in_natural_order(long, data):

@@ -259,7 +259,7 @@ def _durations(
 
 
 def _present(logs: list[Log], visits: list[Visits], labels: list[str], tags: tuple[Tag, ...]) -> Stream:
-    """The number of visits in progress. It ends with the last entity's first event, after which the model only drains."""
+    """The number of visits in progress, up to the last entity's first event, after which the model only drains."""
     times, values, spans = [], [], []
     for log, (starts, ends) in zip(logs, visits, strict=True):
         spans.append((log.time.min(), log.time[log.firsts()].max()) if len(log.time) else (0, 0))

@@ -158,7 +158,12 @@ def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, row
         roles.member = roles.take(column)
     elif means(name, "replication") and roles.replication is not None:  # such as a run within each seed
         _merge_into_replication(table, roles.replication, roles.take(column))
-    elif not _is_numbering(table, column, distinct) or means(name, "part", "place") or _unlike(table, roles, column, [[own] for _, own in divide(table, rows, column)]) or not is_alone:
+    elif (
+        not _is_numbering(table, column, distinct)
+        or means(name, "part", "place")
+        or _unlike(table, roles, column, [[own] for _, own in divide(table, rows, column)])
+        or not is_alone
+    ):
         roles.add_group(table, column)
     elif in_blocks or not name:
         roles.replication = roles.take(column)
@@ -200,6 +205,8 @@ def _is_category(table: Table, column: int, rows: np.ndarray) -> bool:
     if means(name, "class", "event") or not (column in table.labels or means(name, "place", "label", "parameter")):
         return False
     values = table.numbers[column][rows]
+    if column not in table.labels and means(name, "level") and (values == 0).any():  # the number of busy servers
+        return False
     return not np.isnan(values).any() and 1 < len(np.unique(values)) <= min(_MAX_CLASSES, len(rows) / 10)
 
 

@@ -74,7 +74,7 @@ def pass_midnight(table: Table, column: int) -> None:
 
 
 def joined(table: Table, time: int, other: int, rows: np.ndarray) -> np.ndarray | None:
-    """One clock from two columns such as day and hour, in the unit of `time`. It is None if they are not such a pair."""
+    """One clock from two columns such as day and hour, in the unit of `time`, or None if they are no such pair."""
     for coarse, fine in ((time, other), (other, time)):
         if coarse in table.dated and is_time_of_day(table, fine) and not (table.numbers[coarse] % dates.DAY).any():
             return table.numbers[coarse] + table.numbers[fine]

@@ -37,7 +37,8 @@ _DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?
 _CLOCK = re.compile(
     r"(?<!\d)T?(?P<hour>\d\d?)(?=:\d\d|\s*[AP]\.?M\b)(?::(?P<minute>\d\d))?(?::(?P<second>\d\d(?:[.,:]\d+)?))?"
     r"(?:\s*(?P<half>[AP])\.?M\b\.?)?"
-    r"\s*(?P<zone>[A-Z]+/[\w/]+|[A-Z]{1,5}\b)?\s*(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?(?:\s*\(.*\)| [A-Z]{3,4}$)?",
+    r"\s*(?P<zone>[A-Z]+/[\w/]+|[A-Z]{1,5}\b)?\s*(?:(?P<hours>[+-]\d\d?):?(?P<minutes>\d\d)?)?"
+    r"(?:\s*\(.*\)| [A-Z]{3,4}$)?",
     re.IGNORECASE,
 )
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.dataset import TooFewRows, counted
+from gpuwarm.io.dataset import TooFewRows
+from gpuwarm.io.wording import counted
 from gpuwarm.io.resampling import round_up
 from gpuwarm.io.results import tabulate
 from gpuwarm.sources.function.calls import Function
