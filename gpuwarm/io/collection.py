@@ -271,7 +271,7 @@ def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
         of_label = {label: scenarios[name or ""] for label, name in owners.items()}
         parts = [_by_scenario(stream, of_label) for stream in reading.streams]
         if are_settings(list(dict.fromkeys(scenarios.values()))) or any(
-            differ([x.values for x in own]) for own in parts[:20]
+            differ([list(x.values) for x in own]) for own in parts[:20]
         ):
             reading.streams = [stream for own in parts for stream in own]
             reading.details.append("scenarios from the files' names (--scenario none pools them)")

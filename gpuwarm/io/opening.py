@@ -28,7 +28,7 @@ from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.documents import is_json, parse_json
 from gpuwarm.io.tables.frames import from_columns, from_lists
 from gpuwarm.io.tables.rows import from_sheet
-from gpuwarm.io.tables.table import Table, locator
+from gpuwarm.io.tables.table import Locator, Table
 from gpuwarm.io.wording import one_line
 
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2, rb"\xfd7zXZ": lzma}
@@ -169,7 +169,7 @@ def from_numpy(source: str, array: Any, options: FileOptions) -> Content:
         return from_lists(source, {name: array[name].ravel() for name in array.dtype.names})
     if isinstance(array, np.ndarray) and array.ndim == 2 and (options.time or options.layout in ("long", "single")):
         names = [""] * array.shape[1]
-        return Table(source, names, array.T.astype(float), locator(source, names))
+        return Table(source, names, array.T.astype(float), Locator(source, names))
     return read_array(source, "value", array, options)
 
 

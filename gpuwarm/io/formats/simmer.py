@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.dataset import Stated
+from gpuwarm.io.dataset import Kind, Stated
 from gpuwarm.io.formats.base import TableFormat
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import counted
@@ -19,7 +19,7 @@ def _resources(table: Table, options: FileOptions) -> Table:
 def _attributes(table: Table, options: FileOptions) -> Table:
     """A global attribute has no arrival's name, and holds until it is set again. An arrival's own is a tally."""
     is_global = np.isnan(table.numbers[table.require("--format", "name")]).all()
-    kind = "level" if is_global else "unknown"
+    kind: Kind = "level" if is_global else "unknown"
     table.stated = Stated("simmer attributes", time="time", parts=("key",), ignored=("name",), kind=kind)
     return table
 

@@ -44,7 +44,7 @@ def is_whole(values: np.ndarray) -> bool:
 def repeats(values: np.ndarray) -> bool:
     """Whether each value comes twice or more, on average."""
     head = values[: 10**6]
-    return 2 * (np.count_nonzero(np.diff(head)) + 1) <= len(head) or 2 * len(np.unique(head)) <= len(head)
+    return 2 * (int(np.count_nonzero(np.diff(head))) + 1) <= len(head) or 2 * len(np.unique(head)) <= len(head)
 
 
 def changes(values: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ def _split(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -
     if table.blocks is None:
         if roles.replication is not None:
             return divide(table, rows, roles.replication)
-        joints = [] if options.layout == "single" else _joints(table, roles, rows)
+        joints = rows[:0] if options.layout == "single" else _joints(table, roles, rows)
         return [(str(number), piece) for number, piece in enumerate(np.split(rows, joints), 1)]
     pieces = np.split(rows, changes(table.blocks.numbers[rows]))
     if roles.replication is None:

@@ -71,8 +71,8 @@ def turned(table: Table, roles: Roles) -> Table:
         prefix = "" if column in table.labels else "run " if column == roles.replication else f"{table.name(column)} "
         return prefix + table.label(column, table.numbers[column, row])
 
-    names = [" ".join(word(at, row) for at in keys) or f"run {row + 1}" for row in rows]
-    numbers = table.numbers.T[:, columns] if roles.kept is None else table.numbers.T[np.ix_(rows, columns)]
+    names = [" ".join(word(at, row) for at in keys) or f"run {row + 1}" for row in rows.tolist()]
+    numbers = table.numbers.T[:, columns] if roles.kept is None else table.numbers.T[np.ix_(rows, np.array(columns))]
     heads = np.array([cells.any_number(table.names[at]) for at in columns], dtype=float)
     if rises(heads) and not (np.diff(heads) == 1).all():
         names, numbers = [*names, "time"], np.vstack([numbers, heads])

@@ -10,7 +10,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import means
-from gpuwarm.io.tables.table import Table, encode, locator, look_up
+from gpuwarm.io.tables.table import Locator, Table, encode, look_up
 from gpuwarm.io.wording import one_line
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -78,7 +78,7 @@ def _blank(source: str, names: Sequence[str], rows: int, unit: str = "row") -> T
         raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
     check_size(source, cells=len(names) * rows)
     titles = [one_line(name) for name in names]
-    return Table(source, titles, np.full((len(names), rows), np.nan), locator(source, titles, unit))
+    return Table(source, titles, np.full((len(names), rows), np.nan), Locator(source, titles, unit))
 
 
 def from_lists(source: str, columns: Mapping[Any, Any], decimal: str | None = None, unit: str = "row") -> Table:

@@ -10,7 +10,7 @@ from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold, is_run_title
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.heading import Heading, Row, filled, find_heading, is_comment, text_columns, too_long, top
-from gpuwarm.io.tables.table import Blocks, Table, encode, locator
+from gpuwarm.io.tables.table import Blocks, Locator, Table, encode
 
 _CELLS_AT_ONCE = 200_000
 _BLOCKS = "blocks of lines were read as one run"
@@ -74,7 +74,7 @@ def finished(
     unit: str = "line",
 ) -> Table:
     """The table of these parsed cells."""
-    table = Table(source, heading.names, numbers, locator(source, heading.names, unit, lines))
+    table = Table(source, heading.names, numbers, Locator(source, heading.names, unit, lines))
     table.warnings = heading.warnings + (_joined_blocks(source, lines) if len(numbers) == 1 else [])
     for column, seen in known.items():
         table.labels[column] = list(seen)

@@ -132,7 +132,7 @@ class Table:
         self.numbers[column] = (
             codes if len(used) == len(labels) else np.where(codes >= 0, used.searchsorted(codes), codes)
         )
-        self.labels[column] = [labels[at] for at in used]
+        self.labels[column] = [labels[at] for at in used.tolist()]
 
     def as_text(self, column: int) -> None:
         """Make a column text if it has both words and numbers, as a column of run labels may."""
@@ -163,16 +163,19 @@ class Table:
         self.names, self.numbers = [*self.names, name], np.vstack([self.numbers, values])
 
 
-def locator(
-    source: str, names: Sequence[str], unit: str = "row", lines: np.ndarray | None = None
-) -> Callable[[int, int], str]:
-    """Names a cell by its source, its line or row (counted from 1), and its column."""
+@dataclass(frozen=True, eq=False)
+class Locator:
+    """Names a cell by its source, its line or row (counted from 1), and its column. Worker processes pickle it."""
 
-    def locate(column: int, row: int) -> str:
-        name = f" ({names[column]})" if names[column] else ""
-        return f"{source}, {unit} {row + 1 if lines is None else lines[row]}, column {column + 1}{name}"
+    source: str
+    names: Sequence[str]
+    unit: str = "row"
+    lines: np.ndarray | None = None
 
-    return locate
+    def __call__(self, column: int, row: int) -> str:
+        name = f" ({self.names[column]})" if self.names[column] else ""
+        line = row + 1 if self.lines is None else self.lines[row]
+        return f"{self.source}, {self.unit} {line}, column {column + 1}{name}"
 
 
 def encode(texts: Sequence[str], known: dict[str, int]) -> np.ndarray:

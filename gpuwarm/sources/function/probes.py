@@ -11,9 +11,9 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import TooFewRows
-from gpuwarm.io.wording import counted
 from gpuwarm.io.resampling import round_up
 from gpuwarm.io.results import tabulate
+from gpuwarm.io.wording import counted
 from gpuwarm.sources.function.calls import Function
 from gpuwarm.sources.function.plans import reading
 from gpuwarm.sources.function.runner import Runner
