@@ -141,7 +141,8 @@ def test_subnormals_zeros_and_infinities_compare_exactly(backend, other):
 
 
 def method_options(method):
-    return {"method": method} | {"tolerance": {"tolerance": 0.3}, "relaxation": {"load": 0.6}}.get(method, {})
+    coarse = {"tolerance": 0.3}
+    return {"method": method} | {"tolerance": coarse, "coupling": coarse, "relaxation": {"load": 0.6}}.get(method, {})
 
 
 @pytest.mark.parametrize("scale", [1, 50 * TINY], ids=["ordinary", "subnormal"])

@@ -19,7 +19,7 @@ from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.coupling.bound import MAX_LAGS, Bound, count_crossings
-from gpuwarm.detectors.coupling.pairs import Pairs
+from gpuwarm.detectors.coupling.pairs import Pairs, whole_blocks
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
 from gpuwarm.sources.base import Source
@@ -36,7 +36,10 @@ _USABLE = 0.98
 _CLOSENESS, _MIN_CLOSENESS = 1e-3, 1e-6
 """States have met when they differ by this share of the tolerance, in units of their spread. The floor is a few
 rounding errors of float32."""
-_FIRST_LAG, _PILOT_PAIRS, _PERIOD_PAIRS = 16, 256, 32
+_MIN_LAG, _PILOT_PAIRS, _PERIOD_PAIRS = 16, 256, 32
+_TAIL_SHARE, _TAIL_LENGTH = 1 / 8, 5
+"""The lag is the time by which all but this share of the pilot had met, plus so many of the others' mean further waits.
+If meeting times have an exponential tail, about one pair in a thousand takes longer."""
 _MIN_LEAD_WORK = 4e6
 """However soon pairs meet, the leaders' head start takes this much work, so that rare events have a chance to occur."""
 _CHANGE_SCORE = 4.0
@@ -111,10 +114,8 @@ class _Experiment:
                 f"a tolerance of {self.tolerance:g} needs {needed:,} pairs, got {self.source.replications:,}",
                 "give more --replications, or leave them to the method",
             )
-        if self.longest_lag < _FIRST_LAG:
-            return self._refuse(
-                f"coupling needs at least {2 * _FIRST_LAG} observations, got {self.limit}", self._longer
-            )
+        if self.longest_lag < _MIN_LAG:
+            return self._refuse(f"coupling needs at least {2 * _MIN_LAG} observations, got {self.limit}", self._longer)
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
@@ -135,28 +136,26 @@ class _Experiment:
         return Pairs(self.job, self.source.resized(count), lag, closeness, label)
 
     def _choose_lag(self) -> int | None:
-        """The first of 16, 32, 64, ... within which all pilot pairs meet. If there is none, the refusal is recorded.
+        """A lag within which nearly all pairs meet. If there is none, the refusal is recorded.
 
-        A periodic model meets a copy that is whole periods ahead, though it has no steady state. No period
-        divides two lags in a row, so the pilot tries both.
+        The pilot doubles its own lag until all its pairs meet within it. A periodic model meets a copy that is whole
+        periods ahead, though it has no steady state. No period divides two lags in a row, so the pilot tries both.
         """
-        lag, shortest = _FIRST_LAG, _MIN_LEAD_WORK / (self.source.cost * self.source.replications)
-        while lag <= max(shortest, self.source.kernel.homogeneous_from or 0):
-            lag *= 2
+        enough_work = math.ceil(_MIN_LEAD_WORK / (self.source.cost * self.source.replications))
+        shortest = max(_MIN_LAG, enough_work, (self.source.kernel.homogeneous_from or 0) + 1)
+        lag = min(whole_blocks(shortest), self.longest_lag)
         while True:
-            lag = min(lag, self.longest_lag)
-            for count, tried in ((_PILOT_PAIRS, lag + BLOCK), (_PERIOD_PAIRS, lag)):
-                pairs = self._pairs(count, tried, "pilot")
+            pilot = pairs = self._pairs(_PILOT_PAIRS, lag + BLOCK, "pilot")
+            sample = _run_pilot(pairs, lag)
+            if not pairs.apart:
+                pairs = self._pairs(_PERIOD_PAIRS, lag, "pilot")
                 sample = _run_pilot(pairs, lag)
-                if pairs.apart:
-                    break
-            else:
-                return lag
+            if not pairs.apart:
+                return min(whole_blocks(max(_late_meeting(pilot.apart_by_step()), shortest)), self.longest_lag)
             if lag == self.longest_lag:
-                break
-            lag *= 2
-        self._explain_unmet(pairs, sample)
-        return None
+                self._explain_unmet(pairs, sample)
+                return None
+            lag = min(2 * lag, self.longest_lag)
 
     def _explain_unmet(self, pairs: Pairs, sample: Array) -> None:
         # Without any noise, a growing state is the model's own behaviour and not a clock.
@@ -179,16 +178,15 @@ class _Experiment:
         """
         backend = self.job.backend
         floor, failing = (0, False) if self.job.curve else (bound.floor, True)
-        counted, apart_at = [], []
+        counted = []
         for output in pairs.advance((self.limit - pairs.lag) // BLOCK * BLOCK):
             steps = output.shape[1]
             if failing:
                 last = count_crossings(backend, output[:, -1:], floor)
                 failing = bound.upper(last)[0] > self.threshold
             counted.append(last.repeat(steps, axis=1) if failing else count_crossings(backend, output, floor))
-            apart_at.append(np.full(steps, pairs.apart, np.int32))
             self.job.progress(1 - pairs.apart / pairs.count)
-        crossings, apart = np.hstack([*counted, np.zeros((2, 1))]), np.concatenate([*apart_at, [0]])
+        crossings, apart = np.hstack([*counted, np.zeros((2, 1))]), pairs.apart_by_step()
         index = np.arange(apart.size)
         later = (apart.take(index + lags * pairs.lag, mode="clip") for lags in range(1, MAX_LAGS))
         return crossings[0] / pairs.count, np.minimum(bound.upper(crossings, *later), 1)
@@ -228,6 +226,13 @@ def _run_pilot(pairs: Pairs, stop: int) -> Array:
         if 0 <= step < output.shape[1]:
             sample = output[:, step : step + 1].copy()
     return sample
+
+
+def _late_meeting(apart: np.ndarray) -> int:
+    """A high quantile of the meeting time, from the pairs apart at each step. It varies far less than the maximum."""
+    tail = _TAIL_SHARE * apart[0]
+    start = int((apart > tail).sum())
+    return start + math.ceil(_TAIL_LENGTH * apart[start:].sum() / tail)
 
 
 def _unmet(pairs: Pairs) -> str:

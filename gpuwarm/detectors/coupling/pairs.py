@@ -39,6 +39,8 @@ class Pairs:
         self._slots = job.backend.upload(np.arange(2, dtype=np.int32))
         self._first_shared = whole_blocks(source.kernel.homogeneous_from or 0)
         self._cells = list(range(len(source.kernel.state)))
+        self._chunks: list[tuple[int, int]] = []
+        """The pairs apart in each chunk so far, and its steps."""
         self._readings: list[np.ndarray] = []
         """At each comparison, the value that all followers share in each cell, or else NaN."""
         self._leaders, self._followers = (
@@ -57,6 +59,10 @@ class Pairs:
         with np.errstate(invalid="ignore", over="ignore"):
             moves = np.diff(self._readings, axis=0)
         return bool(((moves > 0).all(axis=0) | (moves < 0).all(axis=0)).any())
+
+    def apart_by_step(self) -> np.ndarray:
+        """The pairs that were not known to have met at each step so far, and at the next."""
+        return np.repeat(*np.transpose([*self._chunks, (self.apart, 1)]))
 
     def _run_ahead(self) -> None:
         stop, steps = self.lag // BLOCK * BLOCK, chunk_steps(self._chunk, self.count)
@@ -87,13 +93,15 @@ class Pairs:
     def _steps_to(self, stop: int) -> Iterator[int]:
         while self.position < stop:
             steps = min(chunk_steps(self._chunk, 2 * self.apart), stop - self.position)
+            self._chunks.append((self.apart, steps))
             yield steps
             self.position += steps
 
     def _drop_met(self, both: Streams) -> Streams:
         state = self.backend.download(both.state)
         leaders, followers = state[:, self._cells]
-        self._readings.append(np.where((followers == followers[:, :1]).all(axis=1), followers[:, 0], np.nan))
+        if self.apart == self.count:
+            self._readings.append(np.where((followers == followers[:, :1]).all(axis=1), followers[:, 0], np.nan))
         with np.errstate(invalid="ignore", over="ignore"):
             close = (leaders == followers) | (np.abs(leaders - followers) <= self._reach)
         apart = np.flatnonzero(~close.all(axis=0))
