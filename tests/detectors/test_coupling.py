@@ -119,6 +119,15 @@ def test_a_short_run_is_too_short_or_still_changing(length):
     assert "observations" in result.warnings[0]
 
 
+def test_differences_that_cancel_get_more_pairs_unless_the_number_is_given():
+    model = gw.model("arma", ar=[0.9], ma=[], start=[10])  # It starts at its mean, so only the spread is wrong.
+    own, fixed = detect(model, 0.01), detect(model, 0.01, replications=10_000)
+    assert own.details["pairs"] > 2 * own.replications and fixed.details["pairs"] == 10_000
+    assert own.truncation_point == detect(model, 0.01, curve=True).truncation_point
+    exact = theory.truncation_point(model, 0.01)
+    assert exact <= own.truncation_point <= 1.4 * exact < fixed.truncation_point
+
+
 def test_too_few_pairs_are_told_how_many_are_needed():
     result = detect(QUEUE, replications=100)
     assert result.status == "too_short"

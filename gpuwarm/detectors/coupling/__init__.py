@@ -6,7 +6,7 @@ nothing, so the work grows as 1 / tolerance. docs/coupling.md gives the argument
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,8 +29,11 @@ MIN_TOLERANCE, MAX_TOLERANCE = 0.0001, 0.5
 
 _PAIRS_TIMES_TOLERANCE, _MIN_PAIRS = 100, 2048
 """About 75 pairs may then differ at the cut, which leaves a true distance of about 0.7 of the tolerance."""
-_ERROR_RATES = (0.045, 0.004, 0.001)
-"""For the first run and for two repeats with longer lags. They add up to 5%."""
+_ERROR_RATES = (0.035, 0.012, 0.003)
+"""For the first run and for two repeats, with a longer lag or more pairs. They add up to 5%."""
+_NOISY_CANCELLING, _MAX_GROWTH, _MAX_PAIRS = 0.5, 6, 1 << 21
+"""Pairs that differ in opposite directions add only noise. From this share of them at the cut, in tolerances, the cut
+is a third or more too late, and the run is repeated with more pairs, within these limits on its time and memory."""
 _USABLE = 0.98
 """The share of the tolerance that the bound may reach. The rest is left for what it assumes to be negligible."""
 _CLOSENESS, _MIN_CLOSENESS = 1e-3, 1e-6
@@ -67,16 +70,23 @@ class Coupling(Detector):
         checks.set_fields(self, tolerance=value)
 
     def default_replications(self) -> int:
-        """Each is a pair. They come in whole SIMD vectors and warps."""
-        return max(math.ceil(_PAIRS_TIMES_TOLERANCE / self.tolerance / 64) * 64, _MIN_PAIRS)
+        """Each is a pair. A repeat may take more, unless the user chose another number."""
+        return max(_in_whole_vectors(_PAIRS_TIMES_TOLERANCE / self.tolerance), _MIN_PAIRS)
 
     def run(self, job: Job) -> Verdicts:
         source, verdicts = _checked(job.source), Verdicts.pending(job, TOO_SHORT, 0)
         limit = job.limit(int(np.clip(_WORK / source.cost, _MIN_LIMIT, _MAX_LIMIT)))
+        most = source.replications
+        if most == self.default_replications():
+            most = min(_MAX_GROWTH * most, _MAX_PAIRS)
         for wave in waves(job, 1):
             part = job.part(wave.positions, int(wave.positions[0]))
-            verdicts.adopt(wave.positions, _Experiment(part, source, self.tolerance, limit).decide())
+            verdicts.adopt(wave.positions, _Experiment(part, source, self.tolerance, limit).decide(most))
         return verdicts
+
+
+def _in_whole_vectors(pairs: float) -> int:
+    return math.ceil(pairs / 64) * 64
 
 
 def _checked(source: Source) -> ModelSource:
@@ -103,10 +113,10 @@ class _Experiment:
         self.longest_lag = limit // (2 * BLOCK) * BLOCK
         self.verdicts = Verdicts.pending(job, TOO_SHORT, limit)
 
-    def decide(self) -> Verdicts:
+    def decide(self, most_pairs: int) -> Verdicts:
         rates = [rate / max(self.job.measures, 1) for rate in _ERROR_RATES]
-        bounds = [Bound(self.source.replications, self.tolerance, rate) for rate in rates]
-        needed = bounds[0].pairs_needed
+        bound = Bound(self.source.replications, self.tolerance, rates[0])
+        needed = bound.pairs_needed
         self.verdicts.details["replications_needed"] = needed
         if self.source.replications < needed:
             self.verdicts.observations[0] = 0
@@ -119,15 +129,23 @@ class _Experiment:
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
-        for attempt, bound in enumerate(bounds):
+        for attempt, rate in enumerate(rates):
+            bound = replace(bound, error_rate=rate)
             pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
-            estimate, upper = self._distances(pairs, bound)
+            crossings, upper = self._follow(pairs, bound)
             if pairs.apart:
                 return self._refuse(_unmet(pairs), self._longer_or_tolerance)
             cut = int(np.flatnonzero(upper > self.threshold).max(initial=-1)) + 1
-            if cut < upper.size and pairs.position <= cut + MAX_LAGS * lag:
-                return self._accept(cut, pairs, estimate, upper)
-            lag = min(max(pairs.position, lag), self.longest_lag)
+            net, straddling = np.maximum(crossings[:, cut - 1], bound.floor) / (bound.pairs * self.tolerance)
+            noisy = attempt == 0 and cut > 0 and bound.pairs < most_pairs and straddling - net > _NOISY_CANCELLING
+            if cut == upper.size or pairs.position > cut + MAX_LAGS * lag:
+                lag = min(max(pairs.position, lag), self.longest_lag)
+            elif not noisy:
+                return self._accept(cut, pairs, crossings[0] / pairs.count, upper)
+            if noisy:
+                # The new cut will be earlier, where about twice as many pairs straddle a level.
+                more = min(_in_whole_vectors(2 * straddling * bound.pairs), most_pairs)
+                bound = replace(bound, pairs=more, straddling=2 * straddling)
         reason = "a few pairs took ever longer to meet, so the slowest cannot be neglected"
         return self._refuse(reason, self._longer_or_tolerance)
 
@@ -170,8 +188,8 @@ class _Experiment:
         else:
             self._refuse(f"{_unmet(pairs)}, though their distributions look alike", self._longer_or_tolerance)
 
-    def _distances(self, pairs: Pairs, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
-        """The estimated distance and its upper limit at each step, up to the first at which all pairs have met.
+    def _follow(self, pairs: Pairs, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
+        """The crossings and the bound on the distance at each step, up to the first at which all pairs have met.
 
         Nothing before a step that fails can move the cut. So unless the curve is wanted, only the last step of
         each chunk is counted until one passes, which saves most of the sorting.
@@ -189,7 +207,7 @@ class _Experiment:
         crossings, apart = np.hstack([*counted, np.zeros((2, 1))]), pairs.apart_by_step()
         index = np.arange(apart.size)
         later = (apart.take(index + lags * pairs.lag, mode="clip") for lags in range(1, MAX_LAGS))
-        return crossings[0] / pairs.count, np.minimum(bound.upper(crossings, *later), 1)
+        return crossings, np.minimum(bound.upper(crossings, *later), 1)
 
     def _accept(self, cut: int, pairs: Pairs, estimate: np.ndarray, upper: np.ndarray) -> Verdicts:
         self.verdicts.found(0, cut, pairs.lag + max(pairs.position, pairs.lag))
@@ -197,7 +215,8 @@ class _Experiment:
             f"from there on every observation is within {self.tolerance:g} of the steady state, at 95% confidence; "
             f"all {pairs.count:,} pairs, {pairs.lag:,} steps apart, met within {pairs.position:,} steps"
         )
-        self.verdicts.details |= {"lag": pairs.lag, "last_meeting": pairs.position, "summary": summary}
+        details = {"pairs": pairs.count, "lag": pairs.lag, "last_meeting": pairs.position, "summary": summary}
+        self.verdicts.details |= details
         if self.job.curve:
             steps, band = np.arange(upper.size) + 1, (np.maximum(2 * estimate - upper, 0), upper)
             self.verdicts.curve = Curve(steps, estimate, "distance from the steady state", self.threshold, band)

@@ -44,11 +44,14 @@ class Bound:
     pairs: int
     tolerance: float
     error_rate: float
+    straddling: float = 1
+    """The share of the pairs that is expected to straddle a level near the cut, in tolerances. It sets the weight."""
 
     @property
     def weight(self) -> float:
-        """The best one if a share `tolerance` of the pairs straddles a level, as it does near the cut."""
-        return min(math.sqrt(-2 * math.log(self.error_rate) / (self.pairs * self.tolerance)), _MAX_WEIGHT)
+        """The best one near the cut, but never so small that equal copies would take over half of the tolerance."""
+        least = -2 * math.log(self.error_rate) / (self.pairs * self.tolerance)
+        return min(max(math.sqrt(least / self.straddling), least), _MAX_WEIGHT)
 
     @property
     def pairs_needed(self) -> int:
