@@ -84,7 +84,7 @@ def test_the_curve_follows_the_exact_distance_and_changes_nothing():
 )
 def test_every_back_end_and_memory_limit_gives_the_same_curve(backend, model, precision):
     own, reference = (
-        detect(model, 0.2, curve=True, replications=133, max_observations=256, precision=precision, **machine)
+        detect(model, 0.2, curve=True, replications=197, max_observations=256, precision=precision, **machine)
         for machine in ({"backend": backend, "max_memory": "16MB"}, {"backend": "numpy"})
     )
     assert own.status == "found" and own.details == reference.details

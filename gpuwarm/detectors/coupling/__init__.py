@@ -116,7 +116,7 @@ class _Experiment:
     def decide(self, most_pairs: int) -> Verdicts:
         rates = [rate / max(self.job.measures, 1) for rate in _ERROR_RATES]
         bound = Bound(self.source.replications, self.tolerance, rates[0])
-        needed = bound.pairs_needed
+        needed = replace(bound, error_rate=rates[1]).pairs_needed  # A repeat must be able to pass too.
         self.verdicts.details["replications_needed"] = needed
         if self.source.replications < needed:
             self.verdicts.observations[0] = 0
