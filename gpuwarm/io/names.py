@@ -130,6 +130,15 @@ def is_run_title(line: str) -> bool:
     return bool(re.fullmatch(rf"\W*({_RUN}|seed|trial)[\W_]*\d+(\W+(of|seed)\W*\d+)*\W*", line.lower()))
 
 
+def is_seed(name: str) -> bool:
+    """Whether a program's setting only tells replications apart, as `random-seed` and `repetition` do."""
+    return bool(
+        re.fullmatch(
+            rf"((random|rand|rng|my|model|the|run)_?)?(seed(_?(set|value))?|rng|{_RUN}|trial){_NUMBER}", _word(name)
+        )
+    )
+
+
 def ranked(names: Sequence[str], role: str) -> list[int]:
     """The positions of the names that suit a role, the surest first."""
     keys = [_word(name) for name in names]

@@ -1,4 +1,4 @@
-"""OMNeT++ output vectors, from .vec files and from scavetool's CSV."""
+"""OMNeT++ output vectors: .vec files, and what the vectors of any form mean."""
 
 import io
 import re
@@ -11,36 +11,37 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.dataset import Reading, Stream, Tag
+from gpuwarm.io.dataset import Kind, Reading, Stream, Tag
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.names import natural
-from gpuwarm.io.tables.text import split
-from gpuwarm.io.wording import one_line
+from gpuwarm.io.names import fold, is_seed, natural
+from gpuwarm.io.wording import listed, one_line
+
+Attributes = dict[str, dict[str, str]]
+"""Those of each run, by its name."""
+
+_KINDS: dict[str, Kind] = {"sample-hold": "level", "backward-sample-hold": "level", "none": "entities"}
 
 
 @dataclass
-class _Vector:
+class Vector:
     run: str
     module: str
     name: str
     times: array = field(default_factory=lambda: array("d"))
     values: array = field(default_factory=lambda: array("d"))
-    holds: bool = False  # declared as a step function
+    attributes: dict[str, str] = field(default_factory=dict)
 
 
-def is_vec(data: bytes) -> bool:
-    return bool(re.match(rb"\s*(version \d+\s+run |vector \d+\s)", data))
+def _matches(data: bytes) -> object:
+    """Files of OMNeT++ 3 begin with a vector, and some of 4 with the run."""
+    return re.match(rb"(\s|#.*\n)*+(version \d+\s+run |run \S+\s+(attr|vector) |vector \d+\s)", data)
 
 
-def is_scavetool(data: bytes) -> bool:
-    return bool(re.match(rb"\W*run\W+type\W+module\W+name\W", data, re.IGNORECASE))
-
-
-def read_vec(source: str, data: bytes, options: FileOptions) -> Reading:
+def _read(source: str, data: bytes, options: FileOptions) -> Reading:
     """Declarations `vector id module name ETV`, then lines of `id event time value`."""
-    vectors: list[_Vector] = []
-    declared: dict[bytes, tuple[_Vector, int, int, int]] = {}
-    attributes: dict[str, dict[str, str]] = defaultdict(dict)
+    vectors: list[Vector] = []
+    declared: dict[bytes, tuple[Vector, int, int, int]] = {}
+    attributes: Attributes = defaultdict(dict)
     run, warnings = source, []
     for number, line in enumerate(io.BytesIO(data), 1):
         words = line.split()
@@ -55,17 +56,14 @@ def read_vec(source: str, data: bytes, options: FileOptions) -> Reading:
             elif words[:1] == [b"vector"]:
                 _, name, module, title, *rest = shlex.split(line.decode())
                 columns = rest[0] if rest and rest[0].isalpha() else "TV"
-                vectors.append(_Vector(run, module, title))
+                vectors.append(Vector(run, module, title))
                 places = columns.index("T") + 1, columns.index("V") + 1, len(columns) + 1
                 declared[name.encode()] = (vectors[-1], *places)
             elif words[:1] == [b"run"]:
                 run, declared = words[1].decode(), {}
             elif words[:1] == [b"attr"] and len(words) > 2:
-                name, text = words[1].decode(), b" ".join(words[2:]).decode().strip('"')
-                if not declared:
-                    attributes[run][name] = text
-                elif name == "interpolationmode":
-                    vectors[-1].holds = text == "sample-hold"
+                owner = vectors[-1].attributes if declared else attributes[run]
+                owner[words[1].decode()] = b" ".join(words[2:]).decode().strip('"')
         except (KeyError, ValueError, IndexError):
             if line.endswith(b"\n"):
                 raise InputError(
@@ -73,67 +71,70 @@ def read_vec(source: str, data: bytes, options: FileOptions) -> Reading:
                     "the numbers of a declared vector; correct the line"
                 ) from None
             warnings.append(f"{source}, line {number}: the last line is cut short, and was left out")
-    return _reading(source, "OMNeT++ vectors", vectors, attributes, warnings)
+    return as_reading(source, Reading([], "OMNeT++ vectors", warnings=warnings), vectors, attributes, options)
 
 
-def read_scavetool(source: str, data: bytes, options: FileOptions) -> Reading:
-    """Records of which those of type `vector` hold whole arrays in `vectime` and `vecvalue`."""
-    vectors, held, header = [], set(), list[str]()
-    attributes: dict[str, dict[str, str]] = defaultdict(dict)
-    separator = re.search(rb"[,;\t]", data)
-    for line, row in split(source, data, separator[0].decode() if separator else ","):
-        header = header or [name.strip().lower() for name in row]
-        record = defaultdict(str, zip(header, (cell.strip() for cell in row), strict=False))
-        owner = record["run"], record["module"], record["name"]
-        if record["type"] == "runattr":
-            attributes[record["run"]][record["attrname"]] = record["attrvalue"]
-        elif (record["attrname"], record["attrvalue"]) == ("interpolationmode", "sample-hold"):
-            held.add(owner)
-        elif record["type"] == "vector":
-            vectors.append(_Vector(*owner))
-            for column, numbers in (("vectime", vectors[-1].times), ("vecvalue", vectors[-1].values)):
-                try:
-                    numbers.extend(map(float, record[column].split()))
-                except ValueError as error:
-                    place = f"{source}, line {line}, column {header.index(column) + 1} ({column})"
-                    raise InputError(f"{place}: {one_line(error)}; correct the cell") from None
-            if len(vectors[-1].times) != len(vectors[-1].values):
-                raise InputError(f"{source}, line {line}: vectime and vecvalue differ in length; export it again")
-    for vector in vectors:
-        vector.holds = (vector.run, vector.module, vector.name) in held
-    return _reading(source, "OMNeT++ scavetool vectors", vectors, attributes, [])
-
-
-def _reading(
-    source: str, layout: str, vectors: list[_Vector], attributes: dict[str, dict[str, str]], warnings: list[str]
+def as_reading(
+    source: str, reading: Reading, vectors: list[Vector], attributes: Attributes, options: FileOptions
 ) -> Reading:
-    """A stream for each vector of each configuration, with a replication for each run."""
-    streams: dict[tuple[str, ...], list[_Vector]] = defaultdict(list)
+    """Give the reading a stream for each vector of each configuration, with a replication for each run."""
+    groups: dict[tuple[str, ...], list[Vector]] = defaultdict(list)
     for vector in vectors:
-        setting = (attributes[vector.run].get(name, "") for name in ("configname", "iterationvars"))
         if vector.values:
-            streams[vector.name.removesuffix(":vector"), vector.module, " ".join(setting).strip()].append(vector)
-    if not streams:
+            groups[vector.name, vector.module, _configuration(attributes[vector.run], options)].append(vector)
+    if not groups:
         raise InputError(f"{source} holds no vector data; turn on vector recording, and export the vectors")
-    reading = Reading([], layout, warnings=warnings)
-    for (name, module, configuration), runs in streams.items():
-        runs.sort(key=lambda vector: natural(vector.run))
-        times, values = [], []
-        for vector in runs:
-            pairs = np.array([vector.times, vector.values])
-            usable = np.isfinite(pairs).all(axis=0)
-            if not usable.all():
-                warnings.append(f"{source}: {(~usable).sum():,} values of {name} are not finite, and were left out")
-            pairs = pairs[:, usable]
-            pairs = pairs[:, np.argsort(pairs[0], kind="stable")]
-            times.append(pairs[0])
-            values.append(pairs[1])
-        stream = Stream(one_line(name), [one_line(vector.run) for vector in runs], values, times)
-        stream.kind = "level" if runs[0].holds else "unknown"
-        stream.tags = (Tag(one_line(module)), Tag(one_line(configuration), one_line(configuration)))
-        stream.aliases = (runs[0].name, f"{module}.{name}", f"{module}.{runs[0].name}")
-        reading.streams.append(stream)
+    streams = [(_stream(source, *key, runs, reading.warnings), runs[0]) for key, runs in groups.items()]
+    wanted = set(map(fold, options.value))
+    unused = [own for own, first in streams if _is_bookkeeping(first) and not wanted & set(map(fold, own.aliases))]
+    if 0 < len(unused) < len(streams):
+        reading.details.append(f"not used: {listed(list(dict.fromkeys(own.name for own in unused)))}")
+        left_out = set(map(id, unused))
+        streams = [pair for pair in streams if id(pair[0]) not in left_out]
+    reading.streams = [own for own, _ in streams]
+    reading.names_runs = all("configname" in attributes[vector.run] for vector in vectors)
     return reading
 
 
-FORMATS = (TextFormat("omnetpp", is_vec, read_vec), TextFormat("omnetpp", is_scavetool, read_scavetool))
+def _configuration(attributes: dict[str, str], options: FileOptions) -> str:
+    """The configuration's name and its iteration variables, except those that only number the replications."""
+    if "none" in options.scenario:
+        return ""
+    variables = re.split(r", (?=\$)", attributes.get("iterationvars", "").replace('\\"', "").replace('"', ""))
+    settings = ", ".join(text for text in variables if not is_seed(text.partition("=")[0]))
+    return one_line(f"{attributes.get('configname', '')} {settings}")
+
+
+def _is_bookkeeping(vector: Vector) -> bool:
+    return "enum" in vector.attributes or vector.name.endswith("vector(count)")
+
+
+def _stream(
+    source: str, title: str, module: str, configuration: str, runs: list[Vector], warnings: list[str]
+) -> Stream:
+    name, mode = title.removesuffix(":vector"), runs[0].attributes.get("interpolationmode", "")
+    runs.sort(key=lambda vector: natural(vector.run))
+    times, values = [], []
+    for vector in runs:
+        pairs = np.array([vector.times, vector.values])
+        usable = np.isfinite(pairs).all(axis=0)
+        if not usable.all():
+            warnings.append(f"{source}: {(~usable).sum():,} values of {name} are not finite, and were left out")
+        pairs = pairs[:, usable]
+        pairs = pairs[:, np.argsort(pairs[0], kind="stable")]
+        if mode == "backward-sample-hold":  # each value has held since the row before
+            pairs[1, :-1] = pairs[1, 1:].copy()
+        times.append(pairs[0])
+        values.append(pairs[1])
+    return Stream(
+        one_line(name),
+        [one_line(vector.run) for vector in runs],
+        values,
+        times,
+        _KINDS.get(mode, "unknown"),
+        tags=(Tag(one_line(module)), Tag(configuration, configuration)),
+        aliases=(name, title, f"{module}.{name}", f"{module}.{title}"),
+    )
+
+
+FORMATS = (TextFormat("omnetpp", _matches, _read),)

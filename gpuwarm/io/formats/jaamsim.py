@@ -1,0 +1,77 @@
+"""The logs of JaamSim: a report on the simulation, and then a title and a tab-separated table for each run."""
+
+import re
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Stated
+from gpuwarm.io.formats.base import TextFormat
+from gpuwarm.io.formats.logs import Line, table_of, without_cut_line
+from gpuwarm.io.tables.table import Table, encode
+
+_HEADER = re.compile(rb"(?m)^(this\.SimTime/1\[\w+\]|SimTime(?=\t))")
+_TITLE = re.compile(r"#+ (?:SCENARIO (\S+) - REPLICATION|RUN(?: (\S+)(?=-))?)[ -](\d+) #+")
+_FILE_NAME = re.compile(r"-s(\d+)r(\d+)\.log")
+_BOOKKEEPING = re.compile(
+    r"(?i).*\.((Run|Replication|Scenario)(Number|Index.*)|Number(Added|Processed|Generated)|SimTime.*)"
+    r"|Scenario|Replication"
+)
+
+
+def _matches(data: bytes) -> object:
+    return re.search(rb"(?m)^(this\.SimTime/1\[\w+\]\t|Simulation\tSoftware ?Name\tJaamSim)", data)
+
+
+def _read(source: str, data: bytes, options: FileOptions) -> Table:
+    header = _HEADER.search(data)
+    if header is None:
+        raise InputError(f"{source} is a JaamSim report, which has no series; give the .log of a logger")
+    data, warnings = without_cut_line(source, data, b"\t")
+    names = [name.strip(" '") for name in data[header.start() :].partition(b"\n")[0].decode().rstrip().split("\t")]
+    runs = _runs(source, data)
+    table = table_of(source, names, [line for *_, lines in runs for line in lines], "\t")
+    table.warnings += warnings
+    scenarios, replications, rows = zip(*runs, strict=True)
+    for name, texts in (("scenario", scenarios), ("replication", replications)):
+        known: dict[str, int] = {}
+        table.append(name, np.repeat(encode(texts, known), list(map(len, rows))))
+        table.labels[len(table.names) - 1] = list(known)
+        table.type_texts(len(table.names) - 1, ".")
+    if re.search(rb"(?m)^#+ RUN \d+-", data):
+        table.warnings.append("the last index in titles such as RUN 2-5 was taken for the replication")
+    has_events = table.has("this.obj", "Event", "EventTime")  # an entity's whole history, written as it leaves
+    table.stated = Stated(
+        "JaamSim log",
+        replication="replication",
+        scenarios=("scenario",) if len(set(scenarios)) > 1 or _FILE_NAME.search(source) else (),
+        time="EventTime" if has_events else names[0],
+        entity="this.obj",
+        event="Event" if has_events else None,
+        ignored=(names[0], *filter(_BOOKKEEPING.fullmatch, table.names)),
+        kind="tally" if table.has("this.obj") else "unknown",
+        is_complete=True,
+    )
+    return table
+
+
+def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Line]]]:
+    """Each run's scenario, replication and rows. A file of a single run has no title."""
+    named = _FILE_NAME.search(source)
+    title, count = (named[1], named[2]) if named else None, 0
+    lines: list[Line] | None = None
+    runs = []
+    for number, line in enumerate(data.splitlines(), 1):
+        if found := line.startswith(b"#") and _TITLE.match(line.decode()):
+            title = found[1] or found[2] or "1", found[3]
+        elif _HEADER.match(line):
+            lines, count = [], count + 1
+            runs.append((*(title or ("1", str(count))), lines))
+            title = None
+        elif lines is not None and line[:1].isdigit():
+            lines.append((number, line))
+    return runs
+
+
+FORMATS = (TextFormat("jaamsim", _matches, _read),)

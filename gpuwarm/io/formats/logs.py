@@ -1,0 +1,111 @@
+"""What the formats of programs' logs share: rows of plain numbers, a last line cut short, and stages."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Stated, TooFewRows
+from gpuwarm.io.limits import check_size
+from gpuwarm.io.names import fold
+from gpuwarm.io.tables.rows import from_named_rows
+from gpuwarm.io.tables.table import Table, locator, stack
+from gpuwarm.io.wording import counted, listed
+
+Line = tuple[int, bytes]
+"""A line's number and its text."""
+
+_LINES_COMPARED = 200  # enough that a whole last cell is seldom shorter than all of theirs
+_RARE = 0.05  # the share of repeated times above which the clock is merely rounded
+
+
+def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple[bytes, list[str]]:
+    """The text without the half line that a killed job leaves, and a warning if there was one."""
+    if data.endswith(b"\n") or b"\n" not in data:
+        return data, []
+    *above, last = (line.split(separator) for line in data[-(2**20) :].splitlines()[-_LINES_COMPARED - 1 :])
+    usual = [len(row[-1]) for row in above if row and len(row) == len(above[-1])]
+    if not usual or not last or (len(last) >= len(above[-1]) and len(last[-1]) >= min(usual)):
+        return data, []
+    number = data.count(b"\n") + 1
+    return data[: data.rfind(b"\n") + 1], [f"{source}, line {number}: the last line is cut short, and was left out"]
+
+
+def table_of(source: str, names: list[str], lines: Sequence[Line], separator: str | None = None) -> Table:
+    """The table in these lines. A separator of None stands for any run of blanks."""
+    if not lines:
+        raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
+    check_size(source, cells=len(lines) * len(names))
+    with suppress(ValueError):
+        numbers = np.loadtxt([text for _, text in lines], delimiter=separator, comments=None, ndmin=2)
+        if numbers.shape == (len(lines), len(names)):
+            places = np.array([number for number, _ in lines])
+            return Table(source, names, np.ascontiguousarray(numbers.T), locator(source, names, "line", places))
+    return from_named_rows(source, names, ((number, text.decode().strip().split(separator)) for number, text in lines))
+
+
+def split_at_restarts(table: Table, clock: str | None) -> list[Table]:
+    """A table for each start of the clock. Where it goes only part of the way back, the later rows count."""
+    if clock is None:
+        return [table]
+    times = table.values(table.names.index(clock))
+    steps = np.diff(times)
+    drops = np.flatnonzero(steps <= 0 if (steps == 0).mean() < _RARE else steps < 0) + 1
+    if not len(drops):
+        return [table]
+    stages: list[np.ndarray] = []
+    for rows in np.split(np.arange(table.rows), drops):
+        earlier = stages[-1][times[stages[-1]] < times[rows[0]]] if stages else rows[:0]
+        if len(earlier):
+            stages[-1] = np.append(earlier, rows)
+        else:
+            stages.append(rows)
+    if repeated := table.rows - sum(map(len, stages)):
+        table.warnings.append(f"{table.source}: left out {counted(repeated, 'row')} that a restart wrote again")
+    return [table.subset(rows) for rows in stages]
+
+
+def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, warnings: list[str]) -> Table:
+    """The stages that the options ask for, or else the longest, with a column `stage` that numbers them."""
+    source = stages[0].source
+    wanted = sorted({_stage(source, text, len(stages)) for column, text in options.where if fold(column) == "stage"})
+    are_apart = "stage" in map(fold, (*options.scenario, options.replication))
+    longest = max(wanted or range(len(stages)), key=lambda at: (stages[at].rows, at))
+    alike = [at for at in wanted or range(len(stages)) if stages[at].names == stages[longest].names]
+    if wanted and wanted != alike:
+        raise InputError(f"{source}: those stages have different columns; give --where one stage at a time")
+    used = alike if wanted or are_apart else [longest]
+    table = _joined([stages[at] for at in used], None if are_apart else stated.time)
+    table.append("stage", np.repeat([at + 1.0 for at in used], [stages[at].rows for at in used]))
+    table.stated = replace(stated, ignored=(*stated.ignored, "stage"), is_complete=True)
+    table.warnings += warnings
+    if not wanted and len(used) < len(stages):
+        sizes = listed([str(stage.rows) for stage in stages])
+        table.warnings.append(
+            f"{source} has {len(stages)} stages (of {sizes} rows), and only stage "
+            f"{listed([str(at + 1) for at in used])} was read; --where stage=N reads another"
+        )
+    return table
+
+
+def _stage(source: str, text: str, count: int) -> int:
+    if text not in map(str, range(1, count + 1)):
+        raise InputError(
+            f"{source} has {counted(count, 'stage')}, and no stage {text}; give --where stage=1 to {count}"
+        )
+    return int(text) - 1
+
+
+def _joined(stages: list[Table], clock: str | None) -> Table:
+    """Stages one after another. If a clock is named, it runs on where a stage had set it back."""
+    if len(stages) == 1:
+        return stages[0]
+    for at in range(1, len(stages)) if clock in stages[0].names else ():
+        before, times = (stage.numbers[stage.names.index(clock or "")] for stage in stages[at - 1 : at + 1])
+        if times[0] <= before[-1]:
+            step = times[1] - times[0] if len(times) > 1 else 1
+            times += before[-1] - times[0] + step
+    return replace(stack(stages[0].source, stages, "runs", [""] * len(stages)), blocks=None)

@@ -1,0 +1,73 @@
+"""The rows of Mesa's `batch_run`: RunId, iteration, Step, the parameters, the model's reporters, and an agent's."""
+
+import numpy as np
+
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Stated, TooFewRows
+from gpuwarm.io.formats.base import TableFormat
+from gpuwarm.io.inference.ordering import combined, occurrences
+from gpuwarm.io.names import is_seed
+from gpuwarm.io.tables.table import Table
+
+
+def _read(table: Table, options: FileOptions) -> Table:
+    run, step = (table.require("--format", name) for name in ("RunId", "Step"))
+    _number_batches_on(table, run, step)
+    _, firsts, runs = np.unique(table.numbers[run], return_index=True, return_inverse=True)
+    if (table.numbers[step] == table.numbers[step][firsts][runs]).all():
+        raise TooFewRows(f"{table.source} has only the last step of each run; give batch_run data_collection_period=1")
+    constants = [at for at in range(len(table.names)) if _is_constant(table, at, firsts, runs)]
+    parameters = [at for at in constants if _is_parameter(table, at, firsts)]
+    table.stated = Stated(
+        "Mesa batch_run",
+        replication="RunId",
+        time="Step",
+        member="AgentID",
+        scenarios=tuple(table.name(at) for at in parameters),
+        ignored=("iteration", *(table.name(at) for at in range(len(table.names)) if at in constants or at < run)),
+        is_complete=True,
+    )
+    return table
+
+
+def _number_batches_on(table: Table, run: int, step: int) -> None:
+    """Each call of `batch_run` counts its runs from 0, so the runs of batches that were joined get new numbers."""
+    if table.has("AgentID") or not (np.diff(table.numbers[run]) >= 0).all() or (np.diff(table.numbers[step]) < 0).any():
+        agents = [table.numbers[table.names.index("AgentID")]] if table.has("AgentID") else []
+        batches = occurrences(combined(table.values(run), table.values(step), *agents))
+        if batches.any():  # agents come and go, so a batch is known by the first row of each stretch of a run
+            starts = np.append(True, (np.diff(table.numbers[run]) != 0) | (np.diff(table.numbers[step]) < 0))
+            batches = occurrences(table.numbers[run][starts])[np.cumsum(starts) - 1]
+            table.numbers[run] += batches * (np.nanmax(table.numbers[run]) + 1)
+
+
+def _is_constant(table: Table, column: int, firsts: np.ndarray, runs: np.ndarray) -> bool:
+    table_values = table.numbers[column]
+    return bool(np.array_equal(table_values, table_values[firsts][runs], equal_nan=True))
+
+
+def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:
+    """Mesa does not mark its parameters. One that was varied has each of its values in every iteration.
+
+    A reporter that is fixed at random when a run starts has a value of its own in nearly every run.
+    """
+    if table.names[column] in ("RunId", "iteration") or is_seed(table.names[column]):
+        return False
+    table.as_text(column)
+    values = table.numbers[column][firsts]
+    iterations = table.numbers[table.names.index("iteration")][firsts] if table.has("iteration") else 0 * firsts
+    distinct = len(np.unique(values))
+    pairs = combined(values, iterations).max() + 1
+    return distinct > 1 and bool(not np.ptp(iterations) or pairs >= 0.7 * distinct * len(np.unique(iterations)))
+
+
+def _read_agents(table: Table, options: FileOptions) -> Table:
+    """`get_agent_vars_dataframe`, to which users add their own column of runs."""
+    table.stated = Stated("Mesa agent reporters", time="Step", member="AgentID")
+    return table
+
+
+FORMATS = (
+    TableFormat("mesa", lambda table: table.has("RunId", "Step"), _read),
+    TableFormat("mesa", lambda table: table.has("Step", "AgentID"), _read_agents),
+)

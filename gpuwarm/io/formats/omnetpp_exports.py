@@ -1,0 +1,127 @@
+"""OMNeT++ vectors as the IDE and scavetool export them: CSV records, CSV for spreadsheets, and JSON."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Reading
+from gpuwarm.io.formats.base import TableFormat, TextFormat
+from gpuwarm.io.formats.omnetpp import Attributes, Vector, as_reading
+from gpuwarm.io.tables.documents import parse_json
+from gpuwarm.io.tables.heading import Row
+from gpuwarm.io.tables.table import Table
+from gpuwarm.io.tables.text import split
+from gpuwarm.io.wording import one_line
+
+_RUN = r"(?P<configuration>\S+?)-\d+-\d{8}-\d\d:\d\d:\d\d-\d+"
+_TITLE = re.compile(rf"(?P<name>.+?) (?P<module>[^\s(]+) ?\((?:(?P<variables>\$.*), )?#\d* - (?P<run>{_RUN}|\S+)\)")
+
+
+def _rows(source: str, data: bytes) -> Iterator[Row]:
+    separator = re.search(rb"[,;\t]", data)
+    return split(source, data, separator[0].decode() if separator else ",")
+
+
+def _numbers(place: str, texts: Iterable[str]) -> list[float]:
+    try:
+        return list(map(float, texts))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{place}: {one_line(error)}; correct the cell") from None
+
+
+def _filled(place: str, vector: Vector, times: list[float], values: list[float]) -> Vector:
+    if len(times) != len(values):
+        raise InputError(f"{place}: the times and values of {vector.name} differ in length; export it again")
+    vector.times.extend(times)
+    vector.values.extend(values)
+    return vector
+
+
+def _of_run(run: str, variables: str) -> dict[str, str]:
+    """A run's attributes, where the export has left only its name, which begins with the configuration's."""
+    named = re.fullmatch(_RUN, run)
+    return {"iterationvars": variables} | ({"configname": named["configuration"]} if named else {})
+
+
+def _read_records(source: str, data: bytes, options: FileOptions) -> Reading:
+    """Records of which those of type `vector` hold whole arrays in `vectime` and `vecvalue`."""
+    vectors, header = [], list[str]()
+    runs: Attributes = defaultdict(dict)
+    attributes: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for line, row in _rows(source, data):
+        header = header or [name.strip().lower() for name in row]
+        record = defaultdict(str, zip(header, (cell.strip() for cell in row), strict=False))
+        owner = record["run"], record["module"], record["name"]
+        if record["type"] in ("runattr", "attr"):
+            own = runs[record["run"]] if record["type"] == "runattr" else attributes[owner]
+            own[record["attrname"]] = record["attrvalue"]
+        elif record["type"] == "vector":
+            place = f"{source}, line {line}"
+            times, values = (_numbers(f"{place} ({name})", record[name].split()) for name in ("vectime", "vecvalue"))
+            vectors.append(_filled(place, Vector(*owner, attributes=attributes[owner]), times, values))
+    return as_reading(source, Reading([], "OMNeT++ scavetool vectors"), vectors, runs, options)
+
+
+def _read_horizontal(source: str, data: bytes, options: FileOptions) -> Reading:
+    """The run, its iteration variables, the repetition, the module and the name; then a row of times or of values."""
+    rows = _rows(source, data)
+    header = next(rows)[1]
+    kind = header.index("rowtype")
+    vectors, times = [], list[float]()
+    runs: Attributes = defaultdict(dict)
+    for line, row in rows:
+        if row[kind : kind + 1] in (["TIME"], ["VALUE"]):
+            place = f"{source}, line {line}"
+            numbers = _numbers(place, filter(None, row[kind + 1 :]))
+            if row[kind] == "VALUE":
+                runs[row[0]] = _of_run(row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3)))
+                vectors.append(_filled(place, Vector(row[0], *row[kind - 2 : kind]), times, numbers))
+            times = numbers
+    return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
+
+
+def _is_vertical(table: Table) -> object:
+    return any(map(_TITLE.fullmatch, table.names[:2]))
+
+
+def _read_vertical(table: Table, options: FileOptions) -> Reading:
+    """Each vector's title stands above its times, with its values next to them; or all share the first column."""
+    vectors = []
+    runs: Attributes = defaultdict(dict)
+    is_joined = not _TITLE.fullmatch(table.names[0])
+    for at, name in enumerate(table.names):
+        if (title := _TITLE.fullmatch(name)) and (is_joined or at + 1 < len(table.names)):
+            times, values = (table.values(column) for column in ((0, at) if is_joined else (at, at + 1)))
+            kept = ~np.isnan(values if is_joined else times)
+            runs[title["run"]] = _of_run(title["run"], title["variables"] or "")
+            vector = Vector(title["run"], title["module"], title["name"])
+            vectors.append(_filled(table.source, vector, times[kept].tolist(), values[kept].tolist()))
+    return as_reading(table.source, Reading([], "OMNeT++ export", warnings=table.warnings), vectors, runs, options)
+
+
+def _read_json(source: str, data: bytes, options: FileOptions) -> Reading:
+    vectors = []
+    runs: Attributes = defaultdict(dict)
+    try:
+        for run, results in parse_json(source, data).items():
+            runs[run] = results["attributes"]
+            for each in results.get("vectors", ()):
+                vector = Vector(run, each["module"], each["name"], attributes=each.get("attributes", {}))
+                vectors.append(_filled(source, vector, *(_numbers(source, each[part]) for part in ("time", "value"))))
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{source} is not as OMNeT++ exports it ({one_line(repr(error))}); export it again") from None
+    return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
+
+
+FORMATS = (
+    TextFormat("omnetpp", re.compile(rb"(?i)\W*run\W+type\W+module\W+name\W").match, _read_records),
+    TextFormat("omnetpp", re.compile(rb"run\W.*\Wmodule\Wname\Wrowtype\W").match, _read_horizontal),
+    TextFormat(
+        "omnetpp", re.compile(rb'\s*\{\s*"[^"]+"\s*:\s*\{\s*"attributes"\s*:[^@]*?"configname"').match, _read_json
+    ),
+    TableFormat("omnetpp", _is_vertical, _read_vertical),
+)

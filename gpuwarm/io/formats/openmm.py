@@ -1,0 +1,58 @@
+"""The log of OpenMM's StateDataReporter: a header of quoted names after a #, and a row for each report."""
+
+import re
+
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Stated
+from gpuwarm.io.formats.base import TableFormat, TextFormat
+from gpuwarm.io.formats.logs import Line, chosen_stages, split_at_restarts, table_of, without_cut_line
+from gpuwarm.io.tables.table import Table
+
+_CLOCKS = ("Time (ps)", "Step")
+_BOOKKEEPING = (*_CLOCKS, "Progress (%)", "Speed (ns/day)", "Elapsed Time (s)", "Time Remaining")
+_MEASURES = (
+    *(f"{kind} Energy (kJ/mole)" for kind in ("Potential", "Kinetic", "Total")),
+    *("Temperature (K)", "Box Volume (nm^3)", "Density (g/mL)"),
+)
+_NAMES = "|".join(map(re.escape, (*_BOOKKEEPING, *_MEASURES)))
+_HEADER = re.compile(rf'(?m)^#"(?:{_NAMES})"(?:([^"\r\n]+)".*")?\r?$'.encode())
+
+
+def _read(source: str, data: bytes, options: FileOptions) -> Table:
+    first = _HEADER.search(data)
+    separator = first[1].strip(b" ") or None if first and first[1] else None
+    data, warnings = without_cut_line(source, data, separator)
+    blocks: list[tuple[list[str], list[Line]]] = []
+    for number, line in enumerate(data.splitlines(), 1):
+        if line.startswith(b'#"'):
+            blocks.append((re.findall(r'"([^"]*)"', line.decode()), []))
+        elif blocks and _is_row(line.split(separator), len(blocks[-1][0])):
+            blocks[-1][1].append((number, line))
+    blocks = [block for block in blocks if block[1]] or blocks[:1]
+    tables = [table_of(source, names, lines, separator and separator.decode()) for names, lines in blocks]
+    return _stages(tables, options, warnings)
+
+
+def _is_row(cells: list[bytes], width: int) -> bool:
+    """On the screen, the rows stand among whatever else the script prints."""
+    return len(cells) == width and bool(re.fullmatch(rb"\s*-?\d[-+.\deE]*%?\s*", cells[0]))
+
+
+def _stages(tables: list[Table], options: FileOptions, warnings: list[str]) -> Table:
+    clock = next((name for name in _CLOCKS if all(table.has(name) for table in tables)), None)
+    stages = [stage for table in tables for stage in split_at_restarts(table, clock)]
+    return chosen_stages(stages, Stated("OpenMM log", time=clock, ignored=_BOOKKEEPING), options, warnings)
+
+
+def _has_own_columns(table: Table) -> bool:
+    names = {name.strip('#"') for name in table.names}
+    return bool(names & set(_MEASURES) and names & set(_CLOCKS)) and names <= {*_MEASURES, *_BOOKKEEPING}
+
+
+def _read_table(table: Table, options: FileOptions) -> Table:
+    """A log that has been through pandas, which keeps the # and the quotes in the first name."""
+    table.names = [name.strip('#"') for name in table.names]
+    return _stages([table], options, [])
+
+
+FORMATS = (TextFormat("openmm", _HEADER.search, _read), TableFormat("openmm", _has_own_columns, _read_table))

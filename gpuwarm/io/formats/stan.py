@@ -1,0 +1,79 @@
+"""Stan's draws: the CSV file of a chain, and the tables that CmdStanPy and R's posterior make of several."""
+
+import os
+import re
+
+import numpy as np
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io.dataset import Stated
+from gpuwarm.io.formats.base import TableFormat, TextFormat
+from gpuwarm.io.formats.logs import table_of, without_cut_line
+from gpuwarm.io.tables.table import Table
+
+_HEADER = re.compile(rb"(?m)^lp__,.*")
+_CHAINS = ("chain__", ".chain")
+_ORDERS = ("iter__", ".iteration")
+
+
+def _matches(data: bytes) -> object:
+    return re.match(rb"(#.*\n|\s*\n)*+lp__,", data)
+
+
+def _read(source: str, data: bytes, options: FileOptions) -> Table:
+    data, warnings = without_cut_line(source, data, b",")
+    headers = list(_HEADER.finditer(data))
+    if len({header[0].strip() for header in headers}) > 1:
+        raise InputError(f"{source} joins the draws of different models; give each model's files apart")
+    settings = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\S+)", data[: headers[0].start()].decode()))
+    if settings.get("method", "sample") not in ("sample", "sampling"):
+        raise InputError(
+            f"{source} is the output of Stan's {settings['method']}, which is not a Markov chain; "
+            "give the output of sample"
+        )
+    lines, chains, chain = [], [], 0
+    for number, line in enumerate(data.splitlines(), 1):
+        if line.startswith(b"lp__,"):
+            chain += 1
+        elif line.strip() and not line.startswith(b"#"):
+            lines.append((number, line))
+            chains.append(chain - 1.0)
+    table = table_of(source, headers[0][0].decode().strip().split(","), lines, ",")
+    # Chains that have not met are still replications, which their files' names alone would not show.
+    name = os.path.basename(source)
+    table.append("chain__", np.array(chains))
+    table.labels[len(table.names) - 1] = [f"{name} {at + 1}" if chain > 1 else name for at in range(chain)]
+    table.warnings += [*warnings, *_about_warmup(settings)]
+    return _read_table(table, options)
+
+
+def _about_warmup(settings: dict[str, str]) -> list[str]:
+    """CmdStan calls the number of iterations num_warmup, and RStan calls it warmup."""
+    count, thin = settings.get("num_warmup", settings.get("warmup", "")), settings.get("thin", "1")
+    if not (count.isdigit() and thin.isdigit() and int(count) and int(thin)):
+        return []
+    if settings.get("save_warmup") not in ("1", "true"):
+        return [f"Stan left out its {int(count):,} warm-up iterations, so the cut is in addition to them"]
+    draws = -(-int(count) // int(thin))
+    return [f"the first {draws:,} draws are Stan's warm-up, in which the sampler adapts; delete at least those"]
+
+
+def _read_table(table: Table, options: FileOptions) -> Table:
+    own = [name for name in table.names if name == "lp__" or not (name.endswith("__") or name[:1] in ".")]
+    table.stated = Stated(
+        "Stan draws",
+        replication=next((name for name in _CHAINS if table.has(name)), None),
+        order=next((name for name in _ORDERS if table.has(name)), None),
+        ignored=tuple(name for name in table.names if name not in own),
+        measures=tuple(own),
+        is_complete=True,
+    )
+    return table
+
+
+def _has_chains(table: Table) -> bool:
+    return any(table.has(*pair) for pair in zip(_CHAINS, _ORDERS, strict=True))
+
+
+FORMATS = (TextFormat("stan", _matches, _read), TableFormat("stan", _has_chains, _read_table))
