@@ -11,7 +11,8 @@ from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import one_line
 
 _DIRECTIVE = re.compile(r'@\s*(title|[xy]axis\s+label|s\d+\s+legend|legend\s+string\s+\d+)\s+"(.*)"')
-_NO_SERIES = re.compile(r"(?i)correlation|\bACF\b|C\(t\)|mean square(d)? displacement|\bMSD\b|error estimate")
+_FONT_CODE = re.compile(r"\\f\{[^}]*\}|\\[a-zA-Z\d]|/s(?=\w+/N)|/N$")
+_NO_SERIES = re.compile(r"(?i)correlation|distribution|histogram|\bACF\b|C\(t\)|mean square(d)? displacement|\bMSD\b|error estimate")
 
 
 def _matches(data: bytes) -> object:
@@ -46,7 +47,7 @@ def _note(source: str, texts: dict[str, str], directive: re.Match[str]) -> None:
     """Keep a title or a label by its first word, and a legend by its number, without Grace's codes for fonts."""
     number = re.search(r"\d+", directive[1])
     place = number[0] if number else directive[1].split()[0]
-    text = one_line(re.sub(r"\\(f\{[^}]*\}|[a-zA-Z\d])", "", directive[2]))
+    text = one_line(_FONT_CODE.sub("", directive[2]))
     if texts.setdefault(place, text) != text and number:
         raise InputError(f"{source} joins plots of {texts[place]} and of {text}; give each in a file of its own")
 
