@@ -313,6 +313,7 @@ def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
     whole = Reading([], readings[0].layout, shared, columns=readings[0].columns)
     # Sets that have no measure in common are different outputs, and not scenarios.
     are_scenarios = len({stream.name for stream in readings[0].streams} & {s.name for s in readings[1].streams}) > 0
+    groups = None if _name_own_scenarios(readings) else groups
     pooled: dict[tuple[str, bool], list[Stream]] = defaultdict(list)
     for at, reading in enumerate(readings):
         whole.warnings += reading.warnings
@@ -325,6 +326,14 @@ def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
             pooled[stream.title, stream.times is None].append(stream)
     whole.streams = [_pooled(streams) for streams in pooled.values()]
     return whole
+
+
+def _name_own_scenarios(readings: list[Reading]) -> bool:
+    """Whether each reading has scenarios that no other has, so that the files' names would only repeat them."""
+    named = [
+        {tuple(tag.scenario for tag in stream.tags if tag.scenario) for stream in each.streams} for each in readings
+    ]
+    return all(() not in own for own in named) and len(set().union(*named)) == sum(map(len, named))
 
 
 def _pooled(streams: list[Stream]) -> Stream:

@@ -92,7 +92,7 @@ def _without_summary_run(stream: Stream, warnings: list[str]) -> Stream:
     heads = np.array([run[:length] for run in stream.values])
     for at in (len(heads) - 1, 0) if length >= 20 else ():
         others = np.delete(heads, at, axis=0)
-        spread = others.std(axis=0).mean() / np.sqrt(len(others))
+        spread = min(others.std(axis=axis).mean() for axis in (0, 1)) / np.sqrt(len(others))
         for factor in (1, len(others)):
             if np.abs(heads[at] / factor - others.mean(axis=0)).max() < 0.2 * spread:
                 warnings.append(f"left out {stream.labels[at]}, which is the mean or the sum of the other replications")

@@ -12,7 +12,9 @@ from gpuwarm.io.wording import one_line
 
 _DIRECTIVE = re.compile(r'@\s*(title|[xy]axis\s+label|s\d+\s+legend|legend\s+string\s+\d+)\s+"(.*)"')
 _FONT_CODE = re.compile(r"\\f\{[^}]*\}|\\[a-zA-Z\d]|/s(?=\w+/N)|/N$")
-_NO_SERIES = re.compile(r"(?i)correlation|distribution|histogram|\bACF\b|C\(t\)|mean square(d)? displacement|\bMSD\b|error estimate")
+_NO_SERIES = re.compile(
+    r"(?i)correlation|distribution|histogram|\bACF\b|C\(t\)|mean square(d)? displacement|\bMSD\b|error estimate"
+)
 
 
 def _matches(data: bytes) -> object:
@@ -58,8 +60,8 @@ def _clock(source: str, texts: dict[str, str]) -> str:
         f"{title} {texts.get('yaxis')}"
     ):
         raise InputError(
-            f"{source} plots {title or 'values'!r} against {label!r}, which is not a run's course in time; "
-            "give a time series, such as that of gmx energy"
+            f"{source} plots {title or 'values'!r} against {texts.get('xaxis', '')!r}, which is no time series; "
+            "give one, such as that of gmx energy"
         )
     return label
 

@@ -40,7 +40,7 @@ def _reading(source: str, results: list[dict[str, Any]], options: FileOptions) -
         path = one_line(result["benchmark"], 1000).split(".")
         name = path[-1] if methods[path[-1]] == 1 else ".".join(path[-2:])
         tags = _tags(result, keys)
-        aliases = (path[-1], ".".join(path[-2:]), ".".join(path))
+        aliases: tuple[str, ...] = (path[-1], ".".join(path[-2:]), ".".join(path))
         metrics = [(name, aliases, result["primaryMetric"])]
         for title, metric in result.get("secondaryMetrics", {}).items():
             title = one_line(title.lstrip("\N{MIDDLE DOT}"))

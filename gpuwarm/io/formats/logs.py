@@ -12,7 +12,7 @@ from gpuwarm.io.dataset import Stated, TooFewRows
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold
 from gpuwarm.io.tables.rows import from_named_rows
-from gpuwarm.io.tables.table import Table, locator, stack
+from gpuwarm.io.tables.table import Locator, Table, stack
 from gpuwarm.io.wording import counted, listed
 
 Line = tuple[int, bytes]
@@ -43,7 +43,7 @@ def table_of(source: str, names: list[str], lines: Sequence[Line], separator: st
         numbers = np.loadtxt([text for _, text in lines], delimiter=separator, comments=None, ndmin=2)
         if numbers.shape == (len(lines), len(names)):
             places = np.array([number for number, _ in lines])
-            return Table(source, names, np.ascontiguousarray(numbers.T), locator(source, names, "line", places))
+            return Table(source, names, np.ascontiguousarray(numbers.T), Locator(source, names, "line", places))
     return from_named_rows(source, names, ((number, text.decode().strip().split(separator)) for number, text in lines))
 
 
@@ -79,6 +79,7 @@ def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, war
         raise InputError(f"{source}: those stages have different columns; give --where one stage at a time")
     used = alike if wanted or are_apart else [longest]
     table = _joined([stages[at] for at in used], None if are_apart else stated.time)
+    _check_finite(table, stated)
     table.append("stage", np.repeat([at + 1.0 for at in used], [stages[at].rows for at in used]))
     table.stated = replace(stated, ignored=(*stated.ignored, "stage"), is_complete=True)
     table.warnings += warnings
@@ -89,6 +90,15 @@ def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, war
             f"{listed([str(at + 1) for at in used])} was read; --where stage=N reads another"
         )
     return table
+
+
+def _check_finite(table: Table, stated: Stated) -> None:
+    """A run that ends in NaN has no steady state, however steady it was before."""
+    for column in np.flatnonzero(np.isnan(table.numbers[:, -1])).tolist():
+        known = np.flatnonzero(~np.isnan(table.numbers[column]))
+        if len(known) and table.names[column] not in stated.ignored and column not in table.faults:
+            fault = "there is no number from here on, as when a run blew up"
+            raise table.refuse(column, int(known[-1]) + 1, fault, "mend the model, or delete those lines")
 
 
 def _stage(source: str, text: str, count: int) -> int:

@@ -78,7 +78,7 @@ def as_reading(
     source: str, reading: Reading, vectors: list[Vector], attributes: Attributes, options: FileOptions
 ) -> Reading:
     """Give the reading a stream for each vector of each configuration, with a replication for each run."""
-    groups: dict[tuple[str, ...], list[Vector]] = defaultdict(list)
+    groups: dict[tuple[str, str, str], list[Vector]] = defaultdict(list)
     for vector in vectors:
         if vector.values:
             groups[vector.name, vector.module, _configuration(attributes[vector.run], options)].append(vector)

@@ -79,7 +79,7 @@ def _read_horizontal(source: str, data: bytes, options: FileOptions) -> Reading:
             numbers = _numbers(place, filter(None, row[kind + 1 :]))
             if row[kind] == "VALUE":
                 runs[row[0]] = _of_run(row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3)))
-                vectors.append(_filled(place, Vector(row[0], *row[kind - 2 : kind]), times, numbers))
+                vectors.append(_filled(place, Vector(row[0], row[kind - 2], row[kind - 1]), times, numbers))
             times = numbers
     return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
 

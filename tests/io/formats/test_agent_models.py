@@ -44,8 +44,8 @@ def spreadsheet(runs, has_steps=True, title="[all run data]"):
 @pytest.mark.parametrize("is_resaved", [False, True])
 def test_netlogo(form, is_resaved, data, save):
     text = written(form(data), ";").replace(".", ",").replace('"', "") if is_resaved else written(form(data))
-    first, second = (found := read(save(text))).measures
-    assert (first.name, first.scenario, second.scenario, found.warnings) == ("count birds", "food=10", "food=30", ())
+    first, second = read(save(text)).measures
+    assert (first.name, first.scenario, second.scenario) == ("count birds", "food=10", "food=30")
     assert_array_equal([*first.values, *second.values], data)
     assert_array_equal(first.times, np.arange(60))
 

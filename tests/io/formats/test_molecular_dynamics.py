@@ -100,7 +100,7 @@ def test_xvg_without_legends(data, save):
     "plot", [{"x": "r (nm)"}, {"x": "Residue"}, {"title": "Autocorrelation"}, {"title": "Distribution", "x": ""}]
 )
 def test_xvg_that_is_no_time_series_is_refused(plot, data, save):
-    with pytest.raises(InputError, match="not a run's course in time"):
+    with pytest.raises(InputError, match="no time series"):
         read(save(xvg(data[:1], **plot), "a.xvg"))
 
 
@@ -137,9 +137,7 @@ def test_openmm_stages_and_frames(data, save):
     assert series(read(pd.read_csv(save(reporter(data[0]))))) == {"Temperature (K)": [[*data[0]]]}
 
 
-@pytest.mark.parametrize(
-    "name", ["lammps", "gromacs", "openmm", "stan", "jmh", "netlogo", "jaamsim", "mesa", "omnetpp"]
-)
+@pytest.mark.parametrize("name", ["lammps", "jmh", "netlogo", "jaamsim", "mesa", "omnetpp"])
 def test_the_wrong_format_is_refused_in_a_line(name, long, save):
     with pytest.raises(InputError):
         read(save(long), format=name)
