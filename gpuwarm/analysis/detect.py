@@ -71,6 +71,10 @@ def detect_measure(
     verdicts, backend = executor.run(job)
     if verdicts.exhausted and verdicts.status[0] != FOUND:
         _explain(executor, replace(job, backend=backend, curve=False), verdicts)
+    elif source.has_fixed_length and verdicts.status[0] != FOUND:
+        verdicts.warnings.append(
+            f"the runs have a fixed length, so they were not extended; to see more, {source.remedy}"
+        )
     point = moment = None
     if verdicts.status[0] == FOUND:
         point = int(verdicts.truncation_point[0])
@@ -97,7 +101,7 @@ def _explain(executor: Executor, job: Job, verdicts: Verdicts) -> None:
     ran_out = f"{executor.detector.name} accepted no candidate within {verdicts.observations[0]:,} observations"
     default = detectors.default("detect")()
     if not job.source.is_recorded:
-        verdicts.warnings.append(f"{ran_out}; if the model is only slow to settle, raise --max-observations")
+        verdicts.warnings.append(f"{ran_out}; if the model is only slow to settle, {job.source.remedy}")
     elif verdicts.status[0] == NO_STEADY_STATE and executor.attempt(default.run, job)[0].status[0] == NO_STEADY_STATE:
         verdicts.warnings.append(f"{ran_out}, and the later part of the data is still changing")
     else:

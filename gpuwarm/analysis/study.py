@@ -58,7 +58,7 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
         limit = verdicts.observations[verdicts.status == NO_STEADY_STATE].max()
         warnings.append(
             f"{unsteady:,} of {experiments:,} experiments gave up after {limit:,} observations; "
-            "if the model is only slow to settle, raise --max-observations"
+            f"if the model is only slow to settle, {runs.remedy}"
         )
     for array in (verdicts.truncation_point, verdicts.observations):
         array.flags.writeable = False

@@ -76,16 +76,20 @@ class ResultMeasure:
 class ResultReader:
     """Infers how to read a simulator's results from a few replications, and then reads every other in that way.
 
-    It can be pickled. `until` is the model time at which those replications ended, if it is known.
+    It can be pickled. `until` is the model time at which those replications ended, if it is known. `sources`
+    name them in messages.
     """
 
-    def __init__(self, results: Sequence[Any], options: FileOptions, until: float | None = None) -> None:
+    def __init__(
+        self, results: Sequence[Any], options: FileOptions, until: float | None = None, sources: Sequence[str] = ()
+    ) -> None:
         labels = [str(number) for number in range(len(results))]
-        runs = [tabulate(result, f"replication {label}") for label, result in zip(labels, results, strict=True)]
-        self.options, self.columns = options, _columns(runs[0])
+        sources = sources or [f"replication {label}" for label in labels]
+        runs = [tabulate(result, source) for source, result in zip(sources, results, strict=True)]
+        self.options, self.until, self.columns = options, until, _columns(runs[0])
         self.roles: dict[str, Stated] = {}
-        for label, run in zip(labels, runs, strict=True):
-            self._check_columns(run, f"replication {label}")
+        for source, run in zip(sources, runs, strict=True):
+            self._check_columns(run, source)
         with np.errstate(all="ignore"):
             reading = self._read(runs, labels, until)
             sampled, warnings = sample(reading, options)
@@ -114,8 +118,9 @@ class ResultReader:
 
     def _read(self, runs: Sequence[Tables], labels: Sequence[str], until: float | None) -> Reading:
         whole = Reading([], "simulator output")
+        source = labels[0] if len(runs) == 1 else "the simulator's output"
         for name in runs[0]:
-            table = stack("the simulator's output", [run[name] for run in runs], "runs", labels)
+            table = stack(source, [run[name] for run in runs], "runs", labels)
             reading = self._read_table(name, table, is_alone=len(runs[0]) == 1)
             for stream in reading.streams:
                 stream.tags = (Tag(name), *stream.tags)

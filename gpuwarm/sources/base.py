@@ -45,6 +45,8 @@ class Source:
     """Whether it is a data set, whose replications and length are what they are."""
     has_fixed_length = False
     """Whether it is a simulator whose runs cannot be extended. All `longest` observations should then be used."""
+    remedy = "raise --max-observations"
+    """What the user can do about runs that end too early."""
     longest = MAX_OBSERVATIONS
     """The most observations that a replication can have."""
     time_scale = 1000.0

@@ -74,6 +74,11 @@ def draw(source, *steps):
         lambda seed, until: {"wait": pairs(seed, until), "mean": 1.0},
         lambda seed, until: pd.DataFrame([Visit(*pair) for pair in pairs(seed, until)])[["arrival_time", "wait"]],
         lambda until, seed: pairs(seed, until),
+        lambda seed, max_time: frame(seed, max_time),
+        lambda seed, run_length=1440: pairs(seed, run_length),
+        lambda sim_duration, seed: pairs(seed, sim_duration),
+        lambda seed, until: pairs(seed, 60 * until),
+        lambda seed, until: pairs(seed, until / 60),
         lambda seed, unit=1, *, until: pairs(seed, until, unit),
         lambda unit=1, random_seed=0, until=99: pairs(random_seed, until, unit),
         lambda seed, observations: pairs(seed, 6 * observations + 500)[:observations],
@@ -161,7 +166,7 @@ def test_values_do_not_depend_on_chunks_memory_or_other_replications(monkeypatch
         (lambda seed: frame(seed, 8000), {}),
         (lambda seed, servers=3: frame(seed, 8000), {}),
         (lambda seed, servers: frame(seed, 2000 * servers), {"set": {"servers": 4}}),
-        (lambda run_length=8000, seed=None: frame(seed, run_length), {}),
+        (lambda span=8000, seed=None: frame(seed, span), {}),
         (lambda seed: (Visit(*pair) for pair in pairs(seed, 8000)), {}),
     ],
 )
@@ -175,6 +180,48 @@ def test_a_fixed_length_against_the_same_runs_as_data(function, options):
 def test_a_study_of_runs_whose_lengths_vary():
     study = gw.study(lambda seed: visits(seed, 8000), experiments=12, method="mser5", **OPTIONS)
     assert study.found == 12 and 150 < study.mean < 400
+
+
+@pytest.mark.parametrize("scale", [1 / 60, 0.7, 60])
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_times_in_another_unit_than_until(scale, is_fixed):
+    """No level is held from the last row until `until`, and no row of an audit is lost between two runs."""
+
+    def level(seed, until):
+        return {"present": ward(seed, until * scale)["present"]}
+
+    def audit(seed, until):
+        return np.arange(until) * scale, np.random.default_rng(seed).normal(size=until)
+
+    length = {"until": round(600 / scale)} if is_fixed else {}
+    with opened(level, files={"interval": 1}, **length) as inputs:
+        source = inputs.measures[0].source
+        assert np.allclose(draw(source, 200, 300).mean(axis=0), 6, atol=1.5) and source.time(100) == 100
+        assert not is_fixed or 590 < source.longest <= 600
+    with opened(audit, **({"until": 3000} if is_fixed else {})) as inputs:
+        expected = [audit(seed, 3000)[1] for seed in seeds(1, 0, 10).tolist()]
+        assert (expected == draw(inputs.measures[0].source, 100, 2900).T).all()
+
+
+def test_a_level_that_stops_changing_holds_until_the_end():
+    with opened(lambda seed, until: {"present": ward(seed, min(until, 90))["present"]}, until=600) as inputs:
+        source = inputs.measures[0].source
+        assert source.time(source.longest) == pytest.approx(600, abs=5)
+
+
+def test_an_argument_with_the_name_of_a_time_may_be_something_else():
+    with opened(lambda seed, duration=5: pairs(seed, 9000)) as inputs:
+        assert inputs.measures[0].source.has_fixed_length
+    with opened(lambda seed, run_length: np.random.default_rng(seed).normal(size=run_length)) as inputs:
+        assert inputs.measures[0].source.time(0) is None
+
+
+@pytest.mark.parametrize("method", ["auto", "eickhoff"])
+def test_the_remedy_for_runs_of_fixed_length(method):
+    for function, options, words in (pairs, {"until": 150}, "until"), (lambda seed: pairs(seed, 150), {}, "lengthen"):
+        result = gw.estimate(function, method=method, **OPTIONS | options | {"replications": 3})
+        warnings = " ".join(result.warnings)
+        assert "max_observations" not in warnings and (result.status == "found" or words in warnings)
 
 
 def test_a_default_that_is_the_run_length_grows():
@@ -248,6 +295,11 @@ ODD = int(seeds(1, 0, 10)[7])
         (lambda seed, until: [] if seed == ODD else frame(seed, until), f"no rows with seed {ODD}"),
         (lambda seed: [] if seed == ODD else frame(seed, 999), f"no rows with seed {ODD}"),
         (lambda seed, until: [], "returned no rows with seed"),
+        (lambda seed, until: frame(seed, until).assign(**{f"x{seed}": 1}), r"with seed \d+ .* has the columns"),
+        (
+            lambda seed, until: frame(seed, until).assign(**{"wait": np.nan} if seed == ODD else {}),
+            f"with seed {ODD} .* wait has no values",
+        ),
         (lambda seed, until: 4.4, "a single number"),
         (lambda seed, until: {"mean_wait": 4.4}, "no observations over time"),
         (lambda seed: pd.DataFrame({"mean_wait": [seed]}), "one row for a whole replication"),

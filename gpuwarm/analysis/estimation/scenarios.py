@@ -29,8 +29,9 @@ def prepare_scenarios(source: Any, asked: CompareOptions, keywords: Mapping[str,
         executors[name] = _prepare_one(source, {**keywords, "set": {**shared, **parameters}, "seed": seed})
         seed = executors[name].seed
     first, others = next(iter(executors.values())), len(executors) - 1
+    call, separator, reading = first.inputs.description.partition("; ")
     inputs = Inputs(
-        f"{first.inputs.description} and {others} other scenario{'s' if others > 1 else ''}",
+        f"{call} and {others} other scenario{'s' if others > 1 else ''}{separator}{reading}",
         tuple(measure for name, each in executors.items() for measure in _measures(name, each)),
         paths=first.inputs.paths,
         digest="".join(each.inputs.digest or "" for each in executors.values()) or None,

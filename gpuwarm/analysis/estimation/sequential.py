@@ -175,7 +175,8 @@ def outcome(job: Job, cut: Cut, kept: int, totals: Totals, found: Sequence[Inter
 
 def longer(job: Job) -> str:
     """The remedy for a run that ended too early."""
-    return "run longer" if job.source.is_recorded or job.observations else "raise --max-observations"
+    is_users_length = job.observations and not job.source.has_fixed_length
+    return "run longer" if job.source.is_recorded or is_users_length else job.source.remedy
 
 
 def may_be_zero(estimate: Estimate) -> bool:

@@ -34,8 +34,8 @@ def draw(axes: Axes, subject: Subject) -> None:
 def name_cut(axes: Axes, subject: Subject) -> None:
     cut, time = subject.result.truncation_point, subject.result.truncation_time
     if cut is not None:
-        when = "" if time is None else f" (time {model_time(time)})"
-        text = f"cut at {cut:,}{when}" if cut else "nothing to cut"
+        when = f"{cut:,}" if time is None else f"time {model_time(time)}"
+        text = f"cut at {when}" if cut else "nothing to cut"
         offset, side = ((-5, -4), "right") if cut > 0.7 * subject.overview.focus else ((5, -4), "left")
         place = axes.get_xaxis_transform()
         axes.annotate(text, (cut, 1), offset, place, color=style.ORANGE, fontsize=9, weight="bold", ha=side, **_TAG)

@@ -120,7 +120,7 @@ def page(result: Comparison) -> "Page":
     from gpuwarm.report.command import add_command
     from gpuwarm.report.plots import scenarios, style
 
-    report = detection.verdict_page(result)
+    report = detection.verdict_page(result, "Comparison of scenarios")
     if result.differences:
         report.heading("Differences")
         report.facts([("Kept", _cut(result)), ("Intervals", _joint(result)), *_conclusions(result)])

@@ -112,12 +112,12 @@ def call(result: Detection) -> tuple[str, dict[str, Any]]:
     return "detect", {}
 
 
-def verdict_page(result: Detection) -> "Page":
+def verdict_page(result: Detection, title: str = "Warm-up report") -> "Page":
     """A page that opens with the verdict, the warnings and each measure's own verdict."""
     from gpuwarm.report.command import add_warnings
     from gpuwarm.report.page import Page
 
-    report, (tone, advice) = Page("Warm-up report", result.source), _VERDICTS[result.status]
+    report, (tone, advice) = Page(title, result.source), _VERDICTS[result.status]
     if result.truncation_point == 0:
         advice = "The method saw no difference between the start of the run and the rest."
     elif result.measures:

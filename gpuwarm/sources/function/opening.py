@@ -33,5 +33,5 @@ def open_function(
         source = FunctionSource(experiments, index, replications, seed, study)
         measures.append(Measure(source, name, measure.warnings, decides))
     seed_name, *length = function.signature.names
-    call = function.code.describe_call(seed_name, *([f"until={plan.first}"] if run.until else length))
+    call = function.code.describe_call(seed_name, *([f"{length[0]}={plan.first}"] if run.until else length))
     return Inputs("; ".join(filter(None, [call, reader.description])), tuple(measures), None, reader.warnings)

@@ -14,7 +14,7 @@ from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.results import ResultMeasure, ResultReader, tabulate
 from gpuwarm.sources.function.calls import Function, Resumption, is_resumable
 from gpuwarm.sources.function.plans import Output, Plan, Rows, RowsPlan, ValuesPlan, read_rows, reading
-from gpuwarm.sources.function.probes import is_run_length, probe, successful_probe, time_scale
+from gpuwarm.sources.function.probes import probe, resolved, successful_probe, time_scale
 from gpuwarm.sources.function.runner import Runner
 
 FIRST_LENGTH = 500
@@ -27,6 +27,12 @@ _FIRST_OBSERVATIONS = 1024
 _SPARSE_OBSERVATIONS, _SPARSE_FACTOR = 2000, 4
 """For a sparse measure to have so many observations, a run may have this multiple of `GIVE_UP` rows of another."""
 _CENSORED_SHARE = 0.05
+"""The share of a run's last rows that are left for a longer run, where the end may distort them."""
+_SAME_UNIT, _PROPORTIONAL = 1.25, 1.7
+"""Times are in another unit than `until` if the last is further from it than the first factor, and grows by the
+second when `until` doubles."""
+_CLOCK_ROWS = 50
+"""With fewer rows, the last may come early by chance."""
 
 
 @dataclass
@@ -40,9 +46,7 @@ class Pilot:
     def plan(self) -> tuple[Plan, list[list[Rows]]]:
         """The plan, and the rows of any replications that have been run in full."""
         runner, function, seed = self.runner, self.runner.function, self.seeds[0]
-        signature = function.signature
-        if signature.doubtful is not None and not is_run_length(runner, seed, signature.doubtful):
-            function.signature = signature = replace(signature, length=None, positional=min(signature.positional, 1))
+        function.signature = signature = resolved(runner, seed, self.run.until)
         if signature.is_timed:
             if until := self.run.until:
                 return self._fixed(int(until) if until.is_integer() else until)
@@ -114,8 +118,24 @@ class Pilot:
         signature, seeds = self.runner.function.signature, self.seeds[:PILOTS]
         task = partial(_tabulated, items=int(length) if is_counted else None)
         tables, sources = zip(*self.runner.run(task, [(seed, length) for seed in seeds]), strict=True)
-        reader = ResultReader(tables, self.files, length if signature.is_timed else None)
-        return reader, [reader.read(*pair) for pair in zip(tables, sources, strict=True)]
+        for until in (length, None) if signature.is_timed else (None,):
+            reader = ResultReader(tables, self.files, until, sources)
+            runs = [reader.read(*pair) for pair in zip(tables, sources, strict=True)]
+            if until is None or self._ends_at_until(reader, runs, until):
+                break
+        return reader, runs
+
+    def _ends_at_until(self, reader: ResultReader, runs: list[list[Rows]], until: float) -> bool:
+        """Not if the rows' times are in another unit, as when `until` counts steps of a quarter of a day.
+
+        Rows that merely stop coming, as when an epidemic dies out, still hold until the end.
+        """
+        last, rows = _last_time(runs), min(len(_flat(run)) for run in runs)
+        if last <= 0 or rows < _CLOCK_ROWS or 1 / _SAME_UNIT < last / until < _SAME_UNIT:
+            return True
+        task = partial(read_rows, reader=reader, resumption=None)
+        halves = self.runner.run(task, [(seed, _half(until)) for seed in self.seeds[:PILOTS]])
+        return last < _PROPORTIONAL * _last_time(list(halves))
 
     def _calibrated(
         self, reader: ResultReader, index: int, length: float, runs: list[list[Rows]], unsettled: int
@@ -125,7 +145,7 @@ class Pilot:
         counts = [len(values) for _, values in rows]
         if is_timed:
             self._find_times(output, index, reader, length, counts)
-        if is_timed and output.interval:
+        if is_timed and output.interval and (reader.until or not measure.is_timed):
             output.rate = 1 / output.interval
         else:
             output.rate = max(float(np.mean([len(measure.resample(*each)) for each in rows])), 1) / length
@@ -154,7 +174,7 @@ class Pilot:
         if output.measure.is_timed:
             return
         task = partial(_count, reader=reader, index=index)
-        half = until // 2 if isinstance(until, int) else until / 2
+        half = _half(until)
         if len(set(counts)) == 1:
             earlier = self.runner.run_one(task, self.seeds[0], half)
             if earlier and counts[0] - earlier > 1:
@@ -171,6 +191,14 @@ class Pilot:
             "returns values without their times, so model times are estimated from how many it has at the end of "
             "shorter runs; return (time, value) pairs for exact ones",
         )
+
+
+def _half(until: float) -> float:
+    return until // 2 if isinstance(until, int) else until / 2
+
+
+def _last_time(runs: list[list[Rows]]) -> float:
+    return max((float(times[-1]) for run in runs for times, _ in run if times is not None and len(times)), default=0)
 
 
 def _output(measure: ResultMeasure) -> Output:

@@ -178,7 +178,12 @@ class RowsPlan(Plan):
             return super().next_length(replication, index, needed, seed)
         assert output.measure
         had, signature = len(replication.series[index].observations), self.runner.function.signature
-        remedy = f"give --observations {had} or less" if had else "leave the measure out by naming others with --value"
+        if not had:
+            raise InputError(
+                f"{self.runner.title} gave no values of {output.measure.name} with {signature.describe(seed, length)}; "
+                "return numbers for it from every replication, or name the other measures with --value"
+            )
+        remedy = f"give --observations {had} or less"
         if signature.is_timed and not self.is_fixed:
             remedy = "if the model comes to an end, give its length as --until"
         raise InputError(
@@ -203,7 +208,7 @@ class RowsPlan(Plan):
     def _joined(self, output: Output, old: Series, rows: Rows, length: float) -> Series:
         assert output.measure
         times, values = rows
-        is_timed = self.runner.function.signature.is_timed
+        is_timed = self.reader.until is not None
         kept = max(len(values) - output.censored - int(output.censored_share * len(values)), 0)
         if times is None:
             values = np.concatenate([old.values, values[len(old.values) : kept]])
@@ -249,4 +254,6 @@ def reading(function: Function, returned: Any, seed: int, length: Any) -> Iterat
         raise
     except Exception as error:  # Looking into the user's objects runs their code.
         reason = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise InputError(f"{source} cannot be read ({reason}); return a DataFrame, records or lists") from error
+        raise InputError(
+            f"{source} cannot be read ({reason}); return a DataFrame, records, a list, or a dict of those"
+        ) from error

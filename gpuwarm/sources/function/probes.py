@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping, Sized
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from gpuwarm.io.wording import counted
 from gpuwarm.sources.function.calls import Function
 from gpuwarm.sources.function.plans import reading
 from gpuwarm.sources.function.runner import Runner
+from gpuwarm.sources.function.signature import Signature
 from gpuwarm.sources.function.timeouts import TimedOut
 from gpuwarm.sources.usercode import agree, numbers
 
@@ -86,22 +87,52 @@ def successful_probe(runner: Runner, seed: int, length: Any, items: int = _MAX_I
     return found
 
 
-def is_run_length(runner: Runner, seed: int, value: float) -> bool:
+def resolved(runner: Runner, seed: int, until: float | None) -> Signature:
+    """The function's signature, once trial runs have shown what its second argument is. `until` is the user's."""
+    signature = runner.function.signature
+    if signature.may_be_timed and (until or _is_model_time(runner, seed, signature.doubtful)):
+        return replace(signature, is_timed=True)
+    if signature.doubtful is not None and not _is_count(runner, seed, signature.doubtful):
+        return replace(signature, length=None, positional=min(signature.positional, 1))
+    return signature
+
+
+def _doubled(runner: Runner, seed: int, value: float) -> tuple[Probe, Probe] | None:
+    """Runs with this value of the second argument and with twice it, if that makes the output longer."""
+    try:
+        short, long = runner.run(partial(probe, items=int(4 * value) + _ROWS), [(seed, value), (seed, 2 * value)])
+    except TimedOut:
+        raise
+    except InputError:
+        return None
+    return None if short.failure or long.failure or long.rows < max(1.5 * short.rows, 1) else (short, long)
+
+
+def _is_model_time(runner: Runner, seed: int, default: float | None) -> bool:
+    """Whether an argument with the name of a time is the run's length in model time.
+
+    It is not if it counts the rows, or if the function returns about as many plain numbers as it asks for.
+    """
+    if default is None:
+        value, found = float(_ROWS), runner.run_one(probe, seed, _ROWS)
+    elif runs := _doubled(runner, seed, default):
+        value, found = default, runs[0]
+    else:
+        return False  # Such as the duration of a visit.
+    return bool(found.rows != value and (found.values is None or found.rows < value / 2))
+
+
+def _is_count(runner: Runner, seed: int, value: float) -> bool:
     """Whether a second argument that has a default, such as `customers=1000` or `servers=3`, is the run length.
 
     It is if twice the value gives a longer output, which has about that many rows or begins with the shorter one.
     """
-    task = partial(probe, items=int(4 * value) + _ROWS)
-    try:
-        short, long = runner.run(task, [(seed, value), (seed, 2 * value)])
-    except TimedOut:
-        raise
-    except InputError:
+    runs = _doubled(runner, seed, value)
+    if runs is None or runs[0].rows < value / 2:
         return False
-    if short.failure or long.failure or short.rows < value / 2 or long.rows < 1.5 * short.rows:
-        return False
+    short, long = runs
     if short.rows <= 2 * value or short.values is None or long.values is None:
-        return bool(short.rows <= 2 * value)
+        return short.rows <= 2 * value
     return agree(short.values[: short.rows // 2], long.values[: short.rows // 2])
 
 
@@ -113,7 +144,8 @@ def time_scale(runner: Runner, seed: int) -> float:
     until, base = 1, runner.run_one(probe, seed, 1)
     found, failures = base, dict[str, InputError]()
     if base.is_generator and base.rows == _MAX_ITEMS:
-        raise InputError(f"{runner.title} yielded a million rows with until=1; make it stop at that model time")
+        call = runner.function.signature.describe(seed, until)
+        raise InputError(f"{runner.title} yielded a million rows with {call}; make it stop at that model time")
     while True:
         gained = found.rows - base.rows
         if gained >= _MOST_ROWS or (gained >= _ROWS // 2 and min(found.sizes) >= _FEWEST_ROWS):
@@ -122,7 +154,7 @@ def time_scale(runner: Runner, seed: int) -> float:
         failure = found.failure and failures.setdefault(str(found.failure).partition(": ")[2], found.failure)
         is_fruitless = gained <= 0 and found.seconds > _FRUITLESS_SECONDS + 4 * base.seconds
         if is_fruitless or until > _MAX_UNTIL:
-            raise failure or _does_not_grow(runner.title, seed, found.rows, until)
+            raise failure or _does_not_grow(runner, seed, found.rows, until)
         until *= 4
         found = runner.run_one(probe, seed, until)
         if found.failure and gained > 0:
@@ -133,12 +165,11 @@ def time_scale(runner: Runner, seed: int) -> float:
     return round_up(wanted)
 
 
-def _does_not_grow(title: str, seed: int, rows: int, until: int) -> InputError:
+def _does_not_grow(runner: Runner, seed: int, rows: int, until: int) -> InputError:
+    call = f"with seed {seed}, even with {runner.function.signature.length}={until}"
     if not rows:
-        return InputError(
-            f"{title} returned no rows with seed {seed}, even with until={until}; return what it recorded"
-        )
+        return InputError(f"{runner.title} returned no rows {call}; return what it recorded")
     return InputError(
-        f"{title} returned only {counted(rows, 'row')} with seed {seed}, even with until={until}; "
+        f"{runner.title} returned only {counted(rows, 'row')} {call}; "
         "run the model until that time and return every row, or fix the length with --until"
     )

@@ -9,6 +9,11 @@ from typing import Any
 from gpuwarm.core.errors import InputError
 
 _COUNT = re.compile(r"n|(n_?|num_)?obs.*", re.IGNORECASE)
+_TIME = re.compile(
+    r"((run|sim|simulation|max|end|stop|total|n|num|t)_?)*(t|time|duration|horizon|end|max|days|hours|minutes)"
+    r"|(run|sim|simulation)_?len(gth)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,13 @@ class Signature:
     """How many of those two are passed by position. The rest go by name."""
     doubtful: float | None = None
     """Where only a trial can tell whether `length` is the run length or a parameter, a value to try for it."""
+    is_timed: bool = False
+    """Whether the run length is a model time. Otherwise it counts observations."""
 
     @property
-    def is_timed(self) -> bool:
-        return self.length == "until"
+    def may_be_timed(self) -> bool:
+        """Whether the run length is not called `until`, but has a name such as `max_time` or `run_length`."""
+        return not self.is_timed and bool(_TIME.fullmatch(self.length or ""))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -39,7 +47,7 @@ class Signature:
         """A call's arguments, for a message."""
         if self.length is None:
             return f"seed {seed}"
-        return f"seed {seed} and until={length}" if self.is_timed else f"seed {seed} and {length} observations"
+        return f"seed {seed} and " + (f"{self.length}={length}" if self.is_timed else f"{length} observations")
 
 
 def signature_of(function: Callable[..., Any], title: str, given: set[str]) -> Signature:
@@ -59,14 +67,14 @@ def signature_of(function: Callable[..., Any], title: str, given: set[str]) -> S
     length, doubtful = _length(others, given)
     if length is None:
         return Signature(seed, None, int(is_first))
-    if is_first:
-        return Signature(seed, length.name, 1 + (length is others[0] and length.kind != length.KEYWORD_ONLY), doubtful)
-    if length.default is length.empty and not (length.name == "until" or _COUNT.fullmatch(length.name)):
+    positional = 1 + (length is others[0] and length.kind != length.KEYWORD_ONLY) if is_first else 0
+    is_known = length.name == "until" or _COUNT.fullmatch(length.name) or _TIME.fullmatch(length.name)
+    if not (is_first or is_known) and length.default is length.empty:
         raise InputError(
             f"{title} takes its seed after {length.name}; if that is the run length, call it until (a model time) or "
             f"observations, and otherwise give --set {length.name}=VALUE"
         )
-    return Signature(seed, length.name, 0, doubtful)
+    return Signature(seed, length.name, positional, doubtful, length.name == "until")
 
 
 def _seed_name(names: list[str]) -> str:

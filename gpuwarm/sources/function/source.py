@@ -10,7 +10,7 @@ from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.core.records import Records
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.function.experiments import Experiment, Experiments
-from gpuwarm.sources.function.plans import Series
+from gpuwarm.sources.function.plans import RowsPlan, Series
 
 _SAMPLED, _DEVIATIONS = 16, 7
 """A study of runs that cannot be extended uses a length so many standard deviations below the mean of so many."""
@@ -52,6 +52,11 @@ class FunctionSource(Source):
     def __post_init__(self) -> None:
         self.output = self.experiments.plan.outputs[self.index]
         self.interval, self.has_fixed_length = self.output.interval, self.experiments.plan.is_fixed
+        if self.has_fixed_length:
+            is_timed = self.experiments.plan.runner.function.signature.is_timed
+            self.remedy = (
+                "raise --until" if is_timed else "lengthen the model's runs, or give it an argument named until"
+            )
 
     @cached_property
     def longest(self) -> int:  # type: ignore[override]
@@ -72,8 +77,8 @@ class FunctionSource(Source):
     @property
     def _ends_at_random(self) -> bool:
         """Whether its intervals end with a run's last row, for want of a known end."""
-        measure = self.output.measure
-        return bool(measure and measure.aggregate and not self.experiments.plan.runner.function.signature.is_timed)
+        plan, measure = self.experiments.plan, self.output.measure
+        return bool(measure and measure.aggregate and isinstance(plan, RowsPlan) and plan.reader.until is None)
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> FunctionRuns:
         return FunctionRuns(backend, self, seed, experiments.tolist())
