@@ -113,8 +113,10 @@ def curve(axes: Axes, subject: Subject) -> None:
     if len(x) < 40:
         axes.plot(x, y, "o", color=style.BLUE, markersize=4, zorder=6.5)
     if decision.threshold is not None:
-        if 0 < 20 * decision.threshold < y.max() and y.min() > 0:
+        if 0 < 20 * decision.threshold < y.max() and (y.min() > 0 or decision.band is not None):
             axes.set_yscale("log")
+            if decision.band is not None:  # An estimated distance ends at 0, far below anything that decides.
+                axes.set_ylim(bottom=decision.threshold / 20)
             axes.yaxis.set_major_formatter("{x:g}")
             axes.minorticks_off()
         name = f"threshold {decision.threshold:.3g}"
