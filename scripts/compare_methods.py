@@ -1,4 +1,4 @@
-"""Ranks every method, and three other packages, on the same processes. It prints the tables of docs/comparison.md.
+"""Ranks every method, and three other packages, on the same processes. It prints the ranking in docs/accuracy.md.
 
 The other packages come with the `benchmark` extra. Any that is missing is left out, with a notice.
 """

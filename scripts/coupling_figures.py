@@ -1,4 +1,4 @@
-"""`coupling` against the exact truncation points. It prints the table in docs/coupling.md.
+"""`coupling` against the exact truncation points. It prints the table in docs/accuracy.md.
 
 It fails if a cell has more early cuts than a 5% error rate explains, or if at a tolerance of 0.01 or less its
 median is over 1.4 times the exact point.

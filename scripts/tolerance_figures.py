@@ -1,6 +1,6 @@
 """`tolerance` against the exact truncation points, on every stable built-in model that has exact distributions.
 
-It prints the table in docs/tolerance.md, and fails if fewer than 95% of a cell's experiments are within the
+It prints the table in docs/accuracy.md, and fails if fewer than 95% of a cell's experiments are within the
 tolerance, or if its median is later than the exact point for a quarter of the tolerance.
 """
 

@@ -2,7 +2,7 @@
 
 One copy starts a lag ahead of the other, as in the L-lag couplings of Biswas, Jacob and Vanetti (2019). The
 differences between the two, a lag apart, add up to the distance from the steady state. Pairs that have met add
-nothing, so the work grows as 1 / tolerance. docs/coupling.md gives the argument and the measured figures.
+nothing, so the work grows as 1 / tolerance. docs/coupling.md gives the argument.
 """
 
 import math

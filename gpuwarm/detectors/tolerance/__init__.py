@@ -3,7 +3,7 @@
 The published methods accept a sample that a test fails to reject. This one accepts a sample only when it is
 shown to be near. To delete too little, it must pass the last sample that is truly too far, so one test at
 5% bounds the error of them all. The number of samples only matters for the power, and so for the
-replications. docs/tolerance.md gives the reasoning and the measured figures.
+replications. docs/tolerance.md gives the reasoning.
 """
 
 import math
