@@ -9,13 +9,13 @@ namespace GW_NAMESPACE {
 
 template <class T>
 void transpose_samples(Team& team, const T* samples, i64 steps, i64 p, T* out, i64 pitch) {
-    constexpr int lanes = width<T>, line = 64 / sizeof(T);
-    if (p < line || steps < line) {
+    constexpr i64 lanes = width<T>, side = 1024 / sizeof(T);  // A block of this side stays in the second-level cache.
+    if (p < lanes || steps < lanes) {
         for (i64 r = 0; r < p; ++r)
             for (i64 step = 0; step < steps; ++step) out[r * pitch + step] = samples[step * p + r];
         return;
     }
-    const auto move_square = [&](i64 step, i64 r) {
+    const auto move_square = [=](i64 step, i64 r) {
         Vector<T> square[lanes];
         GW_UNROLL
         for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
@@ -23,12 +23,13 @@ void transpose_samples(Team& team, const T* samples, i64 steps, i64 p, T* out, i
         GW_UNROLL
         for (int k = 0; k < lanes; ++k) store(out + (r + k) * pitch + step, square[k]);
     };
-    // A task writes a few runs from end to end, and reads whole cache lines. The last block of each kind overlaps the
-    // one before it.
-    for_each_range(team, p / line, 0.5 * line * steps, [&](i64 first, i64 last, int) {
-        for (i64 next = first * line; next < (last == p / line ? p : last * line); next += line)
-            for (i64 done = 0; done < steps; done += lanes)
-                for (int r = 0; r < line; r += lanes) move_square(lesser(done, steps - lanes), lesser(next, p - line) + r);
+    // The last block of each kind takes what is left over, and its last square overlaps the one before it.
+    const i64 across = greater(p / side, i64(1)), down = greater(steps / side, i64(1));
+    for_each_task(team, across * down, 0.5 * p * steps, [&](i64 task, int) {
+        const i64 column = task / down, row = task % down;
+        const i64 last_run = column + 1 == across ? p : (column + 1) * side, last_step = row + 1 == down ? steps : (row + 1) * side;
+        for (i64 r = column * side; r < last_run; r += lanes)
+            for (i64 step = row * side; step < last_step; step += lanes) move_square(lesser(step, steps - lanes), lesser(r, p - lanes));
     });
 }
 

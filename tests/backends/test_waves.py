@@ -32,7 +32,7 @@ def awkward(rng, shape, dtype):
 @DTYPES
 def test_download_runs_transposes_into_part_of_an_array(engine, dtype):
     rng = np.random.default_rng(1)
-    for steps, p in [(1, 1), (1, 40), (40, 1), (7, 33), (16, 16), (37, 100), (300, 1025)]:
+    for steps, p in [(1, 1), (1, 40), (40, 1), (7, 33), (16, 16), (37, 100), (300, 1025), (515, 259)]:
         samples, out = awkward(rng, (steps, p), dtype), np.full((p, steps + 5), 9, dtype)
         engine.download_runs(engine.upload(samples), out[:, 2:-3])
         assert out.tobytes() == np.pad(samples.T, ((0, 0), (2, 3)), constant_values=9).tobytes()
