@@ -16,9 +16,9 @@ class Binner {
     using Cells = Vector<i32, 4 * lanes>;
 
 public:
-    static constexpr int tile = 1024, most_cells = 1 << 13;
+    static constexpr int tile = 512, most_cells = 1 << 13;
 
-    // `table` has room for `most_cells` + 1 entries. The grid is as fine as so many values can pay for.
+    // `table` has room for `most_cells` entries. The grid is as fine as so many values can pay for.
     Binner(const T* edges, i64 count, i64 values, u32* table)
         : edges(edges), count(count), cells(int(lesser(values / 8 + 1, i64(most_cells)))), table(table) {
         // The outermost edges are left off the grid, since a heavy tail would crowd the others into a few cells.
@@ -37,38 +37,64 @@ public:
             for (; filled < cell; ++filled) table[filled] = u32(2 * k);
             table[filled++] = u32(2 * k + 1);
         }
-        for (; filled <= cells; ++filled) table[filled] = u32(2 * count);
+        for (; filled < cells; ++filled) table[filled] = u32(2 * count);
     }
 
-    // Counts at most `tile` values, value i in the histogram at counts + offsets[i].
+    // Counts n values, value i in the histogram at counts + offsets[i]. Both arrays can be read for a whole tile.
+    // Each stage has a loop of its own, so that no load has to wait for the address of a store.
     void add(const T* values, int n, const u32* offsets, i64* counts) const {
-        i32 cell[tile + lanes];
-        int unsure[tile], pending = 0;
-        for (int i = 0; i < n; i += lanes) {
-            Vector<T> x{};
-            if (i + lanes <= n) x = load(values + i);
-            else for (int k = 0; i + k < n; ++k) x[k] = values[i + k];
-            const Cells found = cells_of(x);
+        constexpr int word = 64, burst = 8;
+        const u32* const entries = table;
+        const int padded = (n + word - 1) / word * word;
+        u32 cell[tile], bins[tile], places[tile];
+        for (int i = 0; i < padded; i += lanes) {
+            const Cells found = cells_of(load(values + i));
             __builtin_memcpy(cell + i, &found, sizeof found);
         }
-        const u32* const entries = table;
-        _Pragma("GCC unroll 4")
-        for (int i = 0; i < n; ++i) {
-            const u32 bin = entries[cell[i]];
-            ++counts[offsets[i] + bin];
-            unsure[pending] = i;
-            pending += bin & 1;
+        for (int i = 0; i < padded; i += 16) {
+            GW_UNROLL
+            for (int k = 0; k < 16; ++k) {
+                u32 entry = entries[cell[i + k]];
+                asm("" : "+r"(entry));  // Compilers would gather a vector of them, which is slower.
+                bins[i + k] = entry;
+            }
         }
-        for (int j = 0; j < pending; ++j) {
-            const int i = unsure[j];
-            const i64 guess = entries[cell[i]], first = guess / 2;
-            const i64 below = first + count_below<false>(edges + first, entries[cell[i] + 1] / 2 - first, values[i]);
-            --counts[offsets[i] + guess];
-            ++counts[offsets[i] + 2 * below + (edges[lesser(below, count - 1)] == values[i])];
+        for (int first = 0; first < padded; first += word) {
+            u64 unsure = 0;
+            GW_UNROLL
+            for (int k = 0; k < word; k += width<u32>) {
+                const Vector<u32> bin = load(bins + first + k);
+                unsure |= u64(lane_bits(Vector<i32>(bin << 31) < 0)) << k;
+                store(places + first + k, bin + load(offsets + first + k));
+            }
+            for (; unsure; unsure &= unsure - 1) {
+                const int i = first + __builtin_ctzll(unsure);
+                places[i] = offsets[i] + bin_from(bins[i] / 2, values[i]);
+            }
         }
+        int i = 0;
+        for (; i + burst <= n; i += burst) {
+            u32 at[burst];
+            GW_UNROLL
+            for (int k = 0; k < burst; ++k) at[k] = places[i + k];
+            asm volatile("" ::: "memory");
+            GW_UNROLL
+            for (int k = 0; k < burst; ++k) ++counts[at[k]];
+        }
+        for (; i < n; ++i) ++counts[places[i]];
     }
 
 private:
+    // The bin of a value that exceeds all edges before this one. Few cells hold more than a vector of edges.
+    GW_FN u32 bin_from(i64 edge, T x) const {
+        if (edge + lanes <= count) {
+            const Vector<T> near = load(edges + edge);
+            if (const u32 above = lane_bits(near >= x)) return u32(2 * (edge + __builtin_ctz(above)) + any(near == x));
+        }
+        edge += count_below<false>(edges + edge, count - edge, x);
+        return u32(2 * edge + (edges[lesser(edge, count - 1)] == x));
+    }
+
     GW_FN Cells cells_of(Vector<T> x) const {
         const Vector<T> place = (x - low) * scale + T(1.5), last = VectorLane<T>::broadcast(T(cells - 1));
         return __builtin_convertvector(lesser(place > 0 ? place : Vector<T>{}, last), Cells);
@@ -81,64 +107,63 @@ private:
     T low = 0, scale = 1;
 };
 
-// Adds rows of `count` values, `pitch` apart, to their sums, and widens `range` to hold them.
+// Adds rows of `count` values, `pitch` apart, to their sums, and copies them to `tile`, one after another.
 template <class T>
-void add_rows(const T* values, i64 rows, i64 count, i64 pitch, double* sums, T (&range)[2]) {
+void add_rows(const T* values, i64 rows, i64 count, i64 pitch, double* sums, T* tile) {
     constexpr int lanes = width<T>, wide = width<double>;
-    Vector<T> least = VectorLane<T>::broadcast(range[0]), most = VectorLane<T>::broadcast(range[1]);
     i64 r = 0;
     for (; r + lanes <= count; r += lanes) {
         Vector<double> sum[lanes / wide];
-        Vector<T> low = load(values + r), high = low;
         for (int k = 0; k < lanes / wide; ++k) sum[k] = load(sums + r + k * wide);
         for (i64 row = 0; row < rows; ++row) {
             const T* const from = values + row * pitch + r;
-            low = lesser(low, load(from)), high = greater(high, load(from));
+            __builtin_prefetch(from + rows * pitch + lanes - 1, 0, 2);  // The next call's rows.
+            store(tile + row * count + r, load(from));
             for (int k = 0; k < lanes / wide; ++k) sum[k] += load_doubles(from + k * wide);
         }
         for (int k = 0; k < lanes / wide; ++k) store(sums + r + k * wide, sum[k]);
-        least = lesser(least, low), most = greater(most, high);
     }
-    T low = range[0], high = range[1];
-    for (int k = 0; k < lanes; ++k) low = lesser(low, least[k]), high = greater(high, most[k]);
     for (; r < count; ++r) {
         double sum = sums[r];
-        for (i64 row = 0; row < rows; ++row) {
-            const T x = values[row * pitch + r];
-            sum += x, low = lesser(low, x), high = greater(high, x);
-        }
+        for (i64 row = 0; row < rows; ++row) sum += tile[row * count + r] = values[row * pitch + r];
         sums[r] = sum;
     }
-    range[0] = low, range[1] = high;
+}
+
+// Widens `range` to hold n values. The last is repeated to fill its vector.
+template <class T>
+void widen_range(T* values, i64 n, T (&range)[2]) {
+    store(values + n, VectorLane<T>::broadcast(values[n - 1]));
+    Vector<T> least = VectorLane<T>::broadcast(range[0]), most = VectorLane<T>::broadcast(range[1]);
+    for (i64 i = 0; i < n; i += width<T>) least = lesser(least, load(values + i)), most = greater(most, load(values + i));
+    for (int k = 0; k < width<T>; ++k) range[0] = lesser(range[0], least[k]), range[1] = greater(range[1], most[k]);
 }
 
 // Tallies one line of the plan for the groups from `first` to `last`.
 template <class T>
 void tally_groups(const native::Samples<T>& in, const native::TallyLine& line, const native::Tallies<T>& tallies, i64 first,
                   i64 last, u32* table, T (&range)[2]) {
-    constexpr i64 tile = Binner<T>::tile;
+    constexpr i64 tile = Binner<T>::tile, cached_groups = 16;  // whose histograms stay in the first-level cache
     const i64 p = in.replications, groups = tallies.groups, bins = 2 * tallies.edge_count + 1;
     const i64 begin = first * p / groups, end = last * p / groups;
     const i64 values = tallies.edge_count ? (end - begin) * (line.end - line.begin) : 0;
+    const i64 columns = lesser(values ? p / groups * cached_groups : tile, tile / 8);
     const Binner<T> binner(tallies.edges + line.slot * tallies.edge_count, tallies.edge_count, values, table);
-    u32 offsets[tile];
-    for (i64 r = begin, group = first; r < end; r += tile) {
-        // Whole samples follow each other in memory, so several are counted at a time.
-        const i64 count = lesser(end - r, tile), together = count == p ? tile / p : 1, rows_at_most = greater(together, i64(8));
-        const i64 origin = group;
+    u32 offsets[tile] = {};
+    T copy[tile + width<T>] = {};
+    for (i64 r = begin, group = first; r < end; r += columns) {
+        const i64 count = lesser(end - r, columns), together = tile / count, origin = group;
         for (i64 i = 0, next = (group + 1) * p / groups; i < count; ++i) {
             if (r + i == next) next = (++group + 1) * p / groups;
             offsets[i] = u32((group - origin) * bins);
         }
-        for (i64 i = count; i < count * together; ++i) offsets[i] = offsets[i - count];
+        for (i64 i = count; i < count * lesser(together, line.end - line.begin); ++i) offsets[i] = offsets[i - count];
         for (i64 step = line.begin, rows; step < line.end; step += rows) {
             const i64 seen = line.seen + step - line.begin, batch = line.slot * tallies.batches + seen / line.width;
-            rows = lesser(lesser(line.end - step, line.width - seen % line.width), rows_at_most);
-            const T* const from = in.values + (line.row * in.steps + step) * p + r;
-            add_rows(from, rows, count, p, tallies.sums + batch * p + r, range);
-            for (i64 row = 0; values && row < rows; row += together)
-                binner.add(from + row * p, int(lesser(together, rows - row) * count), offsets,
-                           tallies.counts + (batch * groups + origin) * bins);
+            rows = lesser(lesser(line.end - step, line.width - seen % line.width), together);
+            add_rows(in.values + (line.row * in.steps + step) * p + r, rows, count, p, tallies.sums + batch * p + r, copy);
+            widen_range(copy, rows * count, range);
+            if (values) binner.add(copy, int(rows * count), offsets, tallies.counts + (batch * groups + origin) * bins);
         }
     }
 }
@@ -153,7 +178,7 @@ void tally(Team& team, const native::Samples<T>& in, const native::TallyLine* pl
     const Buffer<T[2]> ranges(lines * parts);
     for_each_task(team, lines * parts, values * (tallies.edge_count ? 1.2 : 0.2), [&](i64 task, int worker) {
         T range[2] = {T(__builtin_inf()), T(-__builtin_inf())};
-        u32* const table = static_cast<u32*>(team.scratch(worker, (Binner<T>::most_cells + 1) * sizeof(u32)));
+        u32* const table = static_cast<u32*>(team.scratch(worker, Binner<T>::most_cells * sizeof(u32)));
         const i64 part = task % parts;
         tally_groups(in, plan[task / parts], tallies, part * tallies.groups / parts, (part + 1) * tallies.groups / parts, table, range);
         __builtin_memcpy(ranges.data[task], range, sizeof range);

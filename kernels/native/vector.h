@@ -125,6 +125,24 @@ GW_FN bool any(Mask mask) {
 #endif
 }
 
+// Bit i is whether a comparison holds in lane i.
+template <class Mask>
+GW_FN u32 lane_bits(Mask mask) {
+    constexpr int size = sizeof(mask[0]);
+#if GW_BYTES == 64 && defined(__AVX512F__)
+    return size == 4 ? _mm512_movepi32_mask(__m512i(mask)) : _mm512_movepi64_mask(__m512i(mask));
+#elif GW_BYTES == 32 && defined(__AVX2__)
+    return size == 4 ? _mm256_movemask_ps(__m256(mask)) : _mm256_movemask_pd(__m256d(mask));
+#elif GW_BYTES == 16 && defined(__SSE2__)
+    return size == 4 ? _mm_movemask_ps(__m128(mask)) : _mm_movemask_pd(__m128d(mask));
+#else
+    u32 bits = 0;
+    GW_UNROLL
+    for (int i = 0; i < GW_BYTES / size; ++i) bits |= u32(mask[i] & 1) << i;
+    return bits;
+#endif
+}
+
 // GCC makes a comparison and a blend of the general forms when one side is a constant.
 #define GW_EXTREMES(T, least, most)                                                 \
     template <>                                                                     \
