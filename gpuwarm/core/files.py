@@ -1,23 +1,35 @@
 """Writing files safely: a path is checked before the work starts, and a file is replaced whole or not at all."""
 
 import os
+import platform
 import shutil
+import sys
+import time
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from gpuwarm.core.errors import InputError
+
+if sys.platform != "win32":
+    import fcntl
+
+_ABANDONED_AFTER = 86_400  # seconds without a write; another machine's locks may not show here, so only age tells
+_LOCKED_WITHIN = 10  # seconds; an empty draft that is younger may be about to be locked
 
 
 @contextmanager
 def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `path` once it is complete. A failure leaves the old file whole."""
     target = _real(path)
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    draft = _draft(target)
     try:
-        with draft.open("xb") as file:
+        _remove_dead_drafts(target.parent)
+        with draft.open("xb") as file, _locked(file):
             try:
                 yield file
                 file.close()
@@ -28,6 +40,49 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}; choose another place") from None
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f".{_host()}-{uuid.uuid4().hex}.part")
+
+
+def _host() -> str:
+    return f"gpuwarm-{zlib.crc32(platform.node().encode()):08x}"
+
+
+@contextmanager
+def _locked(file: BinaryIO) -> Iterator[None]:
+    """Mark a draft as being written. The lock outlasts the closing of the file, but not the death of the process."""
+    if sys.platform == "win32":  # An open file cannot be deleted there.
+        yield
+        return
+    with open(os.dup(file.fileno()), "wb") as holder:
+        with suppress(OSError):  # Some network file systems have no locks.
+            fcntl.flock(holder, fcntl.LOCK_EX)
+        yield
+
+
+@cache
+def _remove_dead_drafts(folder: Path) -> None:
+    """Delete the drafts that killed writers left. A sweep writes many files, so each folder is listed only once."""
+    for draft in folder.glob(".gpuwarm-*.part"):
+        with suppress(OSError):
+            if _is_dead(draft):
+                draft.unlink()
+
+
+def _is_dead(draft: Path) -> bool:
+    """Raises OSError if its writer holds the lock."""
+    status = draft.stat()
+    age = time.time() - status.st_mtime
+    if age > _ABANDONED_AFTER:
+        return True
+    if not draft.name.startswith(f".{_host()}-") or (not status.st_size and age < _LOCKED_WITHIN):
+        return False
+    if sys.platform != "win32":
+        with draft.open("rb+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    return True
 
 
 def same_file(first: Path, second: Path) -> bool:
@@ -57,7 +112,7 @@ def checked_output(option: str, path: Any, suffixes: Sequence[str], inputs: Iter
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only; choose another name")
         # Permission bits do not tell of read-only mounts or quotas, so only trying does.
-        probe = target.with_name(f".{uuid.uuid4().hex}.part")
+        probe = _draft(target)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:

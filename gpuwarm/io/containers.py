@@ -62,12 +62,8 @@ def _from_mapping(source: str, document: Mapping[Any, Any], options: FileOptions
         return {one_line(name): from_frame(frame, f"table {name}", decimal) for name, frame in document.items()}
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return {"": _split_form(source, document["columns"], document["data"], options)}
-    arrays = {name: value for name, value in document.items() if _is_sequence(value) and len(value)}
-    arrays = {name: own if isinstance(own, list | tuple) else np.asarray(own) for name, own in arrays.items()}
-    inner = {name: value for name, value in document.items() if isinstance(value, Mapping) and value}
-    for name, value in inner.items():
-        if all(str(row).isdigit() for row in value):  # pandas' default
-            arrays[name] = list(value.values())
+    arrays = _arrays(document)
+    inner = {name: value for name, value in document.items() if isinstance(value, Mapping)}
     if records := [value for value in arrays.values() if isinstance(value[0], Mapping)]:
         return from_document(source, max(records, key=len), options)
     if not arrays and (inner := {name: x for name, x in inner.items() if any(map(_is_sequence, x.values()))}):
@@ -76,6 +72,17 @@ def _from_mapping(source: str, document: Mapping[Any, Any], options: FileOptions
             for name, value in inner.items()
         }
     return {"": _from_named_arrays(source, arrays, options)}
+
+
+def _arrays(document: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The items that are sequences, or that map row numbers to cells, as pandas writes JSON by default."""
+    arrays = {}
+    for name, value in document.items():
+        if _is_sequence(value) and len(value):
+            arrays[name] = value if isinstance(value, list | tuple) else np.asarray(value)
+        elif isinstance(value, Mapping) and value and all(str(row).isdigit() for row in value):
+            arrays[name] = list(value.values())
+    return arrays
 
 
 def _split_form(source: str, names: list[Any], rows: list[Any], options: FileOptions) -> Content:

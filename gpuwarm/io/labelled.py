@@ -72,13 +72,18 @@ def _axes(data: Any, options: FileOptions) -> tuple[str | None, str]:
     if not time and not runs and names[:2] == ["dim_0", "dim_1"]:
         return names[0], names[1]
     free = [name for name in names if name not in (time, runs)]
-    if not time:
-        counters = [at for at in ranked(free, "index") if at not in ranked(free, "replication")[:1] or len(free) == 1]
-        time = next((free[at] for at in ranked(free, "time") + counters), free[0] if len(free) == 1 else None)
-    if not time:
-        raise InputError(f"cannot tell which of the dimensions {listed(names)} is time; give --time and --replication")
+    time = time or _time_dimension(free)
     free = [name for name in free if name != time]
     return runs or next((free[at] for at in ranked(free, "replication")), None), time
+
+
+def _time_dimension(names: list[str]) -> str:
+    if len(names) == 1:
+        return names[0]
+    counters = [at for at in ranked(names, "index") if at not in ranked(names, "replication")[:1]]
+    if found := ranked(names, "time") + counters:
+        return names[found[0]]
+    raise InputError(f"cannot tell which of the dimensions {listed(names)} is time; give --time and --replication")
 
 
 def _streams(name: str, array: Any, runs: str | None, time: str, scenarios: list[str]) -> list[Stream]:

@@ -83,14 +83,19 @@ def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.nda
     if not columns and roles.event is None:
         return [_from_times(table, roles, options, rows, unusable)]
     columns = _without_totals(table, columns, rows, has_others=roles.event is not None)
-    for at in unusable if roles.event is None else ():
-        example = table.labels[at][0] if at in table.labels else next(iter(table.faults[at].values()))
-        table.warnings.append(f"left out {table.name(at)}, for text like {example[:40]!r}")
     columns = [at for at in columns if at not in unusable]
-    if not columns and unusable and roles.event is None:
-        table.values(unusable[-1])
+    if unusable and roles.event is None:
+        _leave_out(table, unusable, has_others=bool(columns))
     lone = "value" if len(columns) == 1 else ""
     return [_checked(table, options, at, table.names[at] or lone or table.name(at)) for at in columns]
+
+
+def _leave_out(table: Table, unusable: list[int], *, has_others: bool) -> None:
+    if not has_others:
+        table.values(unusable[-1])  # refuses its first bad cell
+    for at in unusable:
+        example = table.labels[at][0] if at in table.labels else next(iter(table.faults[at].values()))
+        table.warnings.append(f"left out {table.name(at)}, for text like {example[:40]!r}")
 
 
 def _checked(table: Table, options: FileOptions, column: int, name: str) -> Column:
@@ -126,7 +131,9 @@ def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_o
     if not totals or (len(totals) == len(columns) and not has_others):
         return columns
     names = listed([table.name(at) for at in totals])
-    table.warnings.append(f"left out {names}, which only rises, as a clock or a running total does; --value judges it")
+    table.warnings.append(
+        f"left out {names}, which only rises, as a clock or a running total does; give --value to judge it"
+    )
     return [at for at in columns if at not in totals]
 
 

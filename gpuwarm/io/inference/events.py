@@ -99,14 +99,8 @@ def add_streams(
 ) -> None:
     """Add each group's durations and number present to the reading."""
     names, logs = _logs(table, roles, groups, times)
-    every = [log for own in logs for log in own]
     stated = table.stated.between
-    if options.between:
-        pairs = [(_event(names, options.between[0], "start"), _event(names, options.between[1], "complete"))]
-    elif stated is not None:
-        pairs = [(names.index(a), names.index(b)) for a, b in stated if a in names and b in names]
-    else:
-        pairs = _common_pairs(every[:20])
+    pairs = _pairs(table, options, names, [log for own in logs for log in own])
     reading.stated = replace(reading.stated, between=tuple((names[a], names[b]) for a, b in pairs))
     reading.details.append(f"events from {table.name(roles.event or 0)}, for each {table.name(roles.entity or 0)}")
     for (tags, runs), own in zip(groups, logs, strict=True):
@@ -122,6 +116,15 @@ def add_streams(
         raise TooFewRows(
             f"{table.source} has too few entities with two events; give --between two of {listed(names, 12)}"
         )
+
+
+def _pairs(table: Table, options: FileOptions, names: list[str], logs: list[Log]) -> list[tuple[int, int]]:
+    """The events whose durations are measures: those asked for, or those stated, or the common ones."""
+    if options.between:
+        return [(_event(names, options.between[0], "start"), _event(names, options.between[1], "complete"))]
+    if table.stated.between is not None:
+        return [(names.index(a), names.index(b)) for a, b in table.stated.between if a in names and b in names]
+    return _common_pairs(logs[:20])
 
 
 def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tuple[list[str], list[list[Log]]]:

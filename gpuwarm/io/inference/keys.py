@@ -9,9 +9,21 @@ from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.names import families, key, means
 from gpuwarm.io.tables.table import Table
 
+_FEW_LABELS = 10
+
 
 def wants_replications(roles: Roles, options: FileOptions) -> bool:
     return roles.replication is None and options.layout not in ("wide", "single")
+
+
+def mixed_labels(table: Table, roles: Roles, options: FileOptions) -> None:
+    """A few whole numbers among words that keep coming back are labels, such as priorities and `Turned away`."""
+    for column in [at for at in roles.others if at in table.faults and roles.can_spare(table, at)]:
+        words, values = table.faults[column].values(), table.numbers[column]
+        is_few = is_whole(values) and len(np.unique(values)) + len(set(words)) <= _FEW_LABELS
+        is_measure = means(table.names[column], "span", "level", "count", "run stem", "plain stem", "replication")
+        if is_few and not is_measure and len(words) >= 5 * len(set(words)):
+            table.as_text(column)
 
 
 def named_replication(table: Table, roles: Roles, options: FileOptions) -> None:

@@ -20,6 +20,7 @@ from gpuwarm.io.tables.table import Table
 
 _FEW_MEASURES = 20  # more unnamed columns than this, in each of several files, are not a measure each
 _RULES = (
+    keys.mixed_labels,
     keys.named_replication,
     find_events,
     keys.named_groups,
@@ -66,8 +67,7 @@ def _read_by_roles(table: Table, options: FileOptions, may_turn: bool = True) ->
         numeric = roles.numeric(table)
         columns = list(roles.chosen) or [at for at in numeric if not wide.is_summary(table, at)] or numeric
         return wide.read_wide(table, roles, options, {"": columns})
-    has_runs = table.blocks is not None and table.blocks.kind == "files"
-    if options.layout or table.stated.format or has_runs or roles.event is not None or roles.member is not None:
+    if options.layout or _is_long(table, roles):
         return read_long(table, roles, options)
     sets = wide.numbered_sets(table, roles)
     if table.blocks is not None:  # numbered columns within a run are its measures, unless they are called runs
@@ -80,6 +80,12 @@ def _read_by_roles(table: Table, options: FileOptions, may_turn: bool = True) ->
     if not any(means(stem, "run stem") for stem in sets):
         reading.details.append("if the columns are not replications, give --layout single or transposed")
     return reading
+
+
+def _is_long(table: Table, roles: Roles) -> bool:
+    """Whether the rows are observations, whatever the columns are called."""
+    has_runs = table.blocks is not None and table.blocks.kind == "files"
+    return bool(table.stated.format) or has_runs or roles.event is not None or roles.member is not None
 
 
 def _read_transposed(table: Table, options: FileOptions) -> Reading:

@@ -29,17 +29,15 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
     groups = find_runs(table, roles, options, usable_rows(table, roles))
     times = _times(table, roles, groups)
     runs = [run for _, own in groups for run in own]
-    keys = [] if roles.order is None else [sort_key(table, roles.order)]
-    for run in runs:
-        run.rows = in_order(run.rows, keys if times is None else [*keys, times])
+    _sort_rows(table, roles, runs, times)
     sample = max(runs[:20], key=lambda run: len(run.rows)).rows
     reading = Reading([], _layout(table, roles, groups), describe(table, roles))
     columns = [] if options.between and not roles.chosen else find_measures(table, roles, options, sample)
     reading.stated = as_stated(table, roles, [table.name(each.place) for each in columns if each.place is not None])
     if roles.event is not None and times is not None and not roles.chosen and options.aggregate != "rate":
         events.add_streams(reading, table, roles, options, groups, times)
-    elif unused := [table.name(at) for at in roles.others if at not in {each.place for each in columns}]:
-        reading.details += [] if roles.chosen else [f"not used: {listed(unused)}"]
+    elif not roles.chosen:
+        reading.details += _unused(table, roles, columns)
     refusals = [
         error
         for tags, own in groups
@@ -48,6 +46,18 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
     if refusals and (not reading.streams or (roles.chosen and len(groups) == 1)):
         raise refusals[0]
     return reading
+
+
+def _sort_rows(table: Table, roles: Roles, runs: list[Run], times: np.ndarray | None) -> None:
+    keys = [] if roles.order is None else [sort_key(table, roles.order)]
+    for run in runs:
+        run.rows = in_order(run.rows, keys if times is None else [*keys, times])
+
+
+def _unused(table: Table, roles: Roles, columns: list[Column]) -> list[str]:
+    used = {each.place for each in columns}
+    names = [table.name(at) for at in roles.others if at not in used]
+    return [f"not used: {listed(names)}"] if names else []
 
 
 def _times(table: Table, roles: Roles, groups: Groups) -> np.ndarray | None:

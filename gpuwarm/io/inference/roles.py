@@ -72,7 +72,8 @@ class Roles:
 
     def can_spare(self, table: Table, column: int) -> bool:
         """Whether a column of numbers would remain to be the measure, if this one were taken."""
-        return bool(column in table.labels or self.chosen or self.empty) or len(self.numeric(table)) > 1
+        needs_none = bool(self.chosen or self.empty) or self.event is not None
+        return needs_none or column in table.labels or len(self.numeric(table)) > 1
 
     def first_run(self, table: Table) -> np.ndarray:
         """The rows that share the first row's replication, groups and block."""

@@ -51,9 +51,7 @@ def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
     elif not _fill_the_table(table, roles, sets):
         return {}
     if roles.chosen:
-        sets = {stem: kept for stem, own in sets.items() if (kept := [at for at in own if at in roles.chosen])}
-        if sum(map(len, sets.values())) < len(roles.chosen) or (not is_sure and len(roles.chosen) == 1):
-            return {}
+        sets = _chosen_sets(roles, sets) if is_sure or len(roles.chosen) > 1 else {}
     if not is_sure and any(
         _are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items()
     ):
@@ -62,6 +60,12 @@ def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
         )
         return {}
     return sets
+
+
+def _chosen_sets(roles: Roles, sets: Sets) -> Sets:
+    """The columns of each set that --value names, unless it names others too."""
+    sets = {stem: kept for stem, own in sets.items() if (kept := [at for at in own if at in roles.chosen])}
+    return sets if sum(map(len, sets.values())) == len(roles.chosen) else {}
 
 
 def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:

@@ -164,7 +164,8 @@ def _worded_header(above: list[Row], width: int) -> Row | None:
         line, row = candidate
         words = {fold(cell) for cell in row[:1000] if cells.any_number(cell) is None}
         names = [word for word in words if not _UNITS.fullmatch(word) and not word.endswith(":")]
-        return len(names), any(means(name, *_ROLES) for name in names), line
+        # A title may have more cells than the table has columns, and gains nothing by them.
+        return min(len(names), width), filled(row) <= width and any(means(name, *_ROLES) for name in names), line
 
     rows = [(line, row) for line, row in above[-4:] if filled(row) >= width - 1 and (width < 2 or len(row) > 1)]
     return max(((line, row) for line, row in rows if not _is_spoilt(row)), key=likeness, default=None)
