@@ -20,7 +20,7 @@ from gpuwarm.io.formats.base import Content
 from gpuwarm.io.inference.evidence import differ
 from gpuwarm.io.inference.layouts import holds_one_run, read_table
 from gpuwarm.io.limits import check_size
-from gpuwarm.io.names import are_settings, families, fold, means, natural
+from gpuwarm.io.names import are_settings, families, fold, means, natural, without_run_number
 from gpuwarm.io.opening import from_numpy, load
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.cleaning import clear_marks, without_summaries
@@ -131,7 +131,8 @@ def _read_pieces(pieces: list[_Piece], options: FileOptions, noun: str) -> Readi
     warnings: list[str] = []
     sets = _sort_out(pieces, warnings)
     readings = [_read_set(own, options) for own in sets.values()]
-    reading = _merge(readings, list(sets) if len(sets) > 1 else None)
+    scenarios = [without_run_number(own[0].name) or stem for stem, own in sets.items()]
+    reading = _merge(readings, list(sets) if len(sets) > 1 else None, scenarios * (len(set(scenarios)) == len(sets)))
     used = [piece.name for own in sets.values() for piece in own]
     if len(pieces) > 1:
         reading.details.insert(0, f"{counted(len(used), noun)} ({listed(used, 3)})")
@@ -305,8 +306,9 @@ def _by_scenario(stream: Stream, scenarios: dict[str, str]) -> list[Stream]:
     return [replace(stream.only(own), tags=(Tag(name, name), *stream.tags)) for name, own in places.items()]
 
 
-def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
+def _merge(readings: list[Reading], groups: list[str] | None, scenarios: Sequence[str] = ()) -> Reading:
     """Readings as one: kept apart under these names, or else as more replications of the same streams."""
+    scenarios = scenarios or groups or ()
     if len(readings) == 1:
         return readings[0]
     shared = [detail for detail in readings[0].details if all(detail in other.details for other in readings)]
@@ -320,7 +322,7 @@ def _merge(readings: list[Reading], groups: list[str] | None) -> Reading:
         seen = set()
         for number, stream in enumerate(reading.streams):
             if groups:
-                stream.tags = (Tag(groups[at], groups[at] if are_scenarios else ""), *stream.tags)
+                stream.tags = (Tag(groups[at], scenarios[at] if are_scenarios else ""), *stream.tags)
             stream.name += f" ({number + 1})" * (stream.title in seen)
             seen.add(stream.title)
             pooled[stream.title, stream.times is None].append(stream)

@@ -59,6 +59,7 @@ _ROLES = {
         r"|unnamed_\d+|index_level_\d+|level_0|x",
     ),
     "pandas index": (r"|unnamed_\d+|(index_)?level_\d+",),
+    "row number": (f"(row|line|index|idx){_NUMBER}",),
     "scenario": (
         f"(scenario|szenario|escenario|cenario|config|configuration|policy|experiment)(_name|_label)?{_NUMBER}",
     ),
@@ -137,6 +138,12 @@ def is_seed(name: str) -> bool:
             rf"((random|rand|rng|my|model|the|run)_?)?(seed(_?(set|value))?|rng|{_RUN}|trial){_NUMBER}", _word(name)
         )
     )
+
+
+def without_run_number(name: str) -> str:
+    """`servers=2_run7` as `servers=2`. It is empty if the name has no such number."""
+    rest, count = re.subn(_RUN_NUMBER.pattern, "", name, flags=re.IGNORECASE)
+    return rest.strip("_-. /") if count else ""
 
 
 def ranked(names: Sequence[str], role: str) -> list[int]:

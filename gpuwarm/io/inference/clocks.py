@@ -10,14 +10,16 @@ from gpuwarm.io.inference.evidence import (
     SAMPLE,
     changes,
     is_even,
+    is_few,
     is_serial,
     is_spread_like_times,
+    is_whole,
     rank_correlation,
     repeats,
     restarts,
     rises,
 )
-from gpuwarm.io.inference.ordering import sort_key
+from gpuwarm.io.inference.ordering import combined, sort_key
 from gpuwarm.io.inference.roles import Roles, unreadable_time
 from gpuwarm.io.names import families, means
 from gpuwarm.io.tables.table import Table
@@ -99,8 +101,8 @@ def _named_as_a_moment(table: Table, roles: Roles, first: np.ndarray) -> None:
             continue
         values = table.numbers[column][first]
         if roles.can_spare(table, column) and not repeats(values) and not np.isnan(values).any():
-            follows = abs(rank_correlation(values, first)) > 0.95
-            if follows or (is_spread_like_times(values) and not _has_own_order(table, roles, first)):
+            follows = rises(values) or abs(rank_correlation(values, first)) > 0.95
+            if follows or (is_spread_like_times(values) and not _looks_ordered(table, roles, first)):
                 roles.time = roles.take(column)
                 return
 
@@ -127,7 +129,7 @@ def _take_axis(table: Table, roles: Roles, column: int, step: float) -> None:
 
 def _shuffled_steps(table: Table, roles: Roles, first: np.ndarray) -> None:
     """A column that is evenly spaced once it is sorted."""
-    if roles.order is not None and table.names[roles.order]:
+    if roles.has_own_order(table):
         return
     for column in _candidates(table, roles) if len(first) >= 10 else ():
         values = table.numbers[column][first]
@@ -146,33 +148,56 @@ def _could_be_steps(values: np.ndarray) -> bool:
 
 
 def _rising(table: Table, roles: Roles, first: np.ndarray) -> None:
-    """A leading column that rises or falls throughout, unless the last column does so too."""
-    numeric = roles.numeric(table)
-    for column in _candidates(table, roles):
+    """A column that rises or falls throughout, and looks more like a clock than like a running total."""
+    candidates = _candidates(table, roles)
+    varied = (
+        [at for at in _measures(table, roles) if np.ptp(table.numbers[at][first[:SAMPLE]]) != 0] if candidates else []
+    )
+    for column in candidates:
         values, name = table.numbers[column][first], table.names[column]
-        if rises(-values) and not len(restarts(-values)) and (column == 0 or is_even(-np.diff(values))):
-            values = values[::-1]  # the newest row comes first
+        if _is_newest_first(values, column):
+            values = values[::-1]
         if not rises(values) or _turns_within_order(table, roles, values, first):
             continue
-        even, last = is_even(np.diff(values)), table.numbers[numeric[-1]][first]
-        if column != numeric[-1] and rises(last) and not (even and not is_even(np.diff(last))):
+        even = is_even(np.diff(values))
+        if _all_rise_alike([table.numbers[at][first] for at in varied if at != column], even):
             continue
-        if even or column == numeric[0] or means(name, "duration") or (column in numeric[:2] and len(restarts(values))):
+        if even or means(name, "duration") or _is_placed_as_a_clock(roles, column, varied, values):
             _take_axis(table, roles, column, np.median(np.diff(values[:4])))
             if name and not even and not means(name, "duration"):
                 table.warnings.append(f"{name} rises, and was taken for time; if it is a measure, give --value {name}")
             return
 
 
+def _is_newest_first(values: np.ndarray, column: int) -> bool:
+    """A measure may fall throughout too, but it levels off."""
+    turned = values[::-1]
+    if not rises(turned):
+        return False
+    run = np.split(turned, restarts(turned))[0]
+    return (column == 0 and len(run) == len(values)) or is_even(np.diff(run)) or is_spread_like_times(run)
+
+
+def _all_rise_alike(others: list[np.ndarray], is_column_even: bool) -> bool:
+    """Whether the other columns all rise too, so that this one is no more a clock than they are."""
+    return bool(others) and all(rises(own) and (is_even(np.diff(own)) or not is_column_even) for own in others)
+
+
+def _is_placed_as_a_clock(roles: Roles, column: int, varied: list[int], values: np.ndarray) -> bool:
+    """Whether it comes first, or else has fractions and fills its range evenly, as a count of entities would not."""
+    leading = [at for at in varied if at not in roles.chosen][: 2 if len(restarts(values)) else 1]
+    return column in leading or (not is_whole(values) and is_spread_like_times(np.split(values, restarts(values))[0]))
+
+
 def _turns_within_order(table: Table, roles: Roles, values: np.ndarray, first: np.ndarray) -> bool:
-    if roles.order is None or not table.names[roles.order]:
+    if roles.order is None or not roles.has_own_order(table):
         return False
     return len(restarts(values)) > len(restarts(table.numbers[roles.order][first]))
 
 
 def _grid(table: Table, roles: Roles, first: np.ndarray) -> None:
     """A column of even steps that each come equally often, since the runs or users are mixed."""
-    if roles.order is not None and table.names[roles.order]:
+    if roles.has_own_order(table):
         return
     found = {}
     for column in _candidates(table, roles):
@@ -190,7 +215,7 @@ def _grid(table: Table, roles: Roles, first: np.ndarray) -> None:
 
 def _unusable(table: Table, roles: Roles, first: np.ndarray) -> None:
     """Times that cannot be read are never passed over in favour of the file's order."""
-    if roles.order is not None and table.names[roles.order]:
+    if roles.has_own_order(table):
         return
     for column in roles.others[:_CANDIDATES]:
         is_named = means(table.names[column], "time") and not means(table.names[column], "span")
@@ -210,7 +235,7 @@ def _doubtful(table: Table, roles: Roles, first: np.ndarray) -> None:
         name, values = table.name(column), table.numbers[column][first]
         if column in table.labels or means(name, "span") or not roles.can_spare(table, column) or not np.ptp(values):
             continue
-        if roles.order is not None and table.names[roles.order]:
+        if roles.has_own_order(table):
             return
         if not is_spread_like_times(values):
             raise _two_readings(table, column, f"--value {name} if it is a measure")
@@ -221,26 +246,26 @@ def _doubtful(table: Table, roles: Roles, first: np.ndarray) -> None:
 
 def _hidden(table: Table, roles: Roles, first: np.ndarray) -> None:
     """Rows that show no order as they stand, but do once sorted by a column that is spread as times are."""
-    if roles.order is not None and table.names[roles.order]:
+    if roles.has_own_order(table):
         return
     first = first[:SAMPLE]
-    spread = [at for at in _candidates(table, roles) if is_spread_like_times(table.numbers[at][first])]
-    if not spread or _has_own_order(table, roles, first):
+    candidates = _candidates(table, roles)
+    if not candidates or _looks_ordered(table, roles, first):
         return
-    for column in spread:
-        rows = first[np.argsort(table.numbers[column][first])]
-        others = [table.numbers[at] for at in _measures(table, roles) if at != column]
-        if any(
-            is_serial(own[rows]) and rank_correlation(own[first], table.numbers[column][first]) < 0.5 for own in others
-        ):
-            raise _two_readings(table, column, "--time none if they are in order")
+    labels = [own for at in roles.others[:_CANDIDATES] if is_few(own := table.numbers[at][first])]
+    for rows in (first, first[combined(*labels) == 0]) if labels else (first,):  # runs may be mixed too
+        for column in (at for at in candidates if is_spread_like_times(table.numbers[at][rows])):
+            moments = table.numbers[column][rows]
+            others = (table.numbers[at][rows] for at in _measures(table, roles) if at != column)
+            if any(is_serial(own[np.argsort(moments)]) and rank_correlation(own, moments) < 0.5 for own in others):
+                raise _two_readings(table, column, "--time none if they are in order")
 
 
 def _measures(table: Table, roles: Roles) -> list[int]:
     return [*roles.chosen, *roles.numeric(table)][:_CANDIDATES]
 
 
-def _has_own_order(table: Table, roles: Roles, first: np.ndarray) -> bool:
+def _looks_ordered(table: Table, roles: Roles, first: np.ndarray) -> bool:
     return any(is_serial(table.numbers[at][first[:SAMPLE]]) for at in _measures(table, roles))
 
 

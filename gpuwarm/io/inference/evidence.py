@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 SAMPLE = 20_000
+MAX_CLASSES = 20
 _BATCHES = 32
 
 
@@ -39,6 +40,14 @@ def is_even(steps: np.ndarray) -> bool:
 
 def is_whole(values: np.ndarray) -> bool:
     return not (np.floor(values[:SAMPLE]) < values[:SAMPLE]).any()
+
+
+def is_few(values: np.ndarray) -> bool:
+    """Whether these are a few whole numbers that each come about equally often, as labels do and counts do not."""
+    if not is_whole(values) or np.isnan(values).any():
+        return False
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(1 < len(counts) <= MAX_CLASSES and counts.min() >= max(10, counts.max() / 2))
 
 
 def repeats(values: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.inference.evidence import SAMPLE, is_whole, rank_correlation, repeats, restarts, rises
 from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.inference.roles import Roles
-from gpuwarm.io.names import families, key, means
+from gpuwarm.io.names import families, is_run_title, key, means
 from gpuwarm.io.tables.table import Table
 
 _FEW_LABELS = 10
@@ -31,6 +31,15 @@ def named_replication(table: Table, roles: Roles, options: FileOptions) -> None:
     for column in roles.named(table, "replication") if wants_replications(roles, options) else ():
         is_sure = not means(table.names[column], "index") or key(table.names[column]).startswith(("r", "seed"))
         if roles.can_spare(table, column) and (is_sure or _has_many_rows_each(table, roles, column)):
+            roles.replication = roles.take(column)
+            return
+
+
+def labelled_replication(table: Table, roles: Roles, options: FileOptions) -> None:
+    """Labels such as `Run 3` name replications, whatever their column is called."""
+    for column in [at for at in roles.others if at in table.labels] if wants_replications(roles, options) else ():
+        labels = table.labels[column][:50]
+        if labels and all(map(is_run_title, labels)) and repeats(table.numbers[column]):
             roles.replication = roles.take(column)
             return
 

@@ -22,6 +22,7 @@ _FEW_MEASURES = 20  # more unnamed columns than this, in each of several files, 
 _RULES = (
     keys.mixed_labels,
     keys.named_replication,
+    keys.labelled_replication,
     find_events,
     keys.named_groups,
     keys.merged_cells,

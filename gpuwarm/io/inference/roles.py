@@ -75,6 +75,10 @@ class Roles:
         needs_none = bool(self.chosen or self.empty) or self.event is not None
         return needs_none or column in table.labels or len(self.numeric(table)) > 1
 
+    def has_own_order(self, table: Table) -> bool:
+        """Whether a column counts the observations. Row numbers may have been added after the rows were sorted."""
+        return self.order is not None and not means(table.names[self.order], "pandas index", "row number")
+
     def first_run(self, table: Table) -> np.ndarray:
         """The rows that share the first row's replication, groups and block."""
         same = np.ones(table.rows, bool) if self.kept is None else self.kept.copy()

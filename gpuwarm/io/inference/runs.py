@@ -7,7 +7,7 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Tag
-from gpuwarm.io.inference.evidence import changes, restarts
+from gpuwarm.io.inference.evidence import SAMPLE, changes, restarts
 from gpuwarm.io.inference.ordering import divide, sort_key
 from gpuwarm.io.inference.roles import Roles, grouped
 from gpuwarm.io.tables.table import Table
@@ -27,14 +27,16 @@ Groups = list[tuple[tuple[Tag, ...], list[Run]]]
 
 
 def usable_rows(table: Table, roles: Roles) -> np.ndarray:
-    """The rows that have a time. Each must name its replication."""
+    """The rows that have a time, turned round if the newest is first. Each must name its replication."""
     rows = np.arange(table.rows)
+    if roles.time is not None and table.blocks is None and _is_newest_first(table.numbers[roles.time]):
+        rows = rows[::-1]
     if roles.time is not None and (timeless := np.isnan(table.values(roles.time))).any():
         place = table.locate(roles.time, int(timeless.argmax()))
         if timeless.all():
             raise InputError(f"{place}: the column is empty; give --time another")
         table.warnings.append(f"left out {counted(int(timeless.sum()), 'row')} with no time (the first is at {place})")
-        rows = rows[~timeless]
+        rows = rows[~timeless[rows]]
     if roles.replication is not None:
         if roles.replication in table.faults:
             table.values(roles.replication)
@@ -42,6 +44,11 @@ def usable_rows(table: Table, roles: Roles) -> np.ndarray:
             row = rows[nameless[rows].argmax()]
             raise table.refuse(roles.replication, row, "the row names no replication", "fill it in")
     return rows
+
+
+def _is_newest_first(times: np.ndarray) -> bool:
+    steps = np.diff(times[:SAMPLE])
+    return bool((steps < 0).sum() > 10 * max(1, (steps > 0).sum()))
 
 
 def divided(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> Groups:

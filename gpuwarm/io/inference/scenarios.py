@@ -7,7 +7,18 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.inference.evidence import SAMPLE, changes, differ, is_serial, is_whole, repeats, restarts
+from gpuwarm.io.inference.evidence import (
+    MAX_CLASSES,
+    SAMPLE,
+    changes,
+    differ,
+    is_few,
+    is_serial,
+    is_whole,
+    rank_correlation,
+    repeats,
+    restarts,
+)
 from gpuwarm.io.inference.ordering import combined, divide, sort_key
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.runs import Groups, Run, divided
@@ -16,7 +27,7 @@ from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import listed, one_line
 
 _CANDIDATES = 50
-_MAX_CLASSES = 20
+_DEALT_ROWS = 100  # fewer rows than this are too often equal in number by chance
 
 
 def find_runs(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> Groups:
@@ -169,7 +180,7 @@ def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, row
         roles.replication = roles.take(column)
     else:
         raise InputError(
-            f"{table.source} has a row for each {name} at each time; give --replication {name} if those are "
+            f"{table.source} has a series for each {name}; give --replication {name} if those are "
             f"independent runs, or --scenario {name} to judge each alone"
         )
 
@@ -182,32 +193,49 @@ def _merge_into_replication(table: Table, outer: int, inner: int) -> None:
 
 
 def _key_of_series(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> bool:
-    """A label whose rows are mixed in time, though each of its values has a smooth series of its own."""
+    """A label whose rows are mixed in time, though each of its values has a series of its own."""
     if roles.time is None or roles.entity is not None or roles.is_pooled or len(runs[0].rows) < 40:
         return False
     rows = runs[0].rows[:SAMPLE]
-    columns = [at for at in roles.others[:_CANDIDATES] if _is_category(table, at, rows) and roles.can_spare(table, at)]
-    rows = rows[np.argsort(table.numbers[roles.time][rows], kind="stable")] if columns else rows
+    rows = rows[np.argsort(table.numbers[roles.time][rows], kind="stable")]
+    columns = [at for at in roles.others[:_CANDIDATES] if roles.can_spare(table, at) and _is_category(table, at, rows)]
     for column in columns:
+        measures = [at for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at not in columns]
         parts = [own for _, own in divide(table, rows, column)]
-        for values in (
-            table.numbers[at] for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at != column
+        if _is_dealt_out(table.numbers[column][rows]) or any(
+            _is_smoother(table.numbers[at], rows, parts) for at in measures
         ):
-            apart = sum(np.abs(np.diff(values[own])).sum() for own in parts)
-            if 0 < apart < 0.7 * np.abs(np.diff(values[rows])).sum() and any(is_serial(values[own]) for own in parts):
-                roles.add_group(table, column)
-                return True
+            _take_key(table, roles, options, column, rows, in_blocks=False)
+            return True
     return False
 
 
+def _is_smoother(values: np.ndarray, rows: np.ndarray, parts: list[np.ndarray]) -> bool:
+    """Whether the values move less within these parts than through all the rows."""
+    apart = sum(np.abs(np.diff(values[own])).sum() for own in parts)
+    return 0 < apart < 0.8 * np.abs(np.diff(values[rows])).sum() and any(is_serial(values[own]) for own in parts)
+
+
+def _is_dealt_out(values: np.ndarray) -> bool:
+    """Whether each value has exactly as many rows as the others, though they do not take turns as weekdays do."""
+    counts = np.unique(values, return_counts=True)[1]
+    turns = values[np.append(0, changes(values))]
+    lengths = np.diff(changes(values))
+    is_cycle = np.array_equal(turns[len(counts) :], turns[: -len(counts)]) and (len(counts) > 2 or lengths.std() < 0.5)
+    return bool(counts.min() == counts.max() >= _DEALT_ROWS and len(turns) > 10 * len(counts) and not is_cycle)
+
+
 def _is_category(table: Table, column: int, rows: np.ndarray) -> bool:
-    name = table.names[column]
-    if means(name, "class", "event") or not (column in table.labels or means(name, "place", "label", "parameter")):
+    """`rows` are in order of time. A number under an unknown name is a label only if it jumps about, unlike a state."""
+    name, values = table.names[column], table.numbers[column][rows]
+    if means(name, "class", "event") or np.isnan(values).any():
         return False
-    values = table.numbers[column][rows]
-    if column not in table.labels and means(name, "level") and (values == 0).any():  # the number of busy servers
+    is_count = means(name, "level") and 0 in values  # such as the number of busy servers
+    if column in table.labels or (means(name, "place", "label", "parameter") and not is_count):
+        return 1 < len(np.unique(values)) <= min(MAX_CLASSES, len(rows) / 10)
+    if is_count or means(name, "span", "count") or not is_few(values) or set(values) == {0, 1}:
         return False
-    return not np.isnan(values).any() and 1 < len(np.unique(values)) <= min(_MAX_CLASSES, len(rows) / 10)
+    return rank_correlation(values[1:], values[:-1]) < 0.5
 
 
 def _check_repeats(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> None:
@@ -273,7 +301,7 @@ def _warn_of_classes(table: Table, roles: Roles, rows: np.ndarray) -> None:
         name = table.name(column)
         if (column in table.labels or means(name, "label")) and not name.lower().endswith(("id", "destination")):
             kinds = np.unique(table.numbers[column][rows[:SAMPLE]])
-            if 1 < len(kinds) <= _MAX_CLASSES:
+            if 1 < len(kinds) <= MAX_CLASSES:
                 shown = one_line(listed([table.label(column, kind) for kind in kinds], 4))
                 table.warnings.append(
                     f"rows of every {name} ({shown}) were taken together; --where or --scenario keeps them apart"

@@ -77,7 +77,8 @@ def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
     if is_stacked or 2 * len(members) <= len(roles.numeric(table)) + 1 - len(roles.chosen):
         return False
     rest = [at for at in roles.numeric(table) if at not in members and not is_summary(table, at)]
-    if any(np.ptp(table.numbers[at]) and not keeps_rising(table.numbers[at]) for at in rest[:50]):
+    rows = slice(None) if roles.axis is None or not rest else np.argsort(table.numbers[roles.axis], kind="stable")
+    if any(np.ptp(table.numbers[at]) and not keeps_rising(table.numbers[at][rows]) for at in rest[:50]):
         table.warnings.append(
             f"{listed([table.name(at) for at in sorted(members)], 3)} were read as measures of one run, like the other "
             "columns; if they are replications, give them to --value, with --layout wide"

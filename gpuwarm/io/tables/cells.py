@@ -18,7 +18,8 @@ _WORDS = {word.lower(): math.nan for word in MISSING} | {"true": 1.0, "false": 0
 # In threes, or as in India: 12,34,567.
 _GROUPED = {
     mark: re.compile(
-        rf"[+-]?[1-9](?:\d{{0,2}}(?:[{other}\s'\u2019]\d{{3}})+|\d?(?:[{other}]\d\d)+[{other}]\d{{3}})(?:[{mark}]\d*)?"
+        rf"[+-]?[1-9](?:\d{{0,2}}([{other}\s'\u2019])\d{{3}}(?:\1\d{{3}})*"
+        rf"|\d?(?:[{other}]\d\d)+[{other}]\d{{3}})(?:[{mark}]\d*)?"
     )
     for mark, other in (".,", ",.")
 }

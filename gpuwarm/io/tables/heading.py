@@ -78,7 +78,7 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
     width = Counter(map(filled, body)).most_common(1)[0][0] if body else 0
     warnings: list[str] = []
     titles, start = _start_of_data(source, plain, body, width)
-    header = _worded_header(plain[titles:start], width) or _commented_header(head, plain[start][0], width)
+    header = _header(_worded_header(plain[titles:start], width), _commented_header(head, plain[start][0], width), width)
     if levels := _pivot_header(plain, start, width):
         header, start = levels, 1 + [line for line, _ in plain].index(levels[0])
     elif header is None and (header := _numeric_header(source, plain[start:], later, warnings)):
@@ -155,6 +155,12 @@ def _with_spoilt_rows(plain: list[Row], start: int, header: Row | None) -> int:
             break
         start -= 1
     return start
+
+
+def _header(worded: Row | None, commented: Row | None, width: int) -> Row | None:
+    """A header that is a comment counts only if there is no other, or the other is a shorter title above it."""
+    is_title = worded and commented and worded[0] < commented[0] and (filled(worded[1]) < width or not commented[1][0])
+    return commented if is_title else worded or commented
 
 
 def _worded_header(above: list[Row], width: int) -> Row | None:

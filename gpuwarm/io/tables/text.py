@@ -160,11 +160,18 @@ def find_separator(data: bytes, decimal: str | None = None) -> str:
         found = [cells.any_number(cell) is not None for row in rows for cell in row[:30]]
         if separator == " " and not (any(found) and all(re.search(r"[^,;][ \t]", line) for line in texts)):
             return -1
-        return sum(found) / len(found) - (separator == " ") * 0.3
+        is_headed = separator in "\t;|" and _has_header(lines, separator, len(rows[-1]))
+        return sum(found) / len(found) - (separator == " ") * 0.3 + is_headed * 0.5
 
     shares = {separator: share(separator) for separator in "\t;|, " if any(separator in line for line in body)}
     best = max(shares, key=shares.__getitem__, default=",")
     return best if shares.get(best, -1) > -1 else ","
+
+
+def _has_header(lines: list[str], separator: str, width: int) -> bool:
+    """A row of so many words shows the separator, even where decimal commas would make more numbers."""
+    rows = (line.split(separator) for line in lines[:10] if line.count(separator) == width - 1)
+    return any(not any(re.match(r'"?[-+.\d]', cell) for cell in row) for row in rows)
 
 
 def _has_cells(line: bytes) -> bool:
