@@ -81,14 +81,27 @@ class Executor:
     def run_experiments(self, experiments: range, progress: Progress | None = None) -> tuple[Verdicts, Backend]:
         """For each experiment, the verdict of the measure that warms up last. The source is then closed."""
         sources = [measure.source for measure in self.inputs.measures if measure.decides]
-        results = []
+        size, parts = sources[0].experiments_kept or len(experiments), []
         try:
-            for done, source in enumerate(sources):
-                share = progress and partial(_report_share, progress, done, len(sources))
-                results.append(self.run(self.job(source, experiments, share)))
+            for start in range(0, len(experiments), size):
+                group, results = experiments[start : start + size], []
+                for index, source in enumerate(sources):
+                    done, total = start * len(sources) + index * len(group), len(experiments) * len(sources)
+                    job = self.job(
+                        source, group, progress and partial(_report_share, progress, done, len(group), total)
+                    )
+                    verdicts, backend = self.run(job)
+                    verdicts.times = source.times(self.seed, job.experiments, verdicts.truncation_point)
+                    results.append(verdicts)
+                parts.append(reduce(_latest, results))
         finally:
             self.inputs.close()
-        return reduce(_latest, (verdicts for verdicts, _ in results)), results[-1][1]
+        if len(parts) == 1:
+            return parts[0], backend
+        whole = Verdicts.pending(self.job(sources[0], experiments), TOO_SHORT, 0)
+        for number, part in enumerate(parts):
+            whole.adopt(slice(number * size, (number + 1) * size), part)
+        return whole, backend
 
     def attempt(self, work: Callable[[Job], _Result], job: Job) -> tuple[_Result, Job]:
         """The result of work on a job, and the job with the back end and the memory on which it succeeded."""
@@ -112,18 +125,23 @@ class Executor:
         }
 
 
-def _report_share(progress: Progress, done: int, total: int, fraction: float) -> None:
-    progress((done + fraction) / total)
+def _report_share(progress: Progress, done: int, size: int, total: int, fraction: float) -> None:
+    progress((done + fraction * size) / total)
 
 
 def _latest(first: Verdicts, second: Verdicts) -> Verdicts:
-    """For each experiment, the more severe status, and the later cut if both found one."""
+    """For each experiment, the more severe status, and the later cut if both found one: in model time, if it can."""
     severity = np.array(SEVERITY)
     status = np.where(severity[first.status] >= severity[second.status], first.status, second.status)
+    points, times = np.maximum(first.truncation_point, second.truncation_point), None
+    if first.times is not None and second.times is not None:
+        points = np.where(first.times >= second.times, first.truncation_point, second.truncation_point)
+        times = np.maximum(first.times, second.times)
     return replace(
         first,
         status=status,
-        truncation_point=np.where(status == FOUND, np.maximum(first.truncation_point, second.truncation_point), -1),
+        truncation_point=np.where(status == FOUND, points, -1),
+        times=times,
         observations=np.maximum(first.observations, second.observations),
         warnings=list(dict.fromkeys(first.warnings + second.warnings)),
         exhausted=first.exhausted or second.exhausted,

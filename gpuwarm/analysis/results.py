@@ -135,6 +135,8 @@ class Spread:
     """At 95% confidence."""
     standard_deviation: float | None
     quantiles: dict[str, int]
+    mean_time: float | None = None
+    """The mean warm-up in model time, where the source has times."""
     counts: dict[int, int] = field(repr=False)
     """The number of experiments at each truncation point."""
 
@@ -147,6 +149,8 @@ class Study(Spread, Result):
     """One for each experiment, masked where none was found."""
     observations: np.ndarray = unlisted()
     """How many observations of each replication each experiment needed."""
+    truncation_times: np.ndarray | None = unlisted()
+    """The cuts in model time, with NaN where none was found. None if the source has no times."""
     _status: np.ndarray = unlisted()
 
     @property

@@ -73,6 +73,10 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
         too_short=short,
         truncation_points=np.ma.masked_array(verdicts.truncation_point, verdicts.status != FOUND, fill_value=-1),
         observations=verdicts.observations,
+        truncation_times=verdicts.times,
+        mean_time=None
+        if verdicts.times is None or not found
+        else float(np.mean(verdicts.times[verdicts.status == FOUND])),
         _status=verdicts.status,
         warnings=tuple(warnings),
         seconds=seconds,

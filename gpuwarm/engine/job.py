@@ -83,6 +83,8 @@ class Verdicts:
     """The first experiment's cycle: in model time where the source has times, and else in observations."""
     truncation_time: float | None = None
     """The first experiment's cut in model time, from a detector that found it there and not at an observation."""
+    times: np.ndarray | None = None
+    """In a study of a source that has times, each experiment's cut in model time. NaN unless found."""
     exhausted: bool = False
     """Whether "no steady state" only means that the observations ran out, which the caller may look into."""
 
@@ -102,6 +104,9 @@ class Verdicts:
         self.status[positions] = other.status
         self.truncation_point[positions] = other.truncation_point
         self.observations[positions] = other.observations
+        if other.times is not None:
+            self.times = np.full(len(self.status), np.nan) if self.times is None else self.times
+            self.times[positions] = other.times
         self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
         self.details = other.details | self.details
         self.curve, self.method, self.replications = other.curve, other.method, other.replications

@@ -53,6 +53,8 @@ class Source:
     """Roughly the observations over which it changes. A guess, unless it is a built-in model."""
     cost = 1.0
     """The work in an observation, roughly, with an M/M/1 customer as 1."""
+    experiments_kept: int | None = None
+    """For a source whose measures share costly runs: how many experiments it can keep for all of them."""
     interval: float | None = None
     """The model time that each observation stands for, where that is the same for all. It is None for entities."""
 
@@ -71,6 +73,13 @@ class Source:
     def time(self, deleted: int) -> float | None:
         """The model time from which output is kept when this many observations go, if the source has times."""
         return None
+
+    def times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
+        """The same for each of several experiments. It is NaN where `deleted` is negative."""
+        if self.time(0) is None:
+            return None
+        counts, positions = np.unique(deleted, return_inverse=True)
+        return np.array([self.time(count) if count >= 0 else None for count in counts.tolist()], float)[positions]
 
     def records(self, seed: int, experiment: int, observations: int) -> Records | None:
         """The original rows behind at least so many observations, where the source recorded rows in model time."""

@@ -1,6 +1,7 @@
 """Sweeps over the user's own code, and over methods whose answers have changed."""
 
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -101,3 +102,32 @@ def test_the_released_sweep_keeps_its_rows_apart_from_a_changed_method(tmp_path,
 def test_a_plan_that_nests_too_deeply(cli, tmp_path, depth):
     (tmp_path / "plan.toml").write_text(f'[[grid]]\nmodel = "arma"\nset.ar = {"[" * depth}0.5{"]" * depth}\n')
     assert "more than 20 deep" in cli("sweep", tmp_path / "plan.toml", "--out", tmp_path / "rows").refusal
+
+
+def test_a_sweep_answers_in_model_time_for_the_measure_that_warms_up_last(tmp_path, rows):
+    """The busy measure has more observations in its warm-up, but the sparse one's lasts longer."""
+    calls = Counter()
+
+    def model(seed, until):
+        calls[seed, until] += 1
+        gaps, marks, audit = np.random.default_rng(seed).spawn(3)
+        times, days = gaps.exponential(0.1, 12 * until + 50).cumsum(), np.arange(0, until, 2)
+        times = times[times < until]
+        return {
+            "wait": (times, marks.normal(size=len(times)) + 9 * (times < 20)),
+            "stock": (days, audit.normal(size=len(days)) + 9 * (days < 100)),
+        }
+
+    options = {"method": "mser5", "replications": 50, "until": 600}
+    study = gw.study(model, experiments=3, seed=1, threads=1, **options)
+    assert study.truncation_times.tolist() == (2 * study.truncation_points).tolist() and 100 <= study.mean_time < 150
+    assert sum(calls.values()) < 1.1 * 150 and "time units" in str(study)
+    waits = gw.study(model, experiments=1, seed=1, threads=1, value="wait", **options)
+    assert waits.mean_time == gw.detect(model, seed=1, threads=1, value="wait", **options).truncation_time
+    calls.clear()
+    plan = {"seed": 1, "experiments": 3, "grid": [{"model": model, **options}]}
+    assert gw.sweep(plan, tmp_path / "rows", threads=1).cells[0].mean_time == pytest.approx(study.mean_time)
+    assert sorted(rows(tmp_path / "rows")["truncation_time"].to_pylist()) == sorted(study.truncation_times)
+    calls.clear()
+    resumed = gw.sweep(plan, tmp_path / "rows", threads=1)
+    assert not resumed.computed and resumed.cells[0].mean_time == pytest.approx(study.mean_time)

@@ -31,7 +31,13 @@ GROUP = 1 << 15
 
 _TEXT = pa.string()
 _FIRST = {"model": pa.string(), "method": pa.string(), "replications": pa.int64()}
-_OUTCOME = {"experiment": pa.int64(), "status": pa.string(), "truncation_point": pa.int64(), "observations": pa.int64()}
+_OUTCOME = {
+    "experiment": pa.int64(),
+    "status": pa.string(),
+    "truncation_point": pa.int64(),
+    "observations": pa.int64(),
+    "truncation_time": pa.float64(),
+}
 _LAST = {
     "run_length": pa.int64(),
     "max_observations": pa.int64(),
@@ -57,6 +63,11 @@ class Rows(NamedTuple):
     @property
     def stop(self) -> int:
         return self.start + len(self.verdicts.status)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The cuts in model time, and NaN where there is none."""
+        return np.full(self.stop - self.start, np.nan) if self.verdicts.times is None else self.verdicts.times
 
 
 def few(warnings: Iterable[str]) -> list[str]:
@@ -134,6 +145,7 @@ def _tables(blocks: list[Rows], seed: int, columns: pa.Schema) -> Iterator[pa.Ta
         np.concatenate([getattr(rows.verdicts, name) for rows in blocks])
         for name in ("status", "truncation_point", "observations")
     )
+    times = np.concatenate([rows.times for rows in blocks])
     ends = np.cumsum([rows.stop - rows.start for rows in blocks])
     shifts = np.array([rows.stop for rows in blocks]) - ends
     for start in range(0, len(status), GROUP):
@@ -144,6 +156,7 @@ def _tables(blocks: list[Rows], seed: int, columns: pa.Schema) -> Iterator[pa.Ta
             "status": pa.array(STATUSES).take(status[at]),
             "truncation_point": pa.array(points[at], mask=status[at] != FOUND),
             "observations": pa.array(observations[at]),
+            "truncation_time": pa.array(times[at], from_pandas=True),
         }
         arrays = [outcome[name] if name in outcome else _spread(shared[name], block) for name in columns.names]
         yield pa.table(arrays, schema=columns)
@@ -185,6 +198,7 @@ def write_study(path: str | os.PathLike[str], study: Study) -> None:
     """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
     setting = setting_of(study._origin.executor())
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study.warnings))
+    verdicts.times = study.truncation_times
     blocks = [Rows(identity(setting), setting, 0, verdicts)]
     with atomic(path) as file:
         if Path(path).suffix.lower() == ".parquet":

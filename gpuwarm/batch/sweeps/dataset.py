@@ -131,7 +131,8 @@ class DataSet:
         if length != sum(block["stop"] - block["start"] for block in about["blocks"]):
             self._damaged.append(shard)
             return
-        table = file.read(["status", "truncation_point", "observations"], use_threads=False)
+        names = {"status", "truncation_point", "truncation_time", "observations"} & set(file.schema_arrow.names)
+        table = file.read(sorted(names), use_threads=False)
         for rows in _blocks(table, about):
             if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
                 raise InputError(f"{shard} repeats experiments that another shard holds; move it out of the folder")
@@ -175,10 +176,12 @@ class DataSet:
 def _blocks(table: pa.Table, about: dict[str, Any]) -> Iterator[Rows]:
     status = compute.index_in(table["status"], pa.array(STATUSES)).to_numpy()
     points, observations = table["truncation_point"].fill_null(-1).to_numpy(), table["observations"].to_numpy()
+    times = table["truncation_time"].to_numpy() if "truncation_time" in table.column_names else None
     end = 0
     for block in about["blocks"]:
         part = slice(end, end := end + block["stop"] - block["start"])
         verdicts = Verdicts(status[part], points[part], observations[part], block["warnings"])
+        verdicts.times = None if times is None else times[part]
         yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,9 @@ class CellTotals:
         self._statuses = np.zeros(len(STATUSES), np.int64)
         self._points: Counter[int] = Counter()
         self._observations = 0
+        self._time = Fraction()
+        """Exact, so that the order in which rows arrive does not matter."""
+        self._timed = 0
         self._warnings: list[str] = []
 
     def add(self, rows: Rows) -> None:
@@ -55,6 +59,12 @@ class CellTotals:
         self._statuses += np.bincount(status, minlength=len(STATUSES))
         self._points.update(verdicts.truncation_point[part][status == FOUND].tolist())
         self._observations += int(verdicts.observations[part].sum())
+        if verdicts.times is not None:
+            times, counts = np.unique(verdicts.times[part][~np.isnan(verdicts.times[part])], return_counts=True)
+            self._time += sum(
+                Fraction(time) * count for time, count in zip(times.tolist(), counts.tolist(), strict=True)
+            )
+            self._timed += int(counts.sum())
         self._warnings = few(self._warnings + verdicts.warnings)
 
     def cell(self, name: str, setting: Setting) -> Cell:
@@ -67,6 +77,7 @@ class CellTotals:
             no_steady_state=unsteady,
             too_short=short,
             **describe(*np.array(sorted(self._points.items()), np.int64).reshape(-1, 2).T),
+            mean_time=float(self._time / found) if 0 < found == self._timed else None,
             mean_observations=self._observations / self.wanted,
             warnings=tuple(self._warnings),
         )

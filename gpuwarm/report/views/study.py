@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuwarm.analysis.results import Study
-from gpuwarm.report.text import Row, Summary, counted, method_row, run_row, subtitle
+from gpuwarm.report.text import Row, Summary, counted, method_row, model_time, run_row, subtitle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,10 @@ def headline(study: Study) -> str:
     if study.mean is None:
         return f"None of {study.experiments:,} experiments found a truncation point"
     share = f"{study.found:,} of " if study.found < study.experiments else ""
-    return f"Mean warm-up: {study.mean:,.1f} observations, in {share}{counted(study.experiments, 'experiment')}"
+    mean = f"{study.mean:,.1f} observations"
+    if study.mean_time is not None:
+        mean = f"{model_time(study.mean_time)} time units ({mean})"
+    return f"Mean warm-up: {mean}, in {share}{counted(study.experiments, 'experiment')}"
 
 
 def summary(study: Study) -> Summary:
@@ -71,6 +74,7 @@ def frame(study: Study) -> dict[str, Any]:
         "status": study.statuses,
         "truncation_point": np.ma.filled(study.truncation_points.astype(float), np.nan),
         "observations": study.observations,
+        **({} if study.truncation_times is None else {"truncation_time": study.truncation_times}),
     }
 
 

@@ -13,7 +13,7 @@ from gpuwarm.batch.sweeps.settings import Setting, completed
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
-from gpuwarm.report.text import Summary, table
+from gpuwarm.report.text import Summary, model_time, table
 
 if TYPE_CHECKING:
     from gpuwarm.report.page import Page
@@ -38,7 +38,7 @@ def frame(sweep: Sweep) -> list[dict[str, Any]]:
     figures = "cell", "experiments", "found", "no_steady_state", "too_short", "mean", "standard_deviation"
     return [
         flatten(cell.setting)
-        | {name: getattr(cell, name) for name in (*figures, "mean_observations")}
+        | {name: getattr(cell, name) for name in (*figures, "mean_time", "mean_observations")}
         | {f"q{level}": point for level, point in cell.quantiles.items()}
         for cell in sweep.cells
     ]
@@ -147,6 +147,7 @@ def _figures(cell: Cell) -> dict[str, str]:
         "+/-": shown(cell.mean_interval and (cell.mean_interval[1] - cell.mean_interval[0]) / 2, ",.1f"),
         "median": shown(cell.quantiles.get("0.5"), ","),
         "95%": shown(cell.quantiles.get("0.95"), ","),
+        "mean time": "-" if cell.mean_time is None else model_time(cell.mean_time),
         "observations": f"{cell.mean_observations:,.0f}",
         "distance": "false stop" if score.get("false_stops") else shown(score.get("mean_distance"), ".3f"),
     }

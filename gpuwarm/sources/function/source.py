@@ -14,6 +14,8 @@ from gpuwarm.sources.function.plans import RowsPlan, Series
 
 _SAMPLED, _DEVIATIONS = 16, 7
 """A study of runs that cannot be extended uses a length so many standard deviations below the mean of so many."""
+_REPLICATIONS_KEPT = 128
+"""Enough to keep the workers busy, and few enough to stay in memory until every measure has been judged."""
 
 
 class FunctionRuns(Runs):
@@ -52,6 +54,8 @@ class FunctionSource(Source):
     def __post_init__(self) -> None:
         self.output = self.experiments.plan.outputs[self.index]
         self.interval, self.has_fixed_length = self.output.interval, self.experiments.plan.is_fixed
+        if self.output.measure:
+            self.experiments_kept = max(_REPLICATIONS_KEPT // self.replications, 1)
         if self.has_fixed_length:
             is_timed = self.experiments.plan.runner.function.signature.is_timed
             self.remedy = (
@@ -94,13 +98,27 @@ class FunctionSource(Source):
             counts, times = output.clock
             beyond = max(deleted - counts[-1], 0) * (times[-1] - times[-2]) / max(counts[-1] - counts[-2], 1)
             return float(np.interp(deleted, counts, times) + beyond) if deleted else 0.0
-        if not (output.measure and output.measure.is_timed) or deleted >= self.longest:
+        if not self._has_entities or deleted >= self.longest:
             return None
         if deleted >= len(self._times):
-            runs = [series.times for series in self._series(self.seed, 0, deleted + 1) if series.times is not None]
-            length = min(map(len, runs))
-            self._times = sum((times[:length] for times in runs), np.zeros(length)) / len(runs)
+            self._times = self._mean_times(self.seed, 0, deleted + 1)
         return float(self._times[deleted])
+
+    def times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
+        if not self._has_entities:
+            return super().times(seed, experiments, deleted)
+        pairs = zip(experiments.tolist(), deleted.tolist(), strict=True)
+        return np.array([self._mean_times(seed, k, n + 1)[n] if 0 <= n < self.longest else np.nan for k, n in pairs])
+
+    @property
+    def _has_entities(self) -> bool:
+        """Whether its observations are rows with times of their own, which differ between replications."""
+        return self.interval is None and bool(self.output.measure and self.output.measure.is_timed)
+
+    def _mean_times(self, seed: int, number: int, needed: int) -> np.ndarray:
+        runs = [series.times for series in self._series(seed, number, needed) if series.times is not None]
+        length = min(map(len, runs))
+        return sum((times[:length] for times in runs), np.zeros(length)) / len(runs)
 
     def records(self, seed: int, experiment: int, observations: int) -> Records | None:
         measure = self.output.measure
