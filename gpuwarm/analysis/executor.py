@@ -91,7 +91,7 @@ class Executor:
                         source, group, progress and partial(_report_share, progress, done, len(group), total)
                     )
                     verdicts, backend = self.run(job)
-                    verdicts.times = source.times(self.seed, job.experiments, verdicts.truncation_point)
+                    verdicts.times = source.cut_times(self.seed, job.experiments, verdicts.truncation_point)
                     results.append(verdicts)
                 parts.append(reduce(_latest, results))
         finally:

@@ -74,7 +74,7 @@ class Source:
         """The model time from which output is kept when this many observations go, if the source has times."""
         return None
 
-    def times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
+    def cut_times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
         """The same for each of several experiments. It is NaN where `deleted` is negative."""
         if self.time(0) is None:
             return None

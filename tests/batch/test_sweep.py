@@ -26,7 +26,7 @@ observations = 600
 
 
 def study_of(cell, seed):
-    setting = dict(cell.setting)
+    setting = {key: value for key, value in cell.setting.items() if key != "method_version"}
     return gw.study(setting.pop("model"), experiments=cell.experiments, seed=seed, threads=1, **setting)
 
 

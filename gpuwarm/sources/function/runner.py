@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
+from importlib.util import find_spec
 from itertools import groupby
 from typing import Any
 
@@ -55,9 +56,10 @@ class Runner:
                     return
             self.close()
             self._pool = None
+            other = "" if find_spec("cloudpickle") else ", or install cloudpickle"
             backends.notice(
                 f"{self.title} cannot be reproduced in a worker process, so it runs on one core; "
-                "to use them all, give it as file.py:function"
+                f"to use them all, give it as file.py:function{other}"
             )
         if not agree(expected, values(self.run_one(task, *order))):
             self.notes["seed"] = ignored_seed(self.title, "seed", alike=False)

@@ -104,9 +104,9 @@ class FunctionSource(Source):
             self._times = self._mean_times(self.seed, 0, deleted + 1)
         return float(self._times[deleted])
 
-    def times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
+    def cut_times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
         if not self._has_entities:
-            return super().times(seed, experiments, deleted)
+            return super().cut_times(seed, experiments, deleted)
         pairs = zip(experiments.tolist(), deleted.tolist(), strict=True)
         return np.array([self._mean_times(seed, k, n + 1)[n] if 0 <= n < self.longest else np.nan for k, n in pairs])
 
