@@ -19,12 +19,12 @@ _SCALES = 56
 """The scales are evenly spaced in their logarithm, from half a cell to twice the run."""
 _AMPLITUDE = 0.5
 """The prior standard deviation of b. The scores run from -1 to 1."""
-_ODDS_SEEN, ODDS_SECOND, ODDS_UNSEEN = 1.0, 3.0, 10.0
+ODDS_SEEN, ODDS_SECOND, ODDS_UNSEEN = 1.0, 3.0, 10.0
 """The prior odds against a decay: after a transient that was seen, after a first decay, and with none in sight."""
 _REVERSAL = 0.1
 """The prior probability that a decay comes from the other side than the one on which the run starts."""
 _FADED = 0.01, 0.05
-"""The distance at which a decay has faded: the second up to 10 replications, and falling as 1 / sqrt(p) to the first."""
+"""The distance at which a decay has faded: the second up to 10 replications, falling as 1 / sqrt(p) to the first."""
 
 
 class Decay(NamedTuple):
@@ -77,7 +77,7 @@ class Track:
     sums: np.ndarray
     """The mean score over the replications, summed over the samples before each mark."""
     long_run: float
-    """The noise is taken to be white, with this variance. That is right for slow curves, and cautious for brief ones."""
+    """The noise is taken as white, with this variance. That is right for slow curves, and cautious for brief ones."""
     replications: int
     seen: int
     """The index up to which a transient is known, or 0."""
@@ -107,7 +107,7 @@ class Track:
 
 def remaining_decay(evidence: Evidence) -> Decay:
     """The slowest of the decays in the level, in the spread, and in the level once those are over."""
-    scores, (end, score, _) = evidence.scores, evidence.transient
+    scores, (end, score, *_) = evidence.scores, evidence.transient
     level, spread = (
         Track(
             scores.grid, k, scores.totals[:, k], evidence.noise.long_run[k], scores.replications, end, evidence.measures
@@ -117,7 +117,7 @@ def remaining_decay(evidence: Evidence) -> Decay:
     if not end:
         return level.fit(0, ODDS_UNSEEN)
     # The skew and the tails move only while the level or the spread is far off, and so they fade sooner.
-    decays = [track.fit(end // 2, _ODDS_SEEN) for track in ((level, spread) if score else (level,))]
+    decays = [track.fit(end // 2, ODDS_SEEN) for track in ((level, spread) if score else (level,))]
     start = max(end, *(decay.quantile(0.5) for decay in decays))
     if start < evidence.n / 4:
         second = level.fit(int(start), ODDS_SECOND)

@@ -27,6 +27,8 @@ class Transient(NamedTuple):
     """The score that differs last."""
     fall: int
     """How long the evidence took to halve, before it fell below its critical value."""
+    swing: int = 0
+    """If the level oscillates, how long its last whole swing to one side took."""
 
 
 class Evidence:
@@ -54,7 +56,16 @@ class Evidence:
         narrowest = windows[(windows > 1).any(axis=1).argmax()]
         strong = self.marks[np.flatnonzero(profile >= min(STRONG, (1 + peak) / 2))[-1]]
         score = 0 if narrowest[0] > _NEARLY else int(narrowest.argmax())
-        return Transient(int(self.marks[cell + 1]), score, int(last - strong))
+        return Transient(int(self.marks[cell + 1]), score, int(last - strong), self._swing())
+
+    def _swing(self) -> int:
+        """An oscillation passes through its limit, so its evidence vanishes at once however much of it is left."""
+        scan = self.scan
+        early = (scan.start < self.half) & (scan.evidence[:, 0] > 1)
+        # The windows are in order of start and then of width, so this finds the narrowest that differs at each start.
+        starts, narrowest = np.unique(scan.start[early], return_index=True)
+        turns = starts[1:][np.diff(scan.shift[early, 0][narrowest] > 0)]
+        return int(turns[-1] - turns[-2]) if turns.size > 1 else 0
 
     def relaxation_times(self, start: int) -> float:
         """About how many the run holds from this index on, or from where its cells are even if that is later."""

@@ -23,6 +23,8 @@ MAX_SEEN, MAX_BLIND = 1 / 4, 1 / 8
 _SPREAD_OF_FEW = 4.5
 """The latest of p settling times is passed by 1 in p + 1 other replications, so their range is extended by
 (this / p)^1.5 times itself."""
+_USUAL_RANGE = 0.35
+"""The range of a few times is a poor estimate, so it is averaged geometrically with this share of the latest."""
 
 
 class Cut(NamedTuple):
@@ -47,12 +49,13 @@ def place_cut(evidence: Evidence, decay: Decay, last_odd: int) -> Cut:
 def after_the_last(evidence: Evidence, first: int, last: int) -> int:
     """Replications settled at times from `first` to `last`. Others, which were not run, would take longer."""
     span = max(0.94 * last - first, 0)  # The times are only known to a cell, which is 6% of its index.
+    span = math.sqrt(span * _USUAL_RANGE * last)
     margin = math.ceil((_SPREAD_OF_FEW / evidence.scores.replications) ** 1.5 * span)
     return max(last, min(last + margin, int(MAX_SEEN * evidence.n)))
 
 
 def _faded(evidence: Evidence, decay: Decay) -> Cut:
-    end, score, fall = evidence.transient
+    end, score, fall, swing = evidence.transient
     most = max(MAX_SEEN * evidence.n, end + FALLS * fall)
     if not end:
         if not decay.quantile(0.5):
@@ -63,7 +66,7 @@ def _faded(evidence: Evidence, decay: Decay) -> Cut:
     if evidence.scan.profile.max() >= STRONG:
         lingering = min(lingering, _ABRUPT * fall)
     halvings = FALLS + _FALLS_OF_FEW / evidence.scores.replications
-    point = math.ceil(min(max(decay.faded, end + halvings * fall, end + lingering), most))
+    point = math.ceil(min(max(decay.faded, end + halvings * max(fall, swing), end + lingering), most))
     basis = f"the {SCORES[score]} differs from the later half's up to observation {end:,}"
     return Cut(point, basis + (f" and should have settled by {point:,}" if point > end else ""))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.detectors.auto import margin, mixing, wander
-from gpuwarm.detectors.auto.decay import ODDS_SECOND, ODDS_UNSEEN, Decay, Track
+from gpuwarm.detectors.auto.decay import ODDS_SECOND, ODDS_SEEN, ODDS_UNSEEN, Decay, Track
 from gpuwarm.detectors.auto.finding import BRIEF, COARSE, LITTLE_DATA, Finding, about, periodic, too_short, unsteady
 from gpuwarm.detectors.auto.later_half import step
 from gpuwarm.detectors.auto.rank_scores import RECENT, SCORES, UNIT, Bins, grid, reference_indices
@@ -26,11 +26,14 @@ _CLEAR_FALL = 0.7
 _TREND, _PLAIN_TREND = 0.5, 0.8
 """A straight line that explains this share of the batches' variance is a trend, however they are correlated.
 From the second share on it is not taken for a wander, however small it is."""
-_MIN_RELAXATION_TIMES = 14
-"""A single random walk seems to hold so many about once in 50 runs."""
+_MIN_RELAXATION_TIMES, _AFTER_A_FALL = 14.5, 10
+"""A single queue at load 1.02 seems to hold the first number about once in 50 runs. The second is enough for a run
+whose transient has shown that it is drawn to a level."""
+_FALL = 3.3
+"""A transient shows that if it covers this many times the distance that a random walk would in the same time."""
 _SLOPE = 3.3
 """The critical value of the slope's t statistic."""
-_TAIL_WARNING, _TAIL_REFUSAL = 0.25, 0.9
+_TAIL_WARNING, _TAIL_REFUSAL = 0.1, 0.4
 """The posterior probabilities of a decay that outlasts half the run, from which it warns and refuses."""
 _WHITE = 3
 """The batches cannot tell a shorter autocorrelation time from that of white noise."""
@@ -52,7 +55,7 @@ class _Rest:
     """What a cut leaves: its level and spread scores in batches, each with a straight line fitted to it."""
 
     def __init__(self, values: np.ndarray, cut: int) -> None:
-        self.n, self.cut = values.size, cut
+        self.values, self.n, self.cut = values, values.size, cut
         self.marks = np.unique(np.linspace(cut, self.n, mixing.BATCHES + 1).round().astype(int))
         self.bins = Bins.of(values[reference_indices(cut, self.n, 1)])
         self._bin = np.searchsorted(self.bins.edges, values).astype(np.uint8)
@@ -92,12 +95,28 @@ class _Rest:
         variance = (self.bins.scores[:, 0][self._bin[self.cut :]]).var() / UNIT**2
         return float(self.long_run[0] / variance) if variance else 1.0
 
+    def mixes(self) -> bool:
+        """Whether it forgets its past too quickly for a random walk."""
+        # The cut was chosen to make the rest look steady, so more is asked of it the later it is.
+        needed = _MIN_RELAXATION_TIMES * self.n / (self.n - self.cut)
+        if not _AFTER_A_FALL <= self.relaxation_times < needed:
+            return self.relaxation_times >= needed
+        values, width = self.values / np.abs(self.values).max().astype(float), self.marks[1] - self.marks[0]
+        means = np.add.reduceat(values, self.marks[:-1]) / np.diff(self.marks)
+        # The steps between a walk's batch means have 2/3 of the variance that it gains in a batch.
+        reach = math.sqrt(1.5 * np.mean(np.diff(means) ** 2) * (self.cut / width + 1))
+        return bool(self.cut and abs(np.median(values[: max(self.cut // 8, 1)]) - means.mean()) > _FALL * reach)
+
     def tail(self, measures: int) -> Decay:
-        """The decay that remains in the level. The fit begins up to three marks before the index that it is given."""
+        """The slower of two decays in the level: the one that was cut, followed onwards, and any in what is left."""
         layout = grid(self.n)
-        start = layout.marks[layout.marks.searchsorted(self.cut) + 2] if self.cut else 0
         track = Track(layout, 0, self.sums(0), self.long_run[0], 1, self.cut, measures)
-        return track.fit(start, ODDS_SECOND if self.cut else ODDS_UNSEEN)
+        if not self.cut:
+            return track.fit(0, ODDS_UNSEEN)
+        # A fit begins up to three marks before the index that it is given.
+        second = track.fit(layout.marks[layout.marks.searchsorted(self.cut) + 2], ODDS_SECOND)
+        first = track.fit(self.cut // 2, ODDS_SEEN)
+        return max(first, second, key=lambda decay: decay.quantile(1 - _TAIL_WARNING))
 
 
 def _confirm(values: np.ndarray, proposed: int, measures: int) -> Finding:
@@ -134,12 +153,14 @@ def _doubt(rest: _Rest, tail: Decay, measures: int) -> Finding | None:
                 f"the {SCORES[score]} of this single run takes a step near observation {about(place):,}", 3 * place
             )
         return unsteady(f"the {SCORES[score]} of this single run has a trend{after}", n)
-    if rest.relaxation_times < _MIN_RELAXATION_TIMES:
+    if not rest.mixes():
         return too_short(f"this single run wanders too slowly{after} to tell it from a drift", 4 * n)
     if rest.t.max() ** 2 > _SLOPE**2 + 2.5 * math.log(measures):
         return too_short(f"the {SCORES[rest.t.argmax()]} of this single run seems to drift{after}", 3 * n)
     if tail.quantile(1 - _TAIL_REFUSAL) > n / 2:
-        return too_short(f"the level of this single run follows a decay{after} that is too slow for its length", 4 * n)
+        return too_short(
+            f"the level of this single run seems to follow a decay{after} that is too slow for its length", 4 * n
+        )
     return None
 
 
@@ -149,12 +170,7 @@ def _accept(rest: _Rest, tail: Decay) -> Finding:
     lingering = min(margin.MAX_UNSEEN * memory, margin.MAX_BLIND * n) if memory > _WHITE else 0
     cut = max(
         rest.cut,
-        int(
-            min(
-                max(rest.cut + lingering, tail.faded if tail.quantile(0.5) > 1.25 * rest.cut else 0),
-                margin.MAX_SEEN * n,
-            )
-        ),
+        int(min(max(rest.cut + lingering, tail.faded if tail.quantile(0.5) > rest.cut else 0), margin.MAX_SEEN * n)),
     )
     summary = "the least marginal standard error of a single run"
     summary += f" is at {rest.cut:,}, and a transient could hide until {cut:,}" if cut > rest.cut else ""

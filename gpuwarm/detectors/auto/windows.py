@@ -38,7 +38,7 @@ def _windows(layout: Grid, measures: int) -> Windows:
     """Windows of 1, 2, 4, ... cells. The error rate is shared among them as in a weighted Bonferroni correction."""
     marks, middle, cells = layout.marks, layout.middle, layout.marks.size - 1
     spans = set()
-    for size in 2 ** np.arange(cells.bit_length() + 1):
+    for size in (1 << power for power in range(cells.bit_length() + 1)):
         spans |= {(i, min(i + size, middle)) for i in range(0, middle, max(size // 8, 1))}
         # A window that is most of the later half says no more than its complement.
         if 2 * size <= cells - middle + 1:
