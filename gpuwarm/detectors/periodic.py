@@ -10,10 +10,12 @@ from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import option
 from gpuwarm.core.records import Records
-from gpuwarm.stats.periods import FALSE_ALARMS, Cycle, find_cycle, round_period
+from gpuwarm.stats.periods import FALSE_ALARMS, Cycle, find_cycle, has_period, round_period
 
 MIN_CYCLES = 4
 """A run must hold this many, so that its later half has two to compare."""
+
+NO_CYCLE = "--period auto found no cycle, so the output was judged without one"
 
 _TEAMS, _MAX_STEPS = 8, 1 << 17
 
@@ -71,23 +73,32 @@ def cycle_in_samples(values: np.ndarray, measures: int) -> Cycle | None:
 def period_in_time(records: Records, measures: int) -> float | None:
     """The lasting period of entities' values, in model time.
 
-    Centred scores are summed in each interval, so an idle interval counts as average, and a cycle in the number of
-    entities alone is none in their values.
+    Centred scores are summed in each interval, so an idle interval counts as average. A cycle in the number of
+    entities is none in their values, but it is far easier to see, and says at which period to test them.
     """
     first, end = min(times[0] for times in records.times if len(times)), float(records.ends.min())
     start = first + (end - first) / 4
     inside = [slice(*np.searchsorted(times, (start, end))) for times in records.times]
     times = np.concatenate([run[part] for run, part in zip(records.times, inside, strict=True)])
     steps = min(times.size // len(inside), _MAX_STEPS)
-    if not steps:
+    if not steps or end <= start:
         return None
     scores = _scores(np.concatenate([run[part] for run, part in zip(records.values, inside, strict=True)]))
     teams, width = min(len(inside), _TEAMS), (end - start) / steps
     team = np.repeat(np.arange(len(inside)) % teams, [part.stop - part.start for part in inside])
     cells = team * steps + np.minimum(((times - start) / width).astype(np.int64), steps - 1)
     series = np.stack([np.bincount(cells, row - row.mean(), teams * steps).reshape(teams, steps) for row in scores])
-    cycle = find_cycle(series, FALSE_ALARMS / measures, 4 / teams**2)
-    return None if cycle is None or cycle.dying else round_period(cycle.period * width, cycle.error * width, 0)
+    counts = np.bincount(cells, minlength=teams * steps).reshape(1, teams, steps).astype(float)
+    rate, floor = FALSE_ALARMS / measures, 4 / teams**2
+    own, arrivals = find_cycle(series, rate, floor), find_cycle(counts, rate, steps / teams)
+    cycles = [own] if own and not own.dying else []
+    if arrivals and not arrivals.dying and has_period(series, arrivals.period, rate, floor):
+        cycles.append(arrivals)
+    if not cycles:
+        return None
+    longest = max(cycle.period for cycle in cycles)
+    cycle = min((cycle for cycle in cycles if cycle.period > 0.75 * longest), key=lambda cycle: cycle.error)
+    return round_period(cycle.period * width, cycle.error * width, 0)
 
 
 def _scores(values: np.ndarray) -> np.ndarray:

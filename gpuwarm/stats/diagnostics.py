@@ -4,11 +4,12 @@ Both take an array (replications, observations), and split each replication in t
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gpuwarm.stats.special import normal_quantile
+from gpuwarm.stats.special import normal_cdf
 
 MIN_OBSERVATIONS = 8
 
@@ -36,10 +37,15 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
     """Blom's scores of the mid-ranks."""
     _, inverse, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
     shares = (np.cumsum(counts) - (counts - 1) / 2 - 3 / 8) / (values.size + 1 / 4)
-    # The normal quantile is nearly straight against the logit, so a table serves, and SciPy need not be imported.
-    logits = np.linspace(-1, 1, 4001) * math.log(2 * values.size)
-    table = [normal_quantile(1 / (1 + math.exp(-logit))) for logit in logits]
-    return np.interp(np.log(shares / (1 - shares)), logits, table)[inverse].reshape(values.shape)
+    return np.interp(np.log(shares / (1 - shares)), *_normal_table())[inverse].reshape(values.shape)
+
+
+@cache
+def _normal_table() -> tuple[np.ndarray, np.ndarray]:
+    """The logit is nearly straight against the normal quantile, so a table serves, and SciPy need not be imported."""
+    scores = np.linspace(-6, 6, 1201)
+    below = normal_cdf(scores)
+    return np.log(below / below[::-1]), scores
 
 
 def _variances(scores: np.ndarray) -> tuple[float, float]:
@@ -57,6 +63,7 @@ def _effective_size(scores: np.ndarray) -> float:
     """By Geyer's (1992) initial monotone sequence: sums of neighbouring autocorrelations, while they are positive."""
     (within, total), length = _variances(scores), scores.shape[1]
     padded = 1 << (2 * length - 1).bit_length()
+    padded -= padded // 4 * (3 * padded >= 8 * length)
     spectrum = np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), padded)
     covariances = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=0))[:length] / length
     correlations = 1 - (within - covariances) / total

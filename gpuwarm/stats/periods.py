@@ -11,7 +11,7 @@ FALSE_ALARMS = 1e-3
 """About how often a search for a cycle, or for an odd sample, may find one in steady output."""
 
 _MIN_LENGTH = 16
-_MAX_LINES, _OVERSAMPLING = 12, 8
+_MAX_LINES, _OVERSAMPLING, _HARMONICS = 12, 8, 3
 _PROMINENCE = 5
 """A line is this many times the spectrum around it. A trend or a step raises all low frequencies alike."""
 _DYING = 0.6
@@ -74,7 +74,8 @@ def find_cycle(series: np.ndarray, false_alarms: float, floor: float = 0.0) -> C
     while len(lines) < _MAX_LINES:
         power = np.abs(np.fft.rfft(residual, 2 * length)) ** 2  # Twice as fine, for lines between two frequencies.
         coarse = np.minimum(np.arange(1, power.shape[1] + 1) // 2, noise.shape[1] - 1)
-        around = _background(power[:, ::2] + 1e-300)[0]
+        # What a trend leaves can all lie between the whole frequencies, so both kinds make the background.
+        around = _background(np.add.reduceat(power, np.arange(0, power.shape[1], 2), axis=1) / 2 + 1e-300)[0]
         stands = power > np.maximum(noise * critical, _PROMINENCE * around)[:, coarse]
         stands[:, : 2 * MIN_CYCLES] = False
         if not stands.any():
@@ -89,6 +90,18 @@ def find_cycle(series: np.ndarray, false_alarms: float, floor: float = 0.0) -> C
     return _fundamental(lines, length) if lines else None
 
 
+def has_period(series: np.ndarray, period: float, false_alarms: float, floor: float = 0.0) -> bool:
+    """Whether an array like `find_cycle`'s has a line at one of the first harmonics of a period that is known."""
+    mean, length = series.mean(axis=1), series.shape[2]
+    mean = mean - mean.mean(axis=1, keepdims=True)
+    frequencies = np.arange(1, _HARMONICS + 1) * length / period
+    frequencies = frequencies[frequencies < length // 2]
+    power = np.abs(mean @ np.exp(-2j * np.pi / length * np.outer(np.arange(length), frequencies))) ** 2
+    noise, degrees = (each[..., frequencies.round().astype(int)] for each in _background(_power(mean)))
+    critical = degrees * np.expm1(math.log(len(mean) * _HARMONICS / false_alarms) / degrees)
+    return bool((power > np.maximum(noise, floor) * critical).any())
+
+
 def round_period(period: float, error: float, step: float = 1.0) -> float:
     """The simplest period within the error: whole weeks, days or hours, whole steps, or the fewest digits.
 
@@ -96,7 +109,7 @@ def round_period(period: float, error: float, step: float = 1.0) -> float:
     """
     decimals = 10.0 ** np.arange(math.floor(math.log10(period)), -12, -1)
     coarse = [unit for unit in (*_CALENDAR_UNITS, *decimals) if unit > max(10 * error, step)]
-    for unit in (*coarse, step, *decimals[decimals < 20 * error]):
+    for unit in (*coarse, *([step] if step else []), *decimals[decimals < 20 * error]):
         rounded = round(period / unit) * unit
         if rounded and abs(rounded - period) <= error:
             return float(f"{rounded:.12g}")

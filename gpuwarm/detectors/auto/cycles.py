@@ -16,8 +16,6 @@ from gpuwarm.detectors.auto.verdict import judge_wave
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.data import DataSource
 
-_NO_CYCLE = "--period auto found no cycle, so the output was judged without one"
-
 
 def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | None) -> list[Finding]:
     """Each slot's verdict. Without a period, a cycle denies a steady state."""
@@ -31,7 +29,7 @@ def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | N
     for slot, finding in zip(others.tolist(), judge_wave(replay, others), strict=True):
         findings[slot] = _name_cycle(finding, replay.job, None)
         if period and not finding.cycle:
-            finding.warnings.append(_NO_CYCLE)
+            finding.warnings.append(periodic.NO_CYCLE)
     return [findings[slot] for slot in slots.tolist()]
 
 
@@ -44,7 +42,7 @@ def _entities(replay: Replay, slot: int) -> Records | None:
     if records is None or records.kind != "tally" or min(map(len, records.times)) < n:
         return None
     times = np.array([run[:n] for run in records.times], float)
-    return Records("tally", times, np.array([run[:n] for run in records.values]), times[:, -1])
+    return Records("tally", list(times), [run[:n] for run in records.values], times[:, -1])
 
 
 def _in_observations(replay: Replay, slot: int, given: float | str | None) -> Finding | None:

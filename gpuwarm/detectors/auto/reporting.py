@@ -7,8 +7,11 @@ from gpuwarm.core.statuses import TOO_SHORT
 from gpuwarm.detectors.auto.search import Outcome
 from gpuwarm.stats.diagnostics import diagnose
 
-_MAX_VALUES = 1 << 20
+_MAX_VALUES = 1 << 18
 """The diagnostics sort the values twice, so they look at no more than about this many."""
+_PER_MEMORY = 8
+"""Thinning to this many values in an autocorrelation time changes the effective sample size by under 1%."""
+_MIN_REPLICATIONS = 4
 
 
 def details(outcome: Outcome) -> dict[str, Any]:
@@ -28,20 +31,20 @@ def details(outcome: Outcome) -> dict[str, Any]:
 
 
 def _diagnostics(outcome: Outcome) -> dict[str, Any]:
-    """Of what is kept. With too many values, those of the first replications stand for all."""
-    replay, cut = outcome.replay, outcome.finding.cut
-    values = outcome.finding.ranks
-    kept = replay.length - cut
-    replications = min(max(_MAX_VALUES // kept, 4), replay.replications)
-    first = max(cut, replay.length - 4 * _MAX_VALUES // replications)
-    if values is None:
-        values = replay.values(outcome.slot, first, replications=replications)
+    """Of what is kept. Too many values are thinned, then taken from the first replications, then from the end."""
+    replay, finding = outcome.replay, outcome.finding
+    kept, memory = replay.length - finding.cut, finding.details.get("autocorrelation_time", 1)
+    stride = max(min(math.ceil(kept * replay.replications / _MAX_VALUES), int(memory / _PER_MEMORY)), 1)
+    replications = min(max(_MAX_VALUES * stride // kept, _MIN_REPLICATIONS), replay.replications)
+    first = max(finding.cut, replay.length - _MAX_VALUES * stride // replications)
+    if finding.ranks is None:
+        values = replay.values(outcome.slot, first, stride, replications)
     else:
-        values = values[:replications, first:]
+        values = finding.ranks[:replications, first::stride]
     found = diagnose(values)
     if found is None:
         return {"effective_sample_size": None, "r_hat": None}
-    size = found.effective_sample_size * kept * replay.replications / values.size
+    size = found.effective_sample_size * kept * replay.replications / (stride * values.size)
     return {"effective_sample_size": round(size, 1), "r_hat": round(found.r_hat, 4)}
 
 

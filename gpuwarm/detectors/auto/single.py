@@ -183,7 +183,8 @@ def _accept(rest: _Rest, tail: Decay) -> Finding:
             "the level may have a slow tail that outlasts the cut, and would bias a mean; "
             "one run cannot settle that, so run longer or add replications"
         )
-    return Finding(FOUND, summary, cut, details={"resolution": round(rest.resolution, 4)}, warnings=warnings)
+    details = {"resolution": round(rest.resolution, 4), "autocorrelation_time": round(memory, 1)}
+    return Finding(FOUND, summary, cut, details=details, warnings=warnings)
 
 
 def _noiseless(values: np.ndarray) -> Finding | None:

@@ -7,7 +7,8 @@ replications. docs/tolerance.md gives the reasoning.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,8 +17,11 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
+from gpuwarm.detectors import periodic
+from gpuwarm.detectors.auto import Auto
 from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.tolerance.envelopes import Envelopes, extend
+from gpuwarm.detectors.tolerance.phases import PhaseGrids
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
 from gpuwarm.sources.model import ModelSource
@@ -46,6 +50,14 @@ _MAX_IN_WAVE = 64
 """Summaries are on the host, whose memory a GPU's budget says nothing about."""
 _COSTLY = 0.02
 """From this tolerance down, coupling takes a tenth of the time or less on a queue."""
+_AMPLE_CYCLES = 20
+"""With so many cycles, each phase's reference adds no more variance than `_MARGIN` allows for."""
+_GIVE_UP_WITH_CYCLES = 32_768
+"""With a period every sample's order statistics are kept, so a growing run is given up sooner."""
+_MAX_REPEAT = 12
+"""The most cycles that may pass before the observations fall on the same phases again."""
+_PILOT = 64
+"""The replications in which `auto` looks for a period."""
 
 
 def _noise(length: int, chance: float) -> float:
@@ -69,6 +81,7 @@ class Tolerance(Detector):
     needs_margin = True
 
     tolerance: float = option(0.05, "The distance from the steady state that may remain, at 95% confidence.")
+    period: float | str | None = periodic.period_option()
 
     def __post_init__(self) -> None:
         hint = "it is a Kolmogorov distance, such as 0.05"
@@ -78,7 +91,7 @@ class Tolerance(Detector):
                 f"tolerance {value:g} would need more than {int((_RESOLUTION / MIN_TOLERANCE) ** 2):,} "
                 f"replications; use at least {MIN_TOLERANCE}, or --method coupling on a model"
             )
-        checks.set_fields(self, tolerance=value)
+        checks.set_fields(self, tolerance=value, period=periodic.checked_period(self.period))
 
     def default_replications(self) -> int:
         return -(-self._replications(_RESOLUTION) // 64) * 64  # Whole SIMD vectors and warps.
@@ -86,17 +99,34 @@ class Tolerance(Detector):
     def _replications(self, resolution: float) -> int:
         return math.ceil((resolution / self.tolerance) ** 2)
 
-    def _threshold(self, replications: int) -> float:
+    def _threshold(self, replications: float) -> float:
         return min((1 - _GRID) * self.tolerance - _MARGIN / math.sqrt(replications), _MAX_THRESHOLD * self.tolerance)
 
     def run(self, job: Job) -> Verdicts:
-        job = job.comparable()
-        p = job.source.replications
+        period = Auto("auto").run(_pilot(job)).period if isinstance(self.period, str) else self.period
+        verdicts = self._judge(job.comparable(), period)
+        if period is None and self.period:
+            verdicts.warnings.append(periodic.NO_CYCLE)
+        elif period is None and len(job.experiments) == 1 and verdicts.status[0] == NO_STEADY_STATE:
+            pilot = replace(_pilot(job), observations=int(verdicts.observations[0]))
+            if "cycle" in (seen := Auto().run(pilot).details):
+                verdicts.details |= {"summary": seen["summary"], "cycle": seen["cycle"]}
+        can_couple = isinstance(job.source, ModelSource) and job.source.kernel.homogeneous_from is not None
+        if can_couple and self.tolerance <= _COSTLY:
+            verdicts.warnings.append("--method coupling gives the same bound, on most models in a fraction of the time")
+        return verdicts
+
+    def _judge(self, job: Job, period: float | None) -> Verdicts:
+        p, steps = job.source.replications, _whole_steps(job, period) if period else 0
         # Fine tolerances and costly models give up sooner, so that an unstable one ends in seconds.
-        limit = job.limit(min(max(int(4e9 / (p * (job.source.cost + 2))), 16_384), GIVE_UP))
-        first = limit if job.source.is_recorded or job.observations else min(FIRST_HORIZON, limit)
+        affordable = min(
+            max(int(4e9 / (p * (job.source.cost + 2))), 16_384), _GIVE_UP_WITH_CYCLES if steps else GIVE_UP
+        )
+        first, shortest = max(FIRST_HORIZON, _AMPLE_CYCLES * steps), max(SHORTEST, periodic.MIN_CYCLES * steps)
+        limit = job.limit(max(affordable, first))
+        first = limit if job.source.is_recorded or job.observations else min(first, limit)
         verdicts = Verdicts.pending(job, TOO_SHORT, first)
-        resolution = min(_resolution(first), _RESOLUTION)
+        verdicts.period, resolution = period, min(_resolution(first), _RESOLUTION) * _inflation(first, steps) ** 0.5
         needed, supported = self._replications(resolution), _rounded_up(resolution / math.sqrt(p))
         verdicts.details = {
             "horizon": first,
@@ -109,23 +139,37 @@ class Tolerance(Detector):
                 f"{p:,} replication{'s support' if p > 1 else ' supports'} {offer}, and {self.tolerance:g} needs "
                 f"{needed:,}; give more replications, or use --method auto"
             )
-        elif first < SHORTEST:
-            verdicts.warnings.append(f"tolerance needs at least {SHORTEST} observations, got {first}; run longer")
+        elif first < shortest:
+            verdicts.warnings.append(f"tolerance needs at least {shortest:,} observations, got {first:,}; run longer")
+        elif steps:
+            for wave in waves(job, 1):
+                self._double_until_stable(job, verdicts, int(wave.positions[0]), steps, first, limit)
         else:
-            points, width = math.ceil(1 / (_GRID * self.tolerance)), np.dtype(job.source.dtype).itemsize
-            room = job.memory // (2 * width * Envelopes.size(p, points, limit))
+            room = job.memory // (2 * np.dtype(job.source.dtype).itemsize * Envelopes.size(p, self._points, limit))
             for wave in waves(job, min(job.backend.lanes // p, room, _MAX_IN_WAVE)):
-                self._extend_until_stable(job, verdicts, wave.positions, points, first, limit)
-        can_couple = isinstance(job.source, ModelSource) and job.source.kernel.homogeneous_from is not None
-        if can_couple and self.tolerance <= _COSTLY:
-            verdicts.warnings.append("--method coupling gives the same bound, on most models in a fraction of the time")
+                self._extend_until_stable(job, verdicts, wave.positions, first, limit)
         return verdicts
 
+    @property
+    def _points(self) -> int:
+        return math.ceil(1 / (_GRID * self.tolerance))
+
+    def _double_until_stable(
+        self, job: Job, verdicts: Verdicts, position: int, steps: int, horizon: int, limit: int
+    ) -> None:
+        """With a period, the samples that are probed depend on the horizon, so each horizon starts afresh."""
+        p, chunk = job.source.replications, min(job.memory // 32, 32 * job.backend.lanes)
+        while True:
+            summary = PhaseGrids(job.start(np.array([position])), p, self._points, horizon, steps, chunk)
+            if self._look(job, verdicts, position, summary, horizon == limit, _inflation(horizon, steps)):
+                return
+            horizon = min(2 * horizon, limit)
+
     def _extend_until_stable(
-        self, job: Job, verdicts: Verdicts, positions: np.ndarray, points: int, horizon: int, limit: int
+        self, job: Job, verdicts: Verdicts, positions: np.ndarray, horizon: int, limit: int
     ) -> None:
         runs, active = job.start(positions), np.arange(positions.size, dtype=np.int32)
-        summaries = [Envelopes(job.backend, job.source.replications, points) for _ in positions]
+        summaries = [Envelopes(job.backend, job.source.replications, self._points) for _ in positions]
         chunk = min(job.memory // 32, 32 * job.backend.lanes)
         while active.size:
             extend(runs, active, [summaries[slot] for slot in active], horizon, chunk)
@@ -135,10 +179,18 @@ class Tolerance(Detector):
                 job.progress(horizon / limit)
             horizon = min(horizon + (1 << horizon.bit_length()) // 4, limit)
 
-    def _look(self, job: Job, verdicts: Verdicts, position: int, summary: Envelopes, last: bool) -> bool:
+    def _look(
+        self,
+        job: Job,
+        verdicts: Verdicts,
+        position: int,
+        summary: Envelopes | PhaseGrids,
+        last: bool,
+        inflation: float = 1,
+    ) -> bool:
         """Whether the experiment ends at this horizon. If so, its verdict is recorded."""
         p, horizon, reference = summary.replications, summary.length, summary.reference()
-        threshold = self._threshold(p)
+        threshold, noise = self._threshold(p / inflation), _noise(horizon, 1e-3) / (p / inflation) ** 0.5
         cut = summary.last_beyond(reference, threshold)
         settled = cut * (_LAST_RATIO if last else _RATIO) <= horizon
         if not (settled or last):
@@ -153,10 +205,9 @@ class Tolerance(Detector):
         verdicts.observations[position] = horizon
         if settled and not drifting:
             verdicts.found(position, cut, horizon)
-            basis = (
-                f"from there on every observation is within {self.tolerance:g} of the steady state, at 95% confidence"
-            )
-        elif drifting or 2 * summary.last_beyond(reference, max(threshold, _noise(horizon, 1e-3) / p**0.5)) > horizon:
+            target = "the steady state at its phase" if verdicts.period else "the steady state"
+            basis = f"from there on every observation is within {self.tolerance:g} of {target}, at 95% confidence"
+        elif drifting or 2 * summary.last_beyond(reference, max(threshold, noise)) > horizon:
             verdicts.status[position] = NO_STEADY_STATE
             basis = "the distribution still changes in the later half"
         else:
@@ -181,6 +232,34 @@ class Tolerance(Detector):
         needed = self._replications(_resolution(horizon))
         more = f", with {needed:,} replications or more" if needed > job.source.replications else ""
         return f"{horizon:,} observations are too few to show that their later half is steady; {longer}{more}"
+
+
+def _pilot(job: Job) -> Job:
+    source = job.source.resized(min(job.source.replications, _PILOT))
+    return replace(job, source=source, experiments=job.experiments[:1], curve=False, progress=lambda _: None)
+
+
+def _whole_steps(job: Job, period: float) -> int:
+    """The observations after which the phases repeat. The bound is only exact for samples of one and the same phase."""
+    source = job.source
+    if source.interval is None and source.time(0) is not None:
+        raise InputError(
+            "tolerance compares phases at equal times, and these rows are entities with times of their own; "
+            f"give an --interval that divides {period:g}"
+        )
+    steps = periodic.Clock(source.interval).steps(period)
+    ratio = Fraction(steps).limit_denominator(_MAX_REPEAT)
+    if not math.isclose(ratio, steps, rel_tol=1e-6):
+        raise InputError(
+            f"tolerance needs a whole number of observations in a cycle, and {period:g} spans {steps:.6g}; "
+            "give an --interval that divides it, or use --method auto"
+        )
+    return ratio.numerator
+
+
+def _inflation(horizon: int, steps: int) -> float:
+    """The factor on the variance of a distance, beyond the usual, when a phase's reference has few cycles."""
+    return max((1 + 1 / max(horizon // steps // 2, 1)) / (1 + 2 / _AMPLE_CYCLES), 1) if steps else 1
 
 
 def _rounded_up(value: float) -> float:

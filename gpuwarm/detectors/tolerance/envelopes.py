@@ -16,15 +16,43 @@ from gpuwarm.sources.base import Runs
 
 _STRETCH = 1024
 """The samples summarised at a time, and the number of blocks for each doubling of the run."""
-_PROBES = 128
+PROBES = 128
 """The samples kept whole for each doubling of the run."""
-_PROBED_REPLICATIONS = 8192
+PROBED_REPLICATIONS = 8192
 _DRIFT_LEVELS = (0.15, 0.5, 0.85)
 
 
 def _spacing(index: int, per_doubling: int) -> int:
     """The power of two that cuts the doubling around this index into so many parts."""
     return max((1 << index.bit_length()) // (2 * per_doubling), 1)
+
+
+def grid_ranks(replications: int, points: int) -> np.ndarray:
+    """The ranks of about so many evenly spaced order statistics."""
+    points = min(points, replications)
+    return (2 * np.arange(points) + 1) * replications // (2 * points)
+
+
+def grid_distances(
+    lows: np.ndarray, highs: np.ndarray, ranks: np.ndarray, replications: int, reference: np.ndarray
+) -> np.ndarray:
+    """The greatest distance from the reference of a sample whose order statistics lie within each row's bounds."""
+    shares = ranks / replications
+    above = shares + 1 / replications - np.searchsorted(reference, lows, "right") / reference.size
+    below = np.searchsorted(reference, highs, "left") / reference.size - shares
+    return np.maximum(above, below).max(axis=1).clip(0)
+
+
+def drift_points(reference: np.ndarray) -> list[float]:
+    """Where a drift is looked for. Nothing lies above the greatest value, so a point on it would be blind."""
+    highest = max(int(np.searchsorted(reference, reference[-1])) - 1, 0)
+    return [reference[min(int(level * reference.size), highest)] for level in _DRIFT_LEVELS]
+
+
+def changes(second: np.ndarray, third: np.ndarray, fourth: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """`Envelopes.drifts`, from the shares (points, replications) in three quarters of the run."""
+    for change in (fourth - third, (third + fourth) / 2 - second):
+        yield np.abs(change.mean(axis=1)), change.std(axis=1, ddof=1) / math.sqrt(change.shape[1])
 
 
 class Blocks(NamedTuple):
@@ -51,8 +79,7 @@ class Envelopes:
 
     def __init__(self, backend: Backend, replications: int, points: int) -> None:
         self.backend, self.replications = backend, replications
-        points = min(points, replications)
-        self.ranks = (2 * np.arange(points) + 1) * replications // (2 * points)
+        self.ranks = grid_ranks(replications, points)
         self.length = 0
         self._blocks: list[Blocks] = []
         self._probes: list[Probe] = []
@@ -61,7 +88,7 @@ class Envelopes:
     def size(replications: int, points: int, length: int) -> int:
         """About how many values are held at this length."""
         doublings = math.log2(max(length / _STRETCH, 2))
-        return int((2 * doublings + 1) * _STRETCH * points) + 4 * _PROBES * min(replications, _PROBED_REPLICATIONS)
+        return int((2 * doublings + 1) * _STRETCH * points) + 4 * PROBES * min(replications, PROBED_REPLICATIONS)
 
     def add(self, grids: np.ndarray, whole: dict[int, Array]) -> None:
         """Take in a stretch: the order statistics of each sample, and by index those that are kept whole."""
@@ -94,11 +121,7 @@ class Envelopes:
 
     def distances(self, reference: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each block's last observation number, and the greatest distance from the reference within it."""
-        shares, distances = self.ranks / self.replications, []
-        for _, lows, highs in self._blocks:
-            above = shares + 1 / self.replications - np.searchsorted(reference, lows, "right") / reference.size
-            below = np.searchsorted(reference, highs, "left") / reference.size - shares
-            distances.append(np.maximum(above, below).max(axis=1).clip(0))
+        distances = [grid_distances(*blocks[1:], self.ranks, self.replications, reference) for blocks in self._blocks]
         return np.concatenate([blocks.ends for blocks in self._blocks]), np.concatenate(distances)
 
     def drifts(self, reference: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -107,12 +130,8 @@ class Envelopes:
 
         Each replication is compared with itself, so the errors hold under any autocorrelation.
         """
-        # Nothing lies above the greatest value, so a point on it would be blind.
-        highest = max(int(np.searchsorted(reference, reference[-1])) - 1, 0)
-        points = [reference[min(int(level * reference.size), highest)] for level in _DRIFT_LEVELS]
-        second, third, fourth = (self._shares(quarter, points) for quarter in (1, 2, 3))
-        for change in (fourth - third, (third + fourth) / 2 - second):
-            yield np.abs(change.mean(axis=1)), change.std(axis=1, ddof=1) / math.sqrt(change.shape[1])
+        points = drift_points(reference)
+        return changes(*(self._shares(quarter, points) for quarter in (1, 2, 3)))
 
     def _shares(self, quarter: int, points: list[float]) -> np.ndarray:
         """How often each replication is at or below each point in a quarter of the run."""
@@ -132,12 +151,12 @@ def extend(runs: Runs, active: np.ndarray, summaries: list[Envelopes], length: i
     ranks = backend.upload(first.ranks)
     while (start := first.length) < length:
         stop = min(start - start % _STRETCH + _STRETCH, length)
-        kept = [index for index in range(max(start, length // 4), stop) if index % _spacing(index, _PROBES) == 0]
+        kept = [index for index in range(max(start, length // 4), stop) if index % _spacing(index, PROBES) == 0]
         whole, grids = {}, []
         for position, samples in chunks(runs, active, stop, steps):
             for index in kept:
                 if position <= index < position + steps:
-                    whole[index] = samples[:, index - position, :_PROBED_REPLICATIONS].copy()
+                    whole[index] = samples[:, index - position, :PROBED_REPLICATIONS].copy()
             backend.sort(samples)
             grids.append(backend.download(backend.xp.take(samples, ranks, axis=2)))
         for slot, summary in enumerate(summaries):
