@@ -69,7 +69,7 @@ def test_no_odd_sample_escapes(index):
 def test_no_steady_state(model):
     result = detect(model, 0.1, max_observations=4000)
     assert (result.status, result.truncation_point, result.details["horizon"]) == ("no_steady_state", None, 4000)
-    assert "--max-observations" in result.warnings[0]
+    assert "max_observations" in result.warnings[0]
 
 
 def test_a_coarse_tolerance_does_not_pass_a_null_recurrent_queue():
