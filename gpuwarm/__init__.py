@@ -13,6 +13,7 @@ _HOMES = {
     "api.detect": ["detect"],
     "api.estimate": ["estimate"],
     "api.exact": ["exact"],
+    "api.jit": ["jit", "while_loop"],
     "api.model": ["model"],
     "api.simulate": ["simulate"],
     "api.study": ["study"],
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
     from gpuwarm.api.detect import detect as detect
     from gpuwarm.api.estimate import estimate as estimate
     from gpuwarm.api.exact import exact as exact
+    from gpuwarm.api.jit import jit as jit
+    from gpuwarm.api.jit import while_loop as while_loop
     from gpuwarm.api.model import model as model
     from gpuwarm.api.simulate import simulate as simulate
     from gpuwarm.api.study import study as study

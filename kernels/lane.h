@@ -15,6 +15,7 @@ struct Format<float> {
     using Bits = u32;
     static constexpr int mantissa = 23, bias = 127;
     static constexpr Bits sqrt_half = 0x3f3504f3u;
+    static constexpr float smallest = 0x1p-126f, largest = 0x1.fffffep127f;  // among normal numbers
 };
 
 template <>
@@ -22,6 +23,7 @@ struct Format<double> {
     using Bits = u64;
     static constexpr int mantissa = 52, bias = 1023;
     static constexpr Bits sqrt_half = 0x3fe6a09e667f3bcdull;
+    static constexpr double smallest = 0x1p-1022, largest = 0x1.fffffffffffffp1023;
 };
 
 template <class T>
@@ -39,7 +41,7 @@ struct ScalarLane {
     static GW_FN Bits lower(Pair pair) { return u32(pair); }
     static GW_FN Real convert(Bits as_signed) { return Real(i32(as_signed)); }
     static GW_FN Real now(Real x) { return x; }
-    static GW_FN bool any_positive(Real x) { return x > 0; }
+    static GW_FN Real gather(const T* table, Real index) { return table[i32(index)]; }
 
     // The halves of (factor * word) ^ keys.
     static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
@@ -51,6 +53,14 @@ struct ScalarLane {
     // factor * word, with `other` mixed into its upper half.
     static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
         return (u64(factor) * word) ^ (u64(other) << 32);
+    }
+
+    static GW_FN Real round_down(Real x) {
+#if defined(__CUDA_ARCH__)
+        return floor(x);
+#else
+        return T(__builtin_floor(x));
+#endif
     }
 
     static GW_FN Real root(Real x) {

@@ -1,4 +1,5 @@
-// What a model's header works with. models/NAME.h defines `struct NAME` in the namespace `models`, with
+// What a model's C++ works with. That is a header in models/, or is emitted from a traced program.
+// It defines a struct in the namespace `models`, with
 //
 //     template <class L> static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]);
 //
@@ -19,6 +20,8 @@ struct Block {
     i64 stride;
     Draws<L> draws;
     u32 index;                // the block holds steps 4 * index to 4 * index + 3, counted from 0
+    u64* fault = nullptr;     // where a traced program reports what goes wrong: see program.h
+    u32 lane = 0;             // and the number by which it names this replication
 
     GW_FN typename L::Real& state(i64 i) const { return cells[i * stride]; }
 };

@@ -4,9 +4,11 @@
 #if defined(__CUDACC__)
 #define GW_FN __device__ __forceinline__
 #define GW_UNROLL _Pragma("unroll")
+#define GW_KEEP_LOOP _Pragma("unroll 1")
 #else
 #define GW_FN inline __attribute__((always_inline))
 #define GW_UNROLL _Pragma("GCC unroll 16")
+#define GW_KEEP_LOOP _Pragma("GCC unroll 1")
 #endif
 
 // The native back end compiles these headers once for each SIMD level, each time in a namespace of its

@@ -1,6 +1,6 @@
 // From random bits to variates, with + - * / and sqrt only, in a fixed order. Those are correctly rounded
 // on every device, so with contraction off all back ends give the same bits.
-// gpuwarm/backends/numpy/variates.py mirrors this file, and says where the coefficients come from.
+// gpuwarm/compiler/variates.py mirrors this file, and says where the coefficients come from.
 #pragma once
 
 #include "philox.h"
@@ -127,6 +127,17 @@ struct Draws {
     GW_FN void exponentials(u32 block, u32 substream, Real (&out)[n]) const {
         scaled_uniforms(block, substream, out);
         minus_log<L, scale>(out);
+    }
+
+    // Sums of so many exponential variates, from every other substream.
+    GW_FN void erlangs(u32 block, u32 substream, u32 terms, Real (&out)[4]) const {
+        constexpr int n = 4;
+        GW_EACH out[i] = L::broadcast(0);
+        for (u32 term = 0; term < terms; ++term) {
+            Real drawn[n];
+            exponentials(block, substream + 2 * term, drawn);
+            GW_EACH out[i] = out[i] + drawn[i];
+        }
     }
 
     // Box and Muller's transform.

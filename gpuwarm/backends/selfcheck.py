@@ -8,18 +8,21 @@ import numpy as np
 from gpuwarm.backends.numpy import NumpyBackend
 from gpuwarm.backends.protocol import Backend, Store, Sums
 from gpuwarm.backends.streams import Streams
+from gpuwarm.compiler.graph import Graph
 from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.lowering import lower
 from gpuwarm.stats.twosample import Test
 
 _SEED = 0x9E3779B97F4A7C15
 _SLOTS, _STEPS, _P, _EVERY = 2, 32, 100, 4
 
-# The scale and the shift would show a compiler that fused them.
-_DRIFT = Kernel(
-    "gaussian",
-    lambda chunk: chunk.normals(0) * chunk.schedule[:, 1:] + chunk.schedule[:, :1],
-    schedule=lambda times: np.stack([3 / times, 1.1 + 0 * times], axis=1),
-)
+
+def _drift(dtype: Any) -> Kernel:
+    """The scale and the shift would show a compiler that fused them."""
+    graph = Graph(dtype, None)
+    mean, spread = graph.scheduled(2)
+    program = lower(graph, graph.draw("normal") * spread + mean, 0, ())
+    return Kernel.of(program, schedule=lambda times: np.stack([3 / times, 1.1 + 0 * times], axis=1))
 
 
 def mismatch(backend: Backend) -> str | None:
@@ -35,9 +38,8 @@ def mismatch(backend: Backend) -> str | None:
 
 def _results(backend: Backend, dtype: Any) -> Iterator[tuple[str, np.ndarray]]:
     up, down = backend.upload, backend.download
-    experiments, active = up(np.array([7, 2**32 - 1], np.uint32)), up(np.arange(_SLOTS, dtype=np.int32))
-    parameters = np.zeros(1, dtype), np.zeros(1, np.uint32), np.zeros((_SLOTS, 1, _P), dtype)
-    streams = Streams(_DRIFT, _SEED, experiments, *map(up, parameters))
+    streams = Streams.start(backend, _drift(dtype), _SEED, [7, 2**32 - 1], _P, dtype)
+    experiments, active = streams.experiments, up(np.arange(_SLOTS, dtype=np.int32))
     values = backend.simulate(streams, active, 0, _STEPS)
     yield "observations", down(values)
 

@@ -5,7 +5,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.kernel import BLOCK, Kernel
+from gpuwarm.compiler.program import NO_FAULT, unpack_fault
+from gpuwarm.compiler.variates import start_key
+from gpuwarm.core.errors import InputError
 
 Array: TypeAlias = Any
 
@@ -23,6 +26,39 @@ class Streams:
     """The kernel's parameters, in the state's precision and as uint32. Never empty."""
     state: Array
     """(slots, cells, replications), with at least one cell."""
+    fault: Array | None = None
+    """uint64 (1,), if the kernel has faults: the earliest so far, as `pack_fault` gives it. See `check`."""
+
+    @classmethod
+    def start(
+        cls, backend: Any, kernel: Kernel, seed: int, experiments: Any, replications: int, dtype: Any
+    ) -> "Streams":
+        with np.errstate(over="ignore"):
+            cells, reals = np.array(kernel.state or (0,), dtype), np.array(kernel.reals or (0,), dtype)
+        arrays = np.asarray(experiments, np.uint32), reals, np.array(kernel.integers or (0,), np.uint32)
+        if kernel.start:
+            first = cls.start(backend, kernel.start, start_key(seed), experiments, replications, dtype)
+            backend.simulate(first, backend.upload(np.arange(len(experiments), dtype=np.int32)), 0, BLOCK)
+            first.check(backend, seed)
+            state = first.state
+        else:
+            state = backend.upload(np.tile(cells[:, None], (len(experiments), 1, replications)))
+        fault = backend.upload(np.array([NO_FAULT], np.uint64)) if kernel.faults else None
+        return cls(kernel, seed, *map(backend.upload, arrays), state, fault)
+
+    def check(self, backend: Any, started_from: int | None = None) -> None:
+        """Raise the earliest fault, if there is one. Whoever advances the streams calls this before using the results.
+
+        `started_from` is the run's seed, if these streams only draw its initial state.
+        """
+        if self.fault is None or (word := int(backend.download(self.fault)[0])) == NO_FAULT:
+            return
+        step, lane, fault = unpack_fault(word)
+        slot, replication = divmod(lane, self.state.shape[2])
+        line, problem = self.kernel.faults[fault - 1]
+        when, seed = (f"at step {step + 1:,}", self.seed) if started_from is None else ("at the start", started_from)
+        run = f"seed {seed}, experiment {backend.download(self.experiments)[slot]}"
+        raise InputError(f"{line}: {when} of replication {replication + 1:,} ({run}), {problem}")
 
     def schedule(self, start: int, steps: int) -> np.ndarray:
         """The kernel's schedule for these steps as (steps, columns); one column of zeros if it has none."""

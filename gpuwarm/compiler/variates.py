@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.compiler.kernel import BLOCK
+BLOCK = 4
+"""One call of the generator serves this many steps, so a model advances by multiples of it."""
 
 # fmt: off
 _LOG = {
@@ -91,44 +92,57 @@ def circle(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return c * c - s * s, (s + s) * c
 
 
-@dataclass(frozen=True)
-class Chunk:
-    """What a model's NumPy reference works with: some steps of some lanes, each lane a replication."""
+def power_of_two(k: np.ndarray) -> np.ndarray:
+    """2^k, for a whole k whose power is a normal number. The sum below has the biased exponent in its last bits."""
+    info = np.finfo(k.dtype)
+    return ((k + (2.0**info.nmant + info.maxexp - 1)).view(f"u{k.itemsize}") << info.nmant).view(k.dtype)
 
-    reals: np.ndarray
-    integers: np.ndarray
-    schedule: np.ndarray
-    """(steps, columns)."""
-    state: np.ndarray
-    """(cells, lanes), to be updated in place."""
+
+def site_key(key: int, site: int) -> int:
+    """The Philox key of one place in a loop where numbers are drawn. An outermost loop's own key is the seed."""
+    return (key + site * 0xD1342543DE82EF95) % 2**64
+
+
+def nested_key(key: int, iteration: int) -> int:
+    """The key of the loops inside one iteration of a loop."""
+    return (key * 0xAF251AF3B0F025B5 + (iteration + 1) * 0xB564EF22EC7AECE5) % 2**64
+
+
+def start_key(seed: int) -> int:
+    """The seed from which a random initial state is drawn."""
+    return site_key(seed, -(2**32))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of some lanes, each lane a replication. A (block, substream) is the address of four."""
+
     seed: int
     experiment: np.ndarray
     replication: np.ndarray
-    start: int
-    steps: int
+    dtype: np.dtype
 
-    def uniforms_at(self, blocks: np.ndarray, substream: Any) -> np.ndarray:
-        """The four uniforms at each block and substream, which broadcast to a column: (rows, 4, lanes)."""
+    def uniforms(self, blocks: np.ndarray, substream: Any) -> np.ndarray:
+        """(4 * blocks, lanes). One block may go with a column of substreams instead."""
 
         def words(substream: Any) -> list[np.ndarray]:
-            return philox(self.seed, blocks, self.replication, substream, self.experiment)
+            return philox(self.seed, blocks[:, None], self.replication, substream, self.experiment)
 
-        if self.state.itemsize == 4:
-            return uniform32(np.stack(words(substream), axis=1))
+        if self.dtype.itemsize == 4:
+            return uniform32(np.stack(words(substream), axis=1)).reshape(-1, self.replication.size)
         both = np.stack(words(2 * substream) + words(2 * substream + 1), axis=1)
-        return uniform64(both[:, 0::2], both[:, 1::2])
+        return uniform64(both[:, 0::2], both[:, 1::2]).reshape(-1, self.replication.size)
 
-    def uniforms(self, substream: int) -> np.ndarray:
-        """A uniform for each step and lane."""
-        blocks = np.arange(self.start // BLOCK, (self.start + self.steps) // BLOCK)
-        return self.uniforms_at(blocks[:, None], substream).reshape(self.steps, -1)
+    def exponentials(self, blocks: np.ndarray, substream: int, terms: int = 1) -> np.ndarray:
+        """Sums of so many exponential variates, from every other substream."""
+        total = minus_log(self.uniforms(blocks, substream))
+        for term in range(1, terms):
+            total += minus_log(self.uniforms(blocks, substream + 2 * term))
+        return total
 
-    def exponentials(self, substream: int) -> np.ndarray:
-        return minus_log(self.uniforms(substream))
-
-    def normals(self, substream: int) -> np.ndarray:
+    def normals(self, blocks: np.ndarray, substream: int) -> np.ndarray:
         """Box and Muller's transform, on pairs of steps."""
-        values = self.uniforms(substream)
+        values = self.uniforms(blocks, substream)
         radius = np.sqrt(2 * minus_log(values[0::2]))
         cosine, sine = circle(values[1::2])
         values[0::2], values[1::2] = radius * cosine, radius * sine

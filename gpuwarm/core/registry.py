@@ -15,6 +15,6 @@ def discover(package: str, base: type) -> dict[str, Any]:
     for entry in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."):
         values = vars(importlib.import_module(entry.name)).values()
         kinds = [value for value in values if isinstance(value, type) and issubclass(value, base)]
-        named = {vars(kind)["name"]: kind for kind in kinds if "name" in vars(kind)}
+        named = {vars(kind)["name"]: kind for kind in kinds if isinstance(vars(kind).get("name"), str)}
         found |= discover(entry.name, base) if entry.ispkg and not named else named
     return dict(sorted(found.items()))

@@ -48,7 +48,7 @@ class PagedHistory(History):
                 steps = min(self._span(length), whole_pages)
                 self._grow_table(length, steps)
                 backend.search(runs.streams, state, self.rule, length, steps)
-                runs.position += steps
+                runs.advanced(steps)
             else:  # The host draws the samples, so it has to know which slots are running.
                 active = self._active_in_order()
                 work = self.replications * self.job.source.cost

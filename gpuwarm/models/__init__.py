@@ -1,4 +1,4 @@
-"""The built-in models. Each has a Python file here and a header in kernels/models."""
+"""The built-in models. Each is a class with `init` and `step`, and is found by its `name`."""
 
 from collections.abc import Mapping
 from dataclasses import fields
@@ -6,10 +6,11 @@ from functools import cache
 from typing import Any
 
 from gpuwarm.core import checks
-from gpuwarm.core.errors import unknown
+from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.options import RunOptions
 from gpuwarm.core.registry import discover
 from gpuwarm.models.base import Model
+from gpuwarm.models.compiled import Compiled, is_jit
 
 
 @cache
@@ -40,4 +41,8 @@ def is_model(source: Any) -> bool:
 def as_model(source: Any, parameters: Mapping[str, Any] | None = None) -> Model:
     """A model or a model's name, with these parameters changed."""
     changed = RunOptions(set=parameters or None).parameters  # type: ignore[arg-type]
+    if is_jit(source):
+        raise InputError("this is for the built-in models; give your own to detect, study or estimate")
+    if isinstance(source, Compiled):
+        return source
     return model(source.name, **{**source.parameters, **changed}) if is_model(source) else model(source, **changed)

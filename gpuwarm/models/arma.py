@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.variates import Chunk
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MAX_OBSERVATIONS
@@ -45,12 +45,27 @@ class ARMA(Model):
                 f"start has {len(self.start)} values but ar has {len(self.ar)}; give one value, or one for each lag"
             )
 
-    def _kernel(self) -> Kernel:
-        weights = list(zip_longest(self.ar, self.ma, fillvalue=0.0)) or [(0.0, 0.0)]
-        newest_first = self.start[::-1] * len(self.ar)
-        state = [math.fsum(a * y for a, y in zip(self.ar[j:], newest_first, strict=False)) for j in range(len(weights))]
-        reals = self.constant, *(weight for pair in weights for weight in pair)
-        return Kernel("arma", _values, reals, (len(weights),), tuple(state), cost=1 + len(weights) / 10)
+    def _weights(self) -> list[tuple[float, float]]:
+        return list(zip_longest(self.ar, self.ma, fillvalue=0.0)) or [(0.0, 0.0)]
+
+    def _first_state(self) -> tuple[float, ...]:
+        newest_first, lags = self.start[::-1] * len(self.ar), range(len(self._weights()))
+        return tuple(math.fsum(a * y for a, y in zip(self.ar[j:], newest_first, strict=False)) for j in lags)
+
+    def init(self, replications: int, rng: Any) -> Any:
+        return np.zeros((replications, 1)) + self._first_state()
+
+    def step(self, past: Any, rng: Any) -> tuple[Any, Any]:
+        """Transposed direct form: column j of the state holds what the past adds to the value j + 1 steps ahead."""
+        (ar, ma), noise = np.transpose(self._weights()), rng.standard_normal(len(past))
+        value = noise + self.constant + past[:, 0]
+        effects = ar * value[:, None] + ma * noise[:, None]
+        effects[:, :-1] += past[:, 1:]
+        return effects, value
+
+    def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        lags, reals = len(self._weights()), (self.constant, *(weight for pair in self._weights() for weight in pair))
+        return Kernel(partial(self._program, dtype), reals, (lags,), self._first_state(), 1 + lags / 10, header="arma")
 
     def _growth(self) -> float:
         """The factor by which the start's slowest trace changes in a step."""
@@ -72,17 +87,3 @@ class ARMA(Model):
         scale = max(1, *map(abs, (self.constant, *self.ma, *self.start)))
         room = math.log(np.finfo(dtype).max) - math.log(scale) - 25
         return int(min(max(room / math.log(growth), 1), MAX_OBSERVATIONS))
-
-
-def _values(chunk: Chunk) -> np.ndarray:
-    """Transposed direct form: cell j of the state holds what the past adds to the value j + 1 steps ahead."""
-    noise, state = chunk.normals(0), chunk.state
-    ar, ma = chunk.reals[1::2, None], chunk.reals[2::2, None]
-    values = noise + chunk.reals[0]
-    for value, shock in zip(values, noise, strict=True):
-        value += state[0]
-        effects = ar * value + ma * shock
-        effects[:-1] += state[1:]
-        state = effects
-    chunk.state[...] = state
-    return values

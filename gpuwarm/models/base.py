@@ -1,15 +1,22 @@
 """What every built-in model has."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, ClassVar
 
+import numpy as np
+
 from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.program import Program
 from gpuwarm.core.options import MAX_OBSERVATIONS
 
 
 @dataclass(frozen=True)
 class Model:
-    """A built-in model with its parameters. `gpuwarm.model` makes one."""
+    """A built-in model with its parameters. `gpuwarm.model` makes one.
+
+    A subclass has `init(replications, rng)` and `step(state, rng)`, as a class under `gpuwarm.jit` does.
+    """
 
     name: ClassVar[str]
 
@@ -22,8 +29,25 @@ class Model:
         changed = [f"{f.name}={getattr(self, f.name)}" for f in fields(self) if getattr(self, f.name) != f.default]
         return f"{self.name}({', '.join(changed)})" if changed else self.name
 
-    def _kernel(self) -> Kernel:
-        raise NotImplementedError
+    def _measures(self) -> tuple[str | None, ...]:
+        """The keys of the dict that `step` returns, or just None if it returns an array."""
+        return (None,)
+
+    def _programs(self, dtype: Any) -> dict[str | None, Program]:
+        return _traced(self, np.dtype(dtype))
+
+    def _program(self, dtype: Any, measure: str | None = None) -> Program:
+        return self._programs(dtype)[self._measures()[0] if measure is None else measure]
+
+    def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        return Kernel.of(self._program(dtype, measure))
+
+    def _digest(self, dtype: Any) -> str | None:
+        """What tells one version of the user's model from another."""
+        return None
+
+    def _warnings(self) -> list[str]:
+        return []
 
     def _interval(self) -> float | None:
         """The model time between observations, if they are taken by the clock."""
@@ -40,3 +64,10 @@ class Model:
     def _longest(self, dtype: Any) -> int:
         """How many observations it can give before its values might overflow."""
         return MAX_OBSERVATIONS
+
+
+@lru_cache(maxsize=64)
+def _traced(model: Model, dtype: np.dtype) -> dict[str | None, Program]:
+    from gpuwarm.compiler.tracing.tracer import trace
+
+    return trace(model, dtype, is_trusted=True)

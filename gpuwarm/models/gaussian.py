@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.variates import Chunk, circle, polynomial
+from gpuwarm.compiler.tracing.generator import scheduled
+from gpuwarm.compiler.variates import circle, polynomial
 from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 
@@ -34,12 +35,16 @@ class Gaussian(Model):
         """A row (mean, spread) for each time."""
         return np.stack(np.broadcast_arrays(self._mean(t), self._spread(t), t)[:2], axis=1)
 
-    def _kernel(self) -> Kernel:
-        return Kernel("gaussian", _values, schedule=self._schedule, homogeneous_from=None)
+    def init(self, replications: int, rng: Any) -> Any:
+        return np.zeros((replications, 0))
 
+    def step(self, nothing: Any, rng: Any) -> tuple[Any, Any]:
+        mean, spread = scheduled(2)
+        return nothing, rng.standard_normal(len(nothing)) * spread + mean
 
-def _values(chunk: Chunk) -> np.ndarray:
-    return chunk.normals(0) * chunk.schedule[:, 1:] + chunk.schedule[:, :1]
+    def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        # All share one program, which is traced once.
+        return Kernel.of(WhiteNoise()._program(dtype), schedule=self._schedule, homogeneous_from=None)
 
 
 # The schedules avoid NumPy's exp and sin, whose last bit depends on the machine.

@@ -2,20 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.variates import Chunk
+from gpuwarm.compiler.tracing.generator import addressed
 from gpuwarm.core import checks
-from gpuwarm.models.queueing import Queue, lindley
+from gpuwarm.models.queueing import Queue, Station
 
 LAWS = ("exponential", "deterministic", "erlang", "hyperexponential")
 
 
 @dataclass(frozen=True)
-class GG1(Queue):
-    name = "gg1"
+class GeneralLaws(Station):
+    """A choice of laws for the gaps between arrivals and for the service times."""
 
     arrival: str = "exponential"
     service: str = "exponential"
@@ -41,31 +41,31 @@ class GG1(Queue):
         laws = (self.arrival, self.arrival_scv), (self.service, self.service_scv)
         return super()._time_scale() * sum(scv if law == "hyperexponential" else 1 for law, scv in laws) / 2
 
-    def _kernel(self) -> Kernel:
-        gaps, gap_phases = _law(self.arrival, 1 / (self.rho * self.service_rate), self.arrival_phases, self.arrival_scv)
-        services, phases = _law(self.service, 1 / self.service_rate, self.service_phases, self.service_scv)
-        integers = self.initial, int(self.output == "wait"), gap_phases, phases
-        cost = 1 + (gap_phases + phases) / 2
-        return Kernel("gg1", _customers, gaps + services, integers, (0,), cost=cost, homogeneous_from=self.initial)
+    def _times(self, replications: int, servers: int = 1) -> tuple[Any, Any]:
+        """The gap before a customer, and its service time."""
+        gaps = self.arrival, 1 / (self.rho * self.service_rate * servers), self.arrival_phases, self.arrival_scv
+        services = self.service, 1 / self.service_rate, self.service_phases, self.service_scv
+        return _draw(replications, 0, *gaps), _draw(replications, 1, *services)
 
 
-def _law(law: str, mean: float, phases: int, scv: float) -> tuple[tuple[float, float, float], int]:
-    """A scale, the chance of the other scale and the other scale; and the number of phases to add up."""
+@dataclass(frozen=True)
+class GG1(GeneralLaws, Queue):
+    name = "gg1"
+
+    def init(self, replications: int, rng: Any) -> Any:
+        return np.zeros(replications)
+
+    def step(self, response: Any, rng: Any) -> tuple[Any, Any]:
+        return self._lindley(response, *self._times(len(response)))
+
+
+def _draw(size: int, substream: int, law: str, mean: float, phases: int, scv: float) -> Any:
+    """It takes every other substream, so a change to one law leaves the other's numbers as they are."""
+    if law == "deterministic":
+        return np.full(size, mean)
     if law == "hyperexponential":
         rare = (1 - math.sqrt((scv - 1) / (scv + 1))) / 2
-        return (mean / (2 * (1 - rare)), rare, mean / (2 * rare)), 1
-    phases = {"deterministic": 0, "exponential": 1, "erlang": phases}[law]
-    return (mean / max(phases, 1), 0, 0), phases
-
-
-def _times(chunk: Chunk, source: int) -> np.ndarray:
-    scale, chance, other = chunk.reals[3 * source : 3 * source + 3]
-    phases = int(chunk.integers[2 + source])
-    total = np.full((chunk.steps, chunk.state.shape[1]), phases == 0, chunk.state.dtype)
-    for phase in range(phases):
-        total += chunk.exponentials(2 * phase + source)
-    return total * (np.where(chunk.uniforms(2 * phases + source) < chance, other, scale) if chance else scale)
-
-
-def _customers(chunk: Chunk) -> np.ndarray:
-    return lindley(chunk, _times(chunk, 0), _times(chunk, 1))
+        time, is_rare = addressed("exponential", substream, size), addressed("uniform", substream + 2, size) < rare
+        return time * np.where(is_rare, mean / (2 * rare), mean / (2 * (1 - rare)))
+    phases = phases if law == "erlang" else 1
+    return addressed("exponential", substream, size, phases) * (mean / phases)

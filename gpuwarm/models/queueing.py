@@ -1,18 +1,24 @@
-"""What the queueing models share: their checks, and kernels/queueing.h in NumPy."""
+"""What the queueing models share."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gpuwarm.compiler.variates import Chunk, minus_log
+from gpuwarm.compiler.kernel import Kernel
+from gpuwarm.compiler.tracing.generator import scheduled
+from gpuwarm.compiler.tracing.loops import while_loop
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import Model
 
+MAX_EVENTS = 10**7
+"""A limit on the loops over an interval's events, far above what `events_per_interval` allows on average."""
+
 
 @dataclass(frozen=True)
-class Queue(Model):
-    """A single server, first come first served. Customers arrive at the rate rho * service_rate."""
+class Station(Model):
+    """One queue, first come first served."""
 
     rho: float = 0.95
     initial: int = 0
@@ -37,17 +43,29 @@ class Queue(Model):
         """The relaxation time of M/M/1, and the time to work off the initial customers."""
         return 0 if self.rho >= 1 else 1 / (1 - self.rho**0.5) ** 2 + self.initial / (1 - self.rho)
 
+    def _unless_present(self, gap: Any) -> Any:
+        """The customers who are present at time 0 arrive together."""
+        return gap * scheduled(1)[0] if self.initial else gap
 
-def lindley(chunk: Chunk, gaps: np.ndarray, services: np.ndarray) -> np.ndarray:
-    """Each customer waits for what is left of the last one's response time, the state."""
-    initial, wants_waits = int(chunk.integers[0]), chunk.integers[1]
-    gaps[: max(initial - chunk.start, 0)] = 0
-    response = chunk.state[0]
-    for wait, service in zip(gaps, services, strict=True):
-        np.maximum(response - wait, 0, out=wait)
-        response = np.add(wait, service, out=service)
-    chunk.state[0] = response
-    return gaps if wants_waits else services
+    def _arrives_later(self, t: np.ndarray) -> np.ndarray:
+        return (t > self.initial)[:, None] * 1.0
+
+    def _timing(self) -> dict[str, Any]:
+        return {"schedule": self._arrives_later if self.initial else None, "homogeneous_from": self.initial}
+
+    def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        return Kernel.of(self._program(dtype), **self._timing())
+
+
+@dataclass(frozen=True)
+class Queue(Station):
+    """A single server. Customers arrive at the rate rho * service_rate."""
+
+    def _lindley(self, response: Any, gap: Any, service: Any) -> tuple[Any, Any]:
+        """Each customer waits for what is left of the last one's response time, the state."""
+        wait = np.maximum(response - self._unless_present(gap), 0)
+        response = wait + service
+        return response, wait if self.output == "wait" else response
 
 
 def events_per_interval(interval: float, rate: float) -> float:
@@ -59,18 +77,18 @@ def events_per_interval(interval: float, rate: float) -> float:
     return interval * rate
 
 
-def walk(chunk: Chunk, step: int, span: float, up: float, floor: float) -> np.ndarray:
-    """Move the state up or down at Poisson events of rate 1 for a time `span`; return the area under it."""
-    level = chunk.state[0]
-    area, remaining = np.zeros_like(level), np.full_like(level, span)
-    done, pairs = 0, max(1, min(int(span) // 2 + 2, 16384 // level.size))
-    while remaining.any():
-        u = chunk.uniforms_at(np.array([[step]]), np.arange(done, done + pairs)[:, None]).reshape(-1, 2, level.size)
-        for gap, rises in zip(minus_log(u[:, 0]), u[:, 1] < up, strict=True):
+def walk(level: Any, rng: Any, span: float, up: float, floor: float) -> tuple[Any, Any]:
+    """Move a level up or down at Poisson events of rate 1 for a time `span`. Gives it, and the area under it."""
+
+    def two_events(state: Any) -> Any:
+        """One call of the generator gives the four numbers that they need."""
+        remaining, level, area = state
+        for _ in range(2):
+            gap, rises = rng.standard_exponential(len(level)), rng.random(len(level)) < up
             stay = np.minimum(gap, remaining)
-            area += level * stay
-            np.copyto(level, np.where(rises, level + 1, np.maximum(level - 1, floor)), where=gap < remaining)
-            remaining -= stay
-        done += pairs
-        pairs = min(pairs, 4 + int(span**0.5))
-    return area
+            area = area + level * stay
+            level = np.where(gap < remaining, np.where(rises, level + 1, np.maximum(level - 1, floor)), level)
+            remaining = remaining - stay
+        return remaining, level, area
+
+    return while_loop(lambda state: state[0] > 0, two_events, (span, level, 0.0), MAX_EVENTS)[1:]

@@ -1,11 +1,11 @@
 """A store whose queues grow without bound, though slowly."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.variates import Chunk
 from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 from gpuwarm.models.queueing import events_per_interval, walk
@@ -33,20 +33,21 @@ class Storehouse(Model):
             rate=checks.number("rate", self.rate, above=0),
             interval=checks.number("interval", self.interval, above=0),
         )
-        self._kernel()
+        self._span()
 
-    def _kernel(self) -> Kernel:
-        span = events_per_interval(self.interval, 2 * self.rate)
-        return Kernel("storehouse", _waiting, (span, self.capacity), state=(self.capacity // 2,), cost=2 + 1.5 * span)
+    def _span(self) -> float:
+        return events_per_interval(self.interval, 2 * self.rate)
+
+    def init(self, replications: int, rng: Any) -> Any:
+        return np.full(replications, float(self.capacity // 2))
+
+    def step(self, stock: Any, rng: Any) -> tuple[Any, Any]:
+        """The state is the net stock: those who wait to deliver count above the capacity, and to pick up below 0."""
+        stock, _ = walk(stock, rng, self._span(), 0.5, -np.inf)
+        return stock, np.maximum(np.maximum(stock - self.capacity, -stock), 0)
+
+    def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        return Kernel.of(self._program(dtype), cost=2 + 1.5 * self._span())
 
     def _interval(self) -> float:
         return self.interval
-
-
-def _waiting(chunk: Chunk) -> np.ndarray:
-    span, capacity = chunk.reals
-    stock = np.empty((chunk.steps, chunk.state.shape[1]), chunk.state.dtype)
-    for i in range(chunk.steps):
-        walk(chunk, chunk.start + i, span, 0.5, -1e30)
-        stock[i] = chunk.state[0]
-    return np.maximum(np.maximum(stock - capacity, 0 - stock), 0)

@@ -1,9 +1,11 @@
 """What a SOURCE is once it has been opened: one or more named measures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from gpuwarm.core import checks
+from gpuwarm.core.errors import unknown
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
 
@@ -44,3 +46,12 @@ class Inputs:
     def close(self) -> None:
         for measure in self.measures:
             measure.source.close()
+
+
+def chosen_measures(title: str, names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    """The measures of a model that `--value` asks for, in any letter case, or else all."""
+    folded = {name.lower(): name for name in names}
+    for name in wanted:
+        if name.lower() not in folded:
+            raise unknown(f"measure of {title}:", name, names)
+    return list(dict.fromkeys(name if name in names else folded[name.lower()] for name in wanted) or names)

@@ -1,5 +1,7 @@
-"""A built-in model as a source."""
+"""A built-in or `jit` model as a source."""
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from gpuwarm.core.options import MAX_OBSERVATIONS, RunOptions
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Runs, Source
-from gpuwarm.sources.inputs import Inputs, Measure
+from gpuwarm.sources.inputs import Inputs, Measure, chosen_measures
 
 
 class ModelRuns(Runs):
@@ -23,14 +25,19 @@ class ModelRuns(Runs):
     def draw(self, active: np.ndarray, steps: int) -> Array:
         whole = -(-steps // BLOCK) * BLOCK
         samples = self.backend.simulate(self.streams, self.backend.upload(active), self.position, whole)
-        self.position += whole
+        self.advanced(whole)
         return samples if whole == steps else self.backend.upload(samples[:, :steps])
 
     def record(self, store: Store, active: np.ndarray, steps: int, sums: Sums | None) -> None:
         if steps % BLOCK:
             return super().record(store, active, steps, sums)
         self.backend.record(self.streams, store, self.backend.upload(active), self.position, steps, sums)
+        self.advanced(steps)
+
+    def advanced(self, steps: int) -> None:
+        """Take note that the back end has advanced the streams, and raise what went wrong in those steps."""
         self.position += steps
+        self.streams.check(self.backend)
 
     def save(self) -> tuple[int, Any]:
         return self.position, self.streams.state.copy() if self.streams.kernel.state else None
@@ -42,30 +49,24 @@ class ModelRuns(Runs):
 
 
 class ModelSource(Source):
-    def __init__(self, model: Model, replications: int, dtype: Any = np.float32) -> None:
-        self.model, self.replications, self.dtype = model, replications, dtype
-        self.kernel, self.interval = model._kernel(), model._interval()
+    def __init__(self, model: Model, replications: int, dtype: Any = np.float32, measure: str | None = None) -> None:
+        self.model, self.replications, self.dtype, self.measure = model, replications, dtype, measure
+        self.kernel, self.interval = model._kernel(dtype, measure), model._interval()
         self.longest, self.time_scale, self.cost = model._longest(dtype), model._time_scale(), self.kernel.cost
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> ModelRuns:
-        kernel = self.kernel
-        cells = np.array(kernel.state or (0,), self.dtype)[:, None]
-        arrays = (
-            np.asarray(experiments, np.uint32),
-            np.array(kernel.reals or (0,), self.dtype),
-            np.array(kernel.integers or (0,), np.uint32),
-            np.tile(cells, (len(experiments), 1, self.replications)),
-        )
-        return ModelRuns(backend, Streams(kernel, seed, *map(backend.upload, arrays)))
+        return ModelRuns(backend, Streams.start(backend, self.kernel, seed, experiments, self.replications, self.dtype))
 
     def resized(self, replications: int) -> "ModelSource":
-        return ModelSource(self.model, replications, self.dtype)
+        resized = copy.copy(self)
+        resized.replications = replications
+        return resized
 
     def time(self, deleted: int) -> float | None:
         return None if self.interval is None else deleted * self.interval
 
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings = self.model._warnings()
         if self.dtype == np.float32 and self.model._level() > 1e6:
             warnings.append("float32 rounds off the noise in values this large; use --precision 64")
         if self.longest < MAX_OBSERVATIONS:
@@ -75,7 +76,12 @@ class ModelSource(Source):
 
 def open_model(source: Any, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
     """`source` is a built-in model's name, or anything of which `models.is_model` holds."""
-    files.refuse("a file's columns", "a model's parameters go in --set KEY=VALUE")
     run.refuse("a simulator", "give a model's run length as --observations", "until", "timeout")
     model = as_model(source, run.parameters)
-    return Inputs(str(model), (Measure(ModelSource(model, replications, run.dtype)),), model)
+    digest, names = model._digest(run.dtype), [name for name in model._measures() if name is not None]
+    (replace(files, value=()) if names else files).refuse(
+        "a file's columns", "a model's parameters go in --set KEY=VALUE"
+    )
+    chosen = chosen_measures(model.name, names, files.value) or [None]
+    measures = (Measure(ModelSource(model, replications, run.dtype, name), name) for name in chosen)
+    return Inputs(str(model), tuple(measures), model, digest=digest)

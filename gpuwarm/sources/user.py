@@ -15,13 +15,14 @@ from gpuwarm.backends.host import cores
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import RunOptions
+from gpuwarm.models.compiled import Compiled, arguments_of, is_jit
 from gpuwarm.sources.digest import digest
 from gpuwarm.sources.function.calls import Function
 from gpuwarm.sources.function.opening import open_function
 from gpuwarm.sources.function.signature import Signature, signature_of
 from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import open_model
-from gpuwarm.sources.usercode import Code, surroundings, visit
+from gpuwarm.sources.usercode import Code, reporting, surroundings, visit
 from gpuwarm.sources.vectorised import open_vectorised
 
 _FORMS = (
@@ -35,10 +36,11 @@ def open_simulator(
 ) -> Inputs:
     """A function or a vectorised model is run briefly, to learn its measures. Close the result when done."""
     code, signature = _checked_code(source, run.parameters)
-    version = digest(code)  # Before it runs, since that may change what the code refers to.
-    if models.is_model(code.target):
+    is_model = models.is_model(code.target) or is_jit(code.target)
+    version = None if is_jit(code.target) else digest(code)  # Before it runs, which may change what it refers to.
+    if is_model:
         with surroundings(code.path):
-            inputs = open_model(code.target, run, files, replications)
+            inputs = open_model(_compiled(code) if is_jit(code.target) else code.target, run, files, replications)
     elif signature is None:
         inputs = open_vectorised(code, run, files, replications)
     else:
@@ -52,7 +54,7 @@ def open_simulator(
 def identify(source: Any, run: RunOptions) -> tuple[str, str]:
     """A simulator's name with its parameters, and its digest. The parameters are checked, but it is not run."""
     code, _ = _checked_code(source, run.parameters)
-    if models.is_model(code.target):
+    if models.is_model(code.target) or is_jit(code.target):
         inputs = open_simulator(source, run, FileOptions(), 1, 1)
         return inputs.description, str(inputs.digest)
     return code.description, digest(code)
@@ -65,7 +67,9 @@ def _checked_code(source: Any, parameters: Mapping[str, Any]) -> tuple[Code, Sig
     if models.is_model(target):
         return code, None
     if _is_vectorised(target):
-        if isinstance(target, type):
+        if is_jit(target) and not isinstance(target, type) and parameters:
+            code.target, code.parameters = type(target), _changed(target, code.title, parameters)
+        elif isinstance(target, type):
             code.parameters = _keywords(target, code.title, None, parameters)
         elif parameters:
             raise InputError(f"--set goes to a model's class, and {code.title} is already made; give its class")
@@ -75,6 +79,21 @@ def _checked_code(source: Any, parameters: Mapping[str, Any]) -> tuple[Code, Sig
     else:
         raise InputError(f"{code.title} is not a simulator; give {_FORMS}")
     return code, signature
+
+
+def _changed(instance: Any, title: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments for a `jit` model like this one, but for some parameters."""
+    arguments = arguments_of(instance)
+    with suppress(TypeError):
+        if digest(Code(title, type(instance)(**arguments))) == digest(Code(title, instance)):
+            return arguments | _keywords(partial(type(instance), **arguments), title, None, parameters)
+    raise InputError(f"--set would make {title} anew, and lose what was changed in it since; give its class")
+
+
+def _compiled(code: Code) -> Compiled:
+    with reporting(f"{code.description} could not be made"):
+        instance = code.target(**code.parameters) if isinstance(code.target, type) else code.target
+    return Compiled(code.title, code.parameters or arguments_of(instance), instance)
 
 
 def name_of(target: Any) -> str:

@@ -10,11 +10,11 @@ import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.base import Runs, Source
-from gpuwarm.sources.inputs import Inputs, Measure
+from gpuwarm.sources.inputs import Inputs, Measure, chosen_measures
 from gpuwarm.sources.usercode import Code, has_twins, ignored_seed, numbers, reporting, surroundings
 
 _TRIAL_STEPS = 64
@@ -182,10 +182,6 @@ def open_vectorised(code: Code, run: RunOptions, files: FileOptions, replication
     if not names:
         return Inputs(code.description, (Measure(VectorisedSource(code, replications)),))
     keys = {str(name): name for name in names}
-    folded = {name.lower(): name for name in keys}
-    for name in files.value:
-        if name.lower() not in folded:
-            raise unknown(f"measure of {code.title}:", name, keys)
-    chosen = dict.fromkeys(name if name in keys else folded[name.lower()] for name in files.value) or keys
+    chosen = chosen_measures(code.title, list(keys), files.value)
     measures = (Measure(VectorisedSource(code, replications, keys[name], names), name) for name in chosen)
     return Inputs(code.description, tuple(measures))

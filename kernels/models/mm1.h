@@ -1,7 +1,9 @@
-// Customers of an M/M/1 queue. reals: the mean gap between arrivals, the mean service time.
+// Customers of an M/M/1 queue, by Lindley's recursion. The state is the last customer's response time.
+// reals: the mean gap between arrivals, and the mean service time.
+// integers: the customers present at time 0, and whether the output is the wait.
 #pragma once
 
-#include "../queueing.h"
+#include "../model.h"
 
 namespace GW_NAMESPACE::models {
 
@@ -15,7 +17,15 @@ struct mm1 {
             gaps[i] = drawn[i] * block.reals[0];
             services[i] = drawn[4 + i] * block.reals[1];
         }
-        lindley(block, gaps, services, out);
+        typename L::Real response = block.state(0);
+        GW_UNROLL
+        for (u32 i = 0; i < 4; ++i) {
+            const bool present = 4 * block.index + i < block.integers[0];
+            const typename L::Real wait = present ? response : greater(response - gaps[i], L::broadcast(0));
+            response = wait + services[i];
+            out[i] = block.integers[1] ? wait : response;
+        }
+        block.state(0) = response;
     }
 };
 

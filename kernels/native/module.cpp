@@ -75,10 +75,11 @@ native::Chunk chunk_of(nb::handle active, i64 replications, i64 start, i64 steps
 template <class T>
 native::Streams<T> streams_of(const Engine& engine, nb::handle streams, nb::handle schedule) {
     const nb::object kernel = streams.attr("kernel");
-    const char* name = nb::cast<const char*>(kernel.attr("name"));
+    const char* name = nb::cast<const char*>(kernel.attr("header"));
     if (!engine.level->f32.has_model(name)) throw std::invalid_argument(std::string("no kernel is called ") + name);
     const auto state = array<T, 3>(streams.attr("state"));
     const auto rows = array<const T, 2>(schedule);
+    const nb::object fault = streams.attr("fault");
     return {name,
             nb::cast<unsigned long long>(streams.attr("seed")),
             array<const unsigned, 1>(streams.attr("experiments")).data(),
@@ -88,7 +89,8 @@ native::Streams<T> streams_of(const Engine& engine, nb::handle streams, nb::hand
             i64(rows.shape(1)),
             state.data(),
             i64(state.shape(1)),
-            nb::cast<double>(kernel.attr("cost"))};
+            nb::cast<double>(kernel.attr("cost")),
+            fault.is_none() ? nullptr : array<unsigned long long, 1>(fault).data()};
 }
 
 template <class T>

@@ -21,7 +21,7 @@ public:
 
 template <class T>
 struct Streams {
-    const char* kernel;
+    const char* kernel;  // a header's name, or empty if `integers` holds a program
     unsigned long long seed;
     const unsigned* experiments;
     const T* reals;
@@ -31,6 +31,7 @@ struct Streams {
     T* state;
     i64 cells;
     double cost;
+    unsigned long long* fault;  // may be null
 };
 
 // Some steps of the active slots.

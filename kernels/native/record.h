@@ -129,7 +129,7 @@ void record_model(Team& team, const native::Streams<T>& streams, const Chunk& ch
     const double nanoseconds = (1 + streams.cost) * chunk.count * chunk.steps * p;
     for_each_task(team, ceil_div(chunk.count, together), nanoseconds, [&](i64 task, int worker) {
         const i64 lanes = lesser(together, chunk.count - task * together) * p;
-        char* memory = static_cast<char*>(team.scratch(worker, sort_bytes<T>(p) + Strip<T>::bytes(lanes, streams.cells)));
+        char* memory = static_cast<char*>(team.scratch(worker, sort_bytes<T>(p) + Strip<T>::bytes(lanes, streams)));
         Strip<T> strip(streams, chunk, task * together * p, lanes, memory + sort_bytes<T>(p));
         for (i64 step = 0; step < chunk.steps; step += strip.tile_steps) {
             const i64 steps = lesser(strip.tile_steps, chunk.steps - step);

@@ -2,8 +2,8 @@
 // vector is left part empty at the end of an experiment, even when each has a single replication.
 #pragma once
 
+#include "interpreter.h"
 #include "models.h"  // Made by the build: includes each of kernels/models, and lists them in GW_MODELS.
-#include "tasks.h"
 
 namespace GW_NAMESPACE {
 
@@ -17,34 +17,40 @@ class Strip {
 public:
     static constexpr i64 tile_steps = lanes > 8 ? lanes : 8;
 
+    // `kernel` names a header, or is empty for a traced program.
     static Advance find(const char* kernel) {
 #define GW_FIND(name) \
     if (!__builtin_strcmp(kernel, #name)) return advance_model<models::name>;
         GW_MODELS(GW_FIND)
 #undef GW_FIND
-        return nullptr;
+        return *kernel ? nullptr : advance_program;
     }
 
-    static i64 bytes(i64 count, i64 cells) {
-        return ceil_div(count, lanes) * ((tile_steps + cells) * GW_BYTES + 2 * sizeof(typename L::Word) + sizeof(T*));
+    static i64 bytes(i64 count, const native::Streams<T>& streams) {
+        const i64 each = (tile_steps + streams.cells) * GW_BYTES + 2 * sizeof(typename L::Word) + sizeof(T*);
+        return register_bytes(streams) + ceil_div(count, lanes) * each;
     }
 
     Strip(const native::Streams<T>& streams, const Chunk& chunk, i64 first, i64 count, void* memory)
         : streams(streams), chunk(chunk), first(first), count(count), vectors(ceil_div(count, lanes)),
-          model(find(streams.kernel)), tile(static_cast<Vector<T>*>(memory)), state(tile + tile_steps * vectors),
+          model(find(streams.kernel)), interpreter(streams, chunk, memory),
+          tile(static_cast<Vector<T>*>(memory) + register_bytes(streams) / GW_BYTES), state(tile + tile_steps * vectors),
           addresses(reinterpret_cast<typename L::Word*>(state + streams.cells * vectors)),
           targets(reinterpret_cast<const T**>(addresses + 2 * vectors)) {
         for (i64 v = 0; v < vectors; ++v) targets[v] = row(0);
-        addresses[2 * vectors - 2] = addresses[2 * vectors - 1] = L::word(0);
-        for (i64 cell = 0; cell < streams.cells; ++cell) state[cell * vectors + vectors - 1] = L::broadcast(0);
+        if (model == advance_program) interpreter.prepare();
         for_each_experiment([&](i64 experiment, i64 replication, i64 lane, i64 size) {
             const u32 number = streams.experiments[chunk.active[experiment]];
-            for (u64 i = lane; i < u64(lane + size); ++i) {
+            // The last replication also fills the rest of its vector, where no other state could be trusted to be valid.
+            const i64 end = lane + size, padded = end == count ? vectors * lanes : end;
+            for (u64 i = lane; i < u64(padded); ++i) {
                 addresses[i / lanes * 2].set(i % lanes, number);
-                addresses[i / lanes * 2 + 1].set(i % lanes, u32(replication + i - lane));
+                addresses[i / lanes * 2 + 1].set(i % lanes, u32(replication + lesser(i64(i), end - 1) - lane));
             }
-            for (i64 cell = 0; cell < streams.cells; ++cell)
+            for (i64 cell = 0; cell < streams.cells; ++cell) {
                 __builtin_memcpy(cell_here(cell) + lane, cell_kept(experiment, cell) + replication, size * sizeof(T));
+                for (i64 i = end; i < padded; ++i) cell_here(cell)[i] = cell_here(cell)[end - 1];
+            }
         });
     }
 
@@ -82,6 +88,17 @@ public:
     }
 
 private:
+    static i64 register_bytes(const native::Streams<T>& streams) { return *streams.kernel ? 0 : Interpreter<T>::bytes(streams); }
+
+    static void advance_program(Strip& strip, i64 step, i64 steps) {
+        for (i64 v = 0; v < strip.vectors; v += Interpreter<T>::group) {
+            const i64 count = lesser(Interpreter<T>::group, strip.vectors - v);
+            strip.interpreter.advance({strip.first + v * lanes, count, lesser(count * lanes, strip.count - v * lanes), strip.vectors,
+                                       strip.state + v, strip.tile + v, strip.addresses + 2 * v, strip.targets + v},
+                                      step, steps);
+        }
+    }
+
     template <class Model>
     static void advance_model(Strip& strip, i64 step, i64 steps) {
         const native::Streams<T> streams = strip.streams;
@@ -113,6 +130,7 @@ private:
     const Chunk& chunk;
     const i64 first, count, vectors;
     const Advance model;
+    const Interpreter<T> interpreter;
     Vector<T>*const tile, *const state;
     typename L::Word* const addresses;
     const T** const targets;
@@ -125,7 +143,7 @@ void simulate_into(Team& team, const native::Streams<T>& streams, const Chunk& c
     const i64 size = lesser(ceil_div(ceil_div(lanes, team.size), 16) * 16, i64(streams.cost > 100 ? 16 : 512));
     for_each_task(team, ceil_div(lanes, size), 1.5 * streams.cost * lanes * steps, [&](i64 task, int worker) {
         const i64 count = lesser(size, lanes - task * size);
-        Strip<T> strip(streams, chunk, task * size, count, team.scratch(worker, Strip<T>::bytes(count, streams.cells)));
+        Strip<T> strip(streams, chunk, task * size, count, team.scratch(worker, Strip<T>::bytes(count, streams)));
         for (i64 at = step; at < step + steps; at += strip.tile_steps) {
             const i64 rows = lesser(strip.tile_steps, step + steps - at);
             if (chunk.replications >= width<T>) strip.aim([&](i64 experiment) { return to(experiment, at); });

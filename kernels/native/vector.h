@@ -214,7 +214,13 @@ struct VectorLane {
     using Pair = Word;  // Both halves count.
 
     static GW_FN Real broadcast(T value) { return value - Real{}; }
-    static GW_FN bool any_positive(Real x) { return any(x > 0); }
+
+    static GW_FN Real gather(const T* table, Real index) {
+        const auto places = __builtin_convertvector(index, Vector<i32, width<T> * sizeof(i32)>);
+        GW_UNROLL
+        for (int i = 0; i < width<T>; ++i) index[i] = table[places[i]];
+        return index;
+    }
 
     // x, worked out at this point of the code. Left alone, compilers move each chain of operations to its first use.
     static GW_FN Real now(Real x) {
@@ -252,6 +258,19 @@ struct VectorLane {
         GW_UNROLL
         for (int i = 0; i < parts; ++i) word.part[i] = multiply_lower(word.part[i], factor) ^ (other.part[i] << 32);
         return word;
+    }
+
+    static GW_FN Real round_down(Real x) {
+#if GW_BYTES == 64 && defined(__AVX512F__)
+        if constexpr (parts == 1) return _mm512_floor_pd(x);
+        else return _mm512_floor_ps(x);
+#elif GW_BYTES == 32 && defined(__AVX2__)
+        if constexpr (parts == 1) return _mm256_floor_pd(x);
+        else return _mm256_floor_ps(x);
+#else
+        for (int i = 0; i < width<T>; ++i) x[i] = ScalarLane<T>::round_down(x[i]);
+        return x;
+#endif
     }
 
     static GW_FN Real root(Real x) {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gpuwarm as gw
-from gpuwarm import backends, models
+from gpuwarm import backends
 from gpuwarm.backends import sources
 from gpuwarm.backends.cuda import kernels
 from tests.cuda import emulator, toolchain
@@ -36,10 +36,9 @@ def detect(backend, p, dtype=np.float32):
 @pytest.mark.parametrize("sanitizer", emulator.SANITIZERS)
 def test_every_instance_is_clean(backend, machine, sanitizer):
     machine.sanitizer = sanitizer
-    every_model = [*map(gw.model, models.catalogue()), gw.model("mm1", output="population")]
     for precision, dtype in ((32, np.float32), (64, np.float64)):
         options = {"replications": 37, "seed": 1, "precision": precision, "backend": backend}
-        for model in {model._kernel().name: model for model in every_model}.values():
+        for model in {model._kernel(dtype).name: model for model in toolchain.built_in_models()}.values():
             gw.simulate(model, observations=7, **options)
         gw.study("mm1", experiments=3, ratio=3, max_observations=70, **options)
         for p in (*(team * items - 1 for team, items in kernels.TILES), 4097, 8195):

@@ -13,18 +13,22 @@ from unittest import mock
 
 import numpy as np
 
-from gpuwarm.backends import sources
+from gpuwarm import models
 from gpuwarm.backends.cuda import kernels
 
 ARCHITECTURES = ("75", "80", "86", "89", "90", "100", "120")
 
 
+def built_in_models():
+    return [*map(models.model, models.catalogue()), models.model("mm1", output="population")]
+
+
 def instances():
-    """Every template instance that the back end can ask for."""
-    models = sorted(path.stem for path in (sources.directory() / "models").glob("*.h"))
+    """Every template instance that the back end can ask for, with the built-in models at their defaults."""
     names = [kernels.instance("widen", "float"), kernels.instance("join_statistics", "double")]
     for dtype in map(np.dtype, "fd"):
-        names += [kernels.instance("simulate", f"gw::models::{model}", dtype) for model in models]
+        types = {kernels.model_type(model._kernel(dtype)) for model in built_in_models()}
+        names += [kernels.instance("simulate", model, dtype) for model in sorted(types)]
         names += [kernels.instance("sort_tiles", dtype, *shape) for shape in kernels.TILES]
         names += [kernels.instance("merge_runs", dtype, kernels.MERGE_ITEMS)]
         names += [kernels.instance(kernel, dtype) for kernel in ("accumulate", "average")]

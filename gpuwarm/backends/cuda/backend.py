@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, stretches
+from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, model_type, stretches
 from gpuwarm.backends.cuda.waves import CudaWaves
 from gpuwarm.backends.protocol import Array, Store, Sums
 from gpuwarm.backends.streams import Streams
@@ -181,14 +181,16 @@ class CudaBackend(CudaWaves):
         kernel, state, tasks = streams.kernel, streams.state, slots * rows.p
         if not tasks:
             return
-        name = instance("simulate", f"gw::models::{kernel.name}", state.dtype)
+        name = instance("simulate", model_type(kernel), state.dtype)
         cost = kernel.cost * (1 if state.dtype == np.float32 else 32)
         model = np.uint64(streams.seed), streams.experiments, streams.reals, streams.integers
         for offset, length in stretches(steps, tasks, cost, BLOCK):
             schedule = self.upload(streams.schedule(start + offset, length)) if kernel.schedule else None
             where = *rows, index + offset, start + offset, length
             columns = 0 if schedule is None else schedule.shape[1]
-            self._launch(name, tasks, 1, length * cost, *where, *model, schedule, columns, state, state.shape[1])
+            self._launch(
+                name, tasks, 1, length * cost, *where, *model, schedule, columns, state, state.shape[1], streams.fault
+            )
 
     @_on_device
     def sort(self, samples: Array) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends import sources
+from gpuwarm.compiler.kernel import Kernel
 
 OPTIONS = ("--std=c++17", "--fmad=false")
 THREADS, WARP = 256, 32
@@ -39,6 +40,16 @@ def instance(kernel: str, *parameters: Any) -> str:
     return f"gw::{kernel}<{', '.join(words)}>"
 
 
+_MODELS: dict[str, str] = {}
+"""The code of each model's struct. A program's name is a digest of its code."""
+
+
+def model_type(kernel: Kernel) -> str:
+    """The C++ type of a model, as a parameter of an `instance`."""
+    _MODELS[kernel.name] = kernel.source
+    return f"gw::models::{kernel.name}"
+
+
 @cache
 def source(name: str) -> str:
     """All the code of an instance. Headers are written into it, as CuPy's cache would not see them change."""
@@ -48,12 +59,14 @@ def source(name: str) -> str:
         if (path := path.resolve()) in seen:
             return ""
         seen.add(path)
-        code = path.read_text(encoding="utf-8").replace("#pragma once", "")
-        return re.sub(r'^#include "(.+)"', lambda match: text(path.parent / match[1]), code, flags=re.MULTILINE)
+        return expanded(path.read_text(encoding="utf-8").replace("#pragma once", ""), path.parent)
 
-    models = [f"models/{model}.h" for model in re.findall(r"models::(\w+)", name)]
+    def expanded(code: str, folder: Path) -> str:
+        return re.sub(r'^#include "(.+)"', lambda match: text(folder / match[1]), code, flags=re.MULTILINE)
+
+    models = [expanded(_MODELS[model], sources.directory()) for model in re.findall(r"models::(\w+)", name)]
     entry = files()[name.removeprefix("gw::").partition("<")[0]]
-    return "".join(text(sources.directory() / file) for file in (*models, entry))
+    return "".join([*models, text(entry)])
 
 
 def stretches(steps: int, tasks: int, cost: float, multiple: int = 1) -> Iterator[tuple[int, int]]:

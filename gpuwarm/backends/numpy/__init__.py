@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpuwarm.backends.host import HostArrays
+from gpuwarm.backends.numpy.interpreter import Interpreter
 from gpuwarm.backends.numpy.samples import rejects, snap, statistics
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.streams import Streams
 from gpuwarm.backends.waves.reference import NumpyWaves
 from gpuwarm.compiler.kernel import BLOCK
-from gpuwarm.compiler.variates import Chunk, partners
+from gpuwarm.compiler.variates import Draws, partners
 from gpuwarm.stats.twosample import Test
 
 _TILE = 1 << 16
@@ -40,14 +41,16 @@ class NumpyBackend(HostArrays, NumpyWaves):
         experiment = np.repeat(streams.experiments[active], p)
         replication = np.tile(np.arange(p, dtype=np.uint32), active.size)
         schedule = streams.schedule(start, steps)
-        values = np.empty((steps, experiment.size), state.dtype)
+        numbers = np.repeat(active.astype(np.int64) * p, p) + replication
+        values, program = np.empty((steps, experiment.size), state.dtype), streams.kernel.program
         for lanes in _tiles(experiment.size, 2 * BLOCK):
+            draws = Draws(streams.seed, experiment[lanes], replication[lanes], state.dtype)
+            interpreter = Interpreter(program, draws, numbers[lanes], state[:, lanes])
             for blocks in _tiles(steps // BLOCK, BLOCK * (lanes.stop - lanes.start)):
                 rows = slice(blocks.start * BLOCK, blocks.stop * BLOCK)
-                address = streams.seed, experiment[lanes], replication[lanes], start + rows.start
-                setting = streams.reals, streams.integers, schedule[rows], state[:, lanes]
-                with np.errstate(over="ignore", invalid="ignore"):
-                    values[rows, lanes] = streams.kernel.reference(Chunk(*setting, *address, rows.stop - rows.start))
+                interpreter.advance(start + rows.start, schedule[rows], values[rows, lanes])
+            if streams.fault is not None:
+                streams.fault[0] = min(int(streams.fault[0]), interpreter.fault)
         streams.state[active] = state.reshape(cells, -1, p).transpose(1, 0, 2)
         return np.ascontiguousarray(values.reshape(steps, -1, p).transpose(1, 0, 2))
 

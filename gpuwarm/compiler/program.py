@@ -1,0 +1,128 @@
+"""A model's step as code for a register machine. Each register holds one float for each replication.
+
+Integers and booleans are held as whole floats. Every operation is exact or correctly rounded, so all back ends
+give the same bits. kernels/program.h has the same operations in C++.
+"""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuwarm.compiler.variates import minus_log, power_of_two
+
+ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
+    "copy": lambda a: a,
+    "absolute": np.abs,
+    "floor": np.floor,
+    "root": np.sqrt,
+    "minus_log": minus_log,
+    "power_of_two": power_of_two,
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    # Adding zero turns -0 into 0. Processors disagree on which of the two is the smaller.
+    "minimum": lambda a, b: np.minimum(a, b) + 0.0,
+    "maximum": lambda a, b: np.maximum(a, b) + 0.0,
+    "less": lambda a, b: (a < b).astype(a.dtype),
+    "less_equal": lambda a, b: (a <= b).astype(a.dtype),
+    "equal": lambda a, b: (a == b).astype(a.dtype),
+    "select": lambda condition, a, b: np.where(condition != 0, a, b),
+}
+"""The operations from registers to a register, with their definitions."""
+
+DRAWS = ("uniform", "exponential", "normal")
+
+MAX_DEPTH = 16
+"""The deepest nesting of loops."""
+MAX_FAULTS = 255
+"""The number of a fault has 8 bits."""
+
+
+class Instruction(NamedTuple):
+    """One of `ARITHMETIC`, or one of these.
+
+    | Operation | Registers | Data | Effect |
+    |---|---|---|---|
+    | lookup | result, index | offset, length | An entry of `reals[offset:][:length]`; the first if out of range |
+    | scheduled | result | column | This step's value in a column of the kernel's schedule |
+    | uniforms | four results | site | Random numbers for this iteration of the enclosing loop |
+    | check | value, limit, active | fault | Reports the fault where active, unless abs(value) <= limit |
+    | output | value | fault | The observation. It is 0 if subnormal, and 0 with the fault if not finite |
+    | loop | active | limit, fault | Runs up to its `repeat` while any replication is active |
+    | repeat | | | Ends the body of a loop |
+
+    Faults count from 1, and 0 reports nothing.
+    """
+
+    operation: str
+    registers: tuple[int, ...]
+    data: tuple[int, ...] = ()
+
+
+class Draw(NamedTuple):
+    """A random number for each step. One call of the generator serves a block of four steps."""
+
+    kind: str
+    substream: int
+    terms: int = 1
+    """An exponential draw adds up this many variates, from every other substream."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """The registers are the constants, the cells of the state, the draws and then the temporaries."""
+
+    reals: tuple[float, ...]
+    """The constants, and then the tables."""
+    constants: int
+    state: tuple[float, ...]
+    draws: tuple[Draw, ...]
+    registers: int
+    code: tuple[Instruction, ...]
+    faults: tuple[tuple[str, str], ...]
+    """For each fault, the line of the model and what it means."""
+    cost: float
+    """The work in a step, roughly, with an M/M/1 customer as 1."""
+    columns: int = 0
+    """How many columns the kernel's schedule has."""
+    start: "Program | None" = None
+    """If the initial state is random, a program whose every step draws it afresh."""
+
+    @property
+    def first_draw(self) -> int:
+        return self.constants + len(self.state)
+
+    def loop_ends(self) -> dict[int, int]:
+        """From the position of each `loop` in the code to that of its `repeat`."""
+        ends, entered = {}, []
+        for position, instruction in enumerate(self.code):
+            if instruction.operation == "loop":
+                entered.append(position)
+            elif instruction.operation == "repeat":
+                ends[entered.pop()] = position
+        return ends
+
+    def digest(self) -> str:
+        """Changes with what the program computes, but not with the lines on which the model's code stands."""
+        reporting = "check", "output", "loop"
+        code = [(name, registers, data[:-1] if name in reporting else data) for name, registers, data in self.code]
+        content = self.constants, [tuple(draw) for draw in self.draws], code, self.start and self.start.digest()
+        numbers = np.array(self.reals + self.state, "<f8")
+        numbers[np.isnan(numbers)] = np.nan  # The sign of a computed NaN depends on the processor.
+        return hashlib.sha256(repr(content).encode() + numbers.tobytes()).hexdigest()
+
+
+NO_FAULT = 2**64 - 1
+
+
+def pack_fault(step: int, lane: int, fault: int) -> int:
+    """One word for a fault, such that the earliest has the least. The lane is slot * replications + replication."""
+    return step << 33 | min(lane, 2**25 - 1) << 8 | fault
+
+
+def unpack_fault(word: int) -> tuple[int, int, int]:
+    return word >> 33, word >> 8 & 2**25 - 1, word & MAX_FAULTS

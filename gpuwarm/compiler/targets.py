@@ -1,0 +1,98 @@
+"""A program in the forms that the compiled back ends take: words for the native interpreter, and C++ for NVRTC."""
+
+import hashlib
+
+from gpuwarm.compiler.program import ARITHMETIC, DRAWS, Instruction, Program
+from gpuwarm.compiler.variates import BLOCK
+
+_CONTROL = ("lookup", "scheduled", "uniforms", "check", "output", "loop", "repeat", "stop")
+_OPCODES = {name: number for number, name in enumerate((*ARITHMETIC, *_CONTROL, *DRAWS, "two_exponentials"))}
+"""As `Opcode` in kernels/native/interpreter.h."""
+_WORDS = 6
+
+_UNROLLED_LENGTH = 200
+"""A step of up to this many instructions is written out for each step of a block. Longer ones compile too slowly."""
+
+
+def _draws(program: Program) -> list[tuple[str, int, int, int]]:
+    """(operation, first draw, substream, terms). Two exponentials from neighbouring substreams are faster together."""
+    calls: list[tuple[str, int, int, int]] = []
+    for number, (kind, substream, terms) in enumerate(program.draws):
+        if calls and calls[-1] == (kind, number - 1, substream - 1, terms) and (kind, terms) == ("exponential", 1):
+            calls[-1] = "two_exponentials", *calls[-1][1:]
+        else:
+            calls.append((kind, number, substream, terms))
+    return calls
+
+
+def bytecode(program: Program) -> tuple[int, ...]:
+    """The numbers of constants and of registers, and then the instructions for a block of steps.
+
+    Each draw has a register for each step of the block, so the step's code stands once for each.
+    """
+    first, draws = program.first_draw, len(program.draws)
+    rows = [(_OPCODES[name], first + BLOCK * number, *rest) for name, number, *rest in _draws(program)]
+    lengths = {start: end - start for start, end in program.loop_ends().items()}
+    lengths |= {start + length: length for start, length in lengths.items()}
+    for step in range(BLOCK):
+        drawn = range(first + step, first + BLOCK * draws, BLOCK)
+        moved = [*range(first), *drawn, *range(first + BLOCK * draws, program.registers + (BLOCK - 1) * draws)]
+        for place, (name, registers, data) in enumerate(program.code):
+            jump = [lengths[place]] if place in lengths else []
+            rows.append((_OPCODES[name], *(moved[register] for register in registers), *data, *jump))
+        rows.append((_OPCODES["stop"],))
+    words = (word for row in rows for word in (*row, *(0,) * (_WORDS - len(row))))
+    return program.constants, program.registers + (BLOCK - 1) * draws, *words
+
+
+def cpp(program: Program) -> tuple[str, str]:
+    """The name and the source of a struct as kernels/model.h describes it, for scalar lanes.
+
+    Constants other than 0 and 1 are read at run time, so one compiled kernel serves many values of a parameter.
+    """
+    first, cells, draws = program.first_draw, range(len(program.state)), range(len(program.draws))
+    temporaries = [f"r{number}" for number in range(first + len(draws), program.registers)]
+    constants = enumerate(program.reals[: program.constants])
+    names = [f"Real({value:.0f})" if value in (0, 1) else f"block.reals[{number}]" for number, value in constants]
+    names += [*(f"s{cell}" for cell in cells), *(f"d{number}[i]" for number in draws), *temporaries]
+
+    lines = ["using Real = typename L::Real;", "using Op = Arithmetic<L>;"]
+    lines += [f"constexpr int columns = {program.columns};"] if program.columns else []
+    lines += [f"Real s{cell} = block.state({cell});" for cell in cells]
+    for number, (kind, substream, terms) in enumerate(program.draws):
+        call = f"{kind}s(block.index, {substream}" if terms == 1 else f"erlangs(block.index, {substream}, {terms}"
+        lines += [f"Real d{number}[4];", f"block.draws.{call}, d{number});"]
+    lines += ["GW_UNROLL" if len(program.code) <= _UNROLLED_LENGTH else "GW_KEEP_LOOP", "for (u32 i = 0; i < 4; ++i) {"]
+    lines += ["    const Step<L> step{block, i};", *(f"    Real {name};" for name in temporaries)]
+    depth = 0
+    for instruction in program.code:
+        depth -= instruction.operation == "repeat"
+        lines.append("    " * (depth + 1) + _statement(instruction, names, depth))
+        depth += instruction.operation == "loop"
+    lines += ["}", *(f"block.state({cell}) = s{cell};" for cell in cells)]
+
+    body = "".join(f"        {line}\n" for line in lines)
+    name = "program_" + hashlib.sha256(body.encode()).hexdigest()[:16]
+    return name, (
+        f'#include "program.h"\n\nnamespace GW_NAMESPACE::models {{\n\nstruct {name} {{\n    template <class L>\n'
+        f"    static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]) {{\n{body}    }}\n}};\n\n}}\n"
+    )
+
+
+def _statement(instruction: Instruction, names: list[str], depth: int) -> str:
+    """One line of C++. `depth` loops enclose it."""
+    operation, registers, data = instruction
+    words = [*(names[register] for register in registers), *map(str, data)]
+    if operation in ARITHMETIC:
+        return f"{words[0]} = Op::{operation}({', '.join(words[1:])});"
+    templates = {
+        "lookup": "{0} = Op::lookup({1}, block.reals + {2}, {3});",
+        "scheduled": "{0} = block.schedule[i * columns + {1}];",
+        "uniforms": "step.uniforms({loop}, {4}, {0}, {1}, {2}, {3});",
+        "check": "step.check({0}, {1}, {2}, {3});",
+        "output": "out[i] = step.output({0}, {1});",
+        "loop": "for (Loop {inner} = {entry}; step.goes_on({inner}, {0}, {1}, {2}); ++{inner}.iteration) {{",
+        "repeat": "}}",
+    }
+    entry = f"loop{depth}.nested()" if depth else "Loop{block.draws.seed, 0}"
+    return templates[operation].format(*words, loop=f"loop{depth}", inner=f"loop{depth + 1}", entry=entry)

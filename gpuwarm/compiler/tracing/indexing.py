@@ -1,0 +1,154 @@
+"""Indexing and assignment, where an index or a mask may itself be traced."""
+
+import math
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gpuwarm.compiler.graph import Node, TraceError
+from gpuwarm.compiler.tracing.arrays import (
+    HANDLERS,
+    Layout,
+    StandIn,
+    Traced,
+    current,
+    elementwise,
+    holds_traced,
+    traced,
+)
+from gpuwarm.compiler.tracing.ufuncs import cast, where
+
+
+class Selection(StandIn):
+    """`array[mask]`, whose length is not known. It takes arithmetic, and can be assigned under the same mask."""
+
+    def __init__(self, values: Traced, mask: Traced) -> None:
+        self.values, self.mask = values, mask
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, out: Any = None, **keywords: Any) -> Any:
+        if method != "__call__" or keywords or ufunc is np.matmul:
+            _refuse_selection()
+        result = ufunc(*(_under(self.mask, x) for x in inputs))
+        if out is None:
+            return Selection(result, self.mask)
+        _under(self.mask, out[0])[...] = result
+        return out[0]
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        _refuse_selection()
+
+    __array_function__ = __array__ = __len__ = __bool__ = __getitem__ = __setitem__ = __getattr__ = _refuse
+
+
+def _refuse_selection() -> NoReturn:
+    raise TraceError("array[mask] has a length that varies; compute for all replications, and choose with np.where")
+
+
+def _under(mask: Traced, value: Any) -> Any:
+    """The operand for all replications, of an operation on those that a mask selects."""
+    if isinstance(value, Selection):
+        ours, theirs = (Layout.of(x.codes).cells(x.codes) for x in (mask, value.mask))
+        if mask.shape == value.mask.shape and ours == theirs:
+            return value.values
+    elif current().replications not in traced(value).shape:
+        return value
+    _refuse_selection()
+
+
+def _parts(index: Any) -> tuple[Traced | None, tuple[Any, ...]]:
+    """A traced mask that leads the index, if there is one, and the index with all that the mask could select."""
+    parts = index if isinstance(index, tuple) else (index,)
+    parts = tuple(traced(part) if holds_traced(part) else part for part in parts)
+    masks = [place for place, part in enumerate(parts) if isinstance(part, Traced) and part.dtype.kind == "b"]
+    if not masks:
+        return None, parts
+    if masks != [0] or not all(isinstance(part, int | np.integer | slice) for part in parts[1:]):
+        _refuse_selection()
+    return parts[0], (*[slice(None)] * parts[0].ndim, *parts[1:])
+
+
+def _in_range(length: int, index: Node) -> Node:
+    index.graph.limit(index + 0.5, length, f"an index is out of bounds for a length of {length}; limit it with np.clip")
+    return (index < 0).select(index + length, index)
+
+
+def _addresses(shape: tuple[int, ...], parts: tuple[Any, ...]) -> tuple[np.ndarray, Traced, list[int]]:
+    """Where an index leads in the flattened array: a constant part, a traced part, and the values of the latter."""
+    dynamic = [place for place, part in enumerate(parts) if isinstance(part, Traced)]
+    if any(parts[place].dtype.kind == "f" for place in dynamic):
+        raise TraceError("an index is an array of floats; convert it with .astype(int)")
+    fixed = [np.zeros(part.shape, int) if isinstance(part, Traced) else part for part in parts]
+    bases = np.arange(math.prod(shape)).reshape(shape)[tuple(fixed)]
+    offset, choices = traced(0.0), [0]
+    for place in dynamic:
+        axis, part = _axis(parts, place, len(shape)), parts[place]
+        index = elementwise(lambda x, length=shape[axis]: _in_range(length, x), [part], float)
+        # Indexing an array that has the index's own codes along this axis shows where NumPy puts each of them.
+        line = index.codes.reshape(-1, *[1] * (len(shape) - axis - 1))
+        spread = np.broadcast_to(line, (*shape[:axis], part.size, *shape[axis + 1 :]))
+        codes = spread[(*fixed[:place], np.arange(part.size).reshape(part.shape), *fixed[place + 1 :])]
+        stride = math.prod(shape[axis + 1 :])
+        offset = offset + Traced(codes, float) * stride
+        choices = [choice + stride * value for choice in choices for value in range(shape[axis])]
+    return np.asarray(bases), offset, choices
+
+
+def _axis(parts: tuple[Any, ...], place: int, ndim: int) -> int:
+    """The axis that a part of an index applies to."""
+    if any(part is ... for part in parts[:place]):
+        return ndim - sum(part is not None for part in parts[place:])
+    return sum(part is not None for part in parts[:place])
+
+
+def get(array: Any, index: Any) -> Any:
+    mask, parts = _parts(index)
+    if mask is not None:
+        return Selection(traced(array)[parts].copy(), mask)
+    if not holds_traced(parts):
+        return array.rearranged(array.codes[parts]) if isinstance(array, Traced) else array[parts]
+    bases, offset, choices = _addresses(array.shape, parts)
+    # A table with a row for each replication must have the same in each.
+    if not isinstance(array, Traced) and array.dtype.kind in "biuf" and not _varies_by_replication(bases, offset):
+        look_up = current().graph.table(array)
+        return elementwise(lambda x, base: look_up(x, int(base.value)), [offset, bases], array.dtype)
+    array = traced(array)
+    result, *others = (Traced(array.codes.take(bases + choice), array.dtype) for choice in choices)
+    for choice, other in zip(choices[1:], others, strict=True):
+        result = where(offset == choice, other, result)
+    return result
+
+
+def _varies_by_replication(bases: np.ndarray, offset: Traced) -> bool:
+    axis = Layout.of(offset.codes).axis
+    return axis is not None and bool(np.diff(bases, axis=axis).any())
+
+
+def assign(array: Traced, index: Any, value: Any, combine: np.ufunc | None = None) -> None:
+    """`array[index] = value`, or else `combine.at(array, index, value)`."""
+    codes, (mask, parts) = array.writable(), _parts(index)
+    if mask is not None:
+        old, value = array[parts], _under(mask, value)
+        new = cast(value if combine is None else combine(old, value), array.dtype)
+        codes[parts] = where(mask[(..., *[None] * (old.ndim - mask.ndim))], new, old).codes
+    elif not holds_traced(parts) and combine is None:
+        codes[parts] = cast(value, array.dtype).codes
+    else:
+        _scatter(array, parts, traced(value), combine)
+
+
+def _scatter(array: Traced, parts: tuple[Any, ...], value: Traced, combine: np.ufunc | None) -> None:
+    """Assigns a cell at a time, so that the last of several for one place counts."""
+    bases, offset, choices = _addresses(array.shape, parts)
+    operands = bases, *(np.broadcast_to(x.codes, bases.shape) for x in (offset, value)), array.codes.take(bases)
+    axis = Layout.of(*operands[1:]).axis
+    lines = (
+        x.reshape(-1, 1) if axis is None else np.moveaxis(x, axis, -1).reshape(-1, x.shape[axis]) for x in operands
+    )
+    for base, offsets, values, _ in zip(*lines, strict=True):
+        for choice in choices:
+            old, new = Traced(array.codes.take(base + choice), array.dtype), Traced(values, value.dtype)
+            new = cast(new if combine is None else combine(old, new), array.dtype)
+            array.codes.flat[base + choice] = where(Traced(offsets, float) == choice, new, old).codes
+
+
+HANDLERS.update(get=get, set=assign)
