@@ -133,7 +133,7 @@ def power(base: Node, exponent: Node) -> Node:
 
 
 def whole_power(base: Node, exponent: Node) -> Node:
-    """By repeated squaring. A larger exponent than 63 overflows any integer but 0, 1 and -1, so its parity is enough."""
+    """By repeated squaring. An exponent above 63 overflows any integer but 0, 1 and -1, so only its parity counts."""
     exponent = exponent.minimum(62 + _is_odd(exponent))
     result = base.graph.operand(1)
     for _ in range(6):

@@ -75,7 +75,8 @@ def cpp(program: Program) -> tuple[str, str]:
     name = "program_" + hashlib.sha256(body.encode()).hexdigest()[:16]
     return name, (
         f'#include "program.h"\n\nnamespace GW_NAMESPACE::models {{\n\nstruct {name} {{\n    template <class L>\n'
-        f"    static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]) {{\n{body}    }}\n}};\n\n}}\n"
+        f"    static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]) {{\n"
+        f"{body}    }}\n}};\n\n}}\n"
     )
 
 

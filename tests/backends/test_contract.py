@@ -14,17 +14,23 @@ MODELS = [gw.model(name) for name in models.catalogue()] + [
     gw.model("arma", ar=[], ma=[]),
     gw.model("arma", ar=[0.3, -0.2], ma=[0.1] * 11, start=[4, -9], constant=-2),
     gw.model("storehouse", capacity=3, interval=2.5),
+    gw.model("ggc", servers=5, initial=9, service="erlang", output="wait"),
+    gw.model("network", service_scv=[0, 0.5, 2.5], capacities=[None, 3, 2], arrival_profile=[1, 0.5], interval=2),
 ]
 SIZES = [1, 2, 3, 7, 16, 17, 31, 33, 48, 100, 129, 257, 600, 1025, 4097, 33_001]
+
+
+def stacked(values):
+    return np.array(list(values.values())) if isinstance(values, dict) else values
 
 
 @pytest.mark.parametrize("precision", [32, 64])
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_observations_are_bit_identical(backend, model, precision):
     options = {"replications": 37, "observations": 45, "seed": 2**64 - 3, "precision": precision}
-    expected = gw.simulate(model, backend="numpy", **options)
+    expected = stacked(gw.simulate(model, backend="numpy", **options))
     assert expected.dtype == f"float{precision}" and np.isfinite(expected).all()
-    assert gw.simulate(model, backend=backend, **options).tobytes() == expected.tobytes()
+    assert stacked(gw.simulate(model, backend=backend, **options)).tobytes() == expected.tobytes()
 
 
 @pytest.mark.parametrize("model", ["mm1", "arma", "damped"])
