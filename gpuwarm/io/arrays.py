@@ -9,8 +9,11 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io import limits
 from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
 from gpuwarm.io.diagnostics import examine, time_axis
+from gpuwarm.io.inference.evidence import rises
 from gpuwarm.io.tables.cells import any_number, is_number
 from gpuwarm.io.wording import counted, one_line
+
+_MIN_PAIRS = 20  # fewer first values could rise by chance
 
 
 def from_array(array: Any) -> Dataset:
@@ -33,6 +36,10 @@ def read_array(source: str, name: str, array: Any, options: FileOptions) -> Read
             "and give --layout wide only if it has a column per replication"
         )
     options.refuse("a table's rows and columns", f"{source} is an array", "scenario", "where", "between")
+    if not options.layout and (timed := _timed_runs(source, array)):
+        times, runs = ([run[:, at].astype(float) for run in timed] for at in (0, 1))
+        _check_marks(source, runs, options)
+        return Reading([Stream(name, [str(row) for row in range(len(runs))], runs, times)], "pairs of time and value")
     if dimensions(array) > 2:
         return _read_elements(source, name, array, options)
     values: list[np.ndarray] | np.ndarray
@@ -48,6 +55,15 @@ def read_array(source: str, name: str, array: Any, options: FileOptions) -> Read
     _check_marks(source, values, options)
     stream = Stream(name, [str(row) for row in range(len(values))], values)
     return Reading([stream], "array", warnings=list(warnings))
+
+
+def _timed_runs(source: str, array: Any) -> list[np.ndarray]:
+    """The runs, if the array holds (time, value) pairs: one run of them, or several."""
+    runs = {2: [array], 3: array}.get(dimensions(array), [])
+    if not len(runs) or not all(dimensions(run) == 2 and len(run) >= _MIN_PAIRS and len(run[0]) == 2 for run in runs):
+        return []
+    pairs = [checked(source, run) for run in runs]
+    return pairs if all(rises(run[:, 0]) and (np.diff(run[:, 0]) >= 0).all() for run in pairs) else []
 
 
 def _check_marks(source: str, values: list[np.ndarray] | np.ndarray, options: FileOptions) -> None:

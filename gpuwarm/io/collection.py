@@ -20,7 +20,7 @@ from gpuwarm.io.formats.base import Content
 from gpuwarm.io.inference.evidence import differ
 from gpuwarm.io.inference.layouts import holds_one_run, read_table
 from gpuwarm.io.limits import check_size
-from gpuwarm.io.names import are_settings, families, fold, means, natural, without_run_number
+from gpuwarm.io.names import are_hashes, are_settings, families, fold, means, natural, without_run_number
 from gpuwarm.io.opening import from_numpy, load
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.cleaning import clear_marks, without_summaries
@@ -100,7 +100,7 @@ def read_files(files: dict[Path, bool], options: FileOptions) -> Reading:
             pieces.append(_Piece(label, _prepared(content, options), optional or len(sheets) > 1))
             cells += content.numbers.size if isinstance(content, Table) else 0
         check_size(f"{one_line(path, 1000)}, with the files before it,", cells=cells)
-    return _read_pieces(pieces, options, "file" if len(files) > 1 else "sheet")
+    return _read_pieces(pieces, options, "file" if len(files) > 1 else "table" if ".json" in path.name else "sheet")
 
 
 def read_objects(source: Any, options: FileOptions) -> Reading:
@@ -140,11 +140,6 @@ def _read_pieces(pieces: list[_Piece], options: FileOptions, noun: str) -> Readi
     return reading
 
 
-def _are_hashes(names: list[str]) -> bool:
-    """Such names fall into families by chance."""
-    return all(re.search("[0-9a-f]{6}", name) for name in names) and len(families(names)) > 4
-
-
 def _sort_out(pieces: list[_Piece], warnings: list[str]) -> dict[str, list[_Piece]]:
     """Sets of pieces that belong together, by a name for each set."""
     if all(getattr(piece.content, "names_runs", False) for piece in pieces):
@@ -168,7 +163,7 @@ def _numbered(pieces: list[_Piece]) -> dict[str, list[_Piece]]:
     """The sets of pieces whose names differ only in a number, if most pieces are in one."""
     names = [piece.name for piece in pieces]
     sets = {stem: [pieces[at] for at in own] for stem, own in families(names).items() if len(own) > 1}
-    if 2 * sum(map(len, sets.values())) < len(pieces) or _are_hashes(names):
+    if 2 * sum(map(len, sets.values())) < len(pieces) or are_hashes(names):
         return {}
     # Each run may have a file of settings or a log beside its data.
     return {stem: own for stem, own in sets.items() if not all(isinstance(p.content, InputError) for p in own)} or sets
@@ -287,7 +282,7 @@ def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
 
 def _groupings(names: list[str]) -> list[dict[str, str]]:
     """The ways in which names might mark scenarios: by all but one of their numbers, or each its own."""
-    if _are_hashes(names):
+    if are_hashes(names):
         return []
     numbers = [list(re.finditer(r"\d+(?:\.\d+)?", name)) for name in names]
     found = []
@@ -312,7 +307,8 @@ def _merge(readings: list[Reading], groups: list[str] | None, scenarios: Sequenc
     if len(readings) == 1:
         return readings[0]
     shared = [detail for detail in readings[0].details if all(detail in other.details for other in readings)]
-    whole = Reading([], readings[0].layout, shared, columns=readings[0].columns)
+    whole = Reading([], readings[0].layout, shared, columns=readings[0].columns, stated=readings[0].stated)
+    whole.names_runs = readings[0].names_runs
     # Sets that have no measure in common are different outputs, and not scenarios.
     are_scenarios = len({stream.name for stream in readings[0].streams} & {s.name for s in readings[1].streams}) > 0
     groups = None if _name_own_scenarios(readings) else groups

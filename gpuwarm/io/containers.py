@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.io import limits
 from gpuwarm.io.arrays import read_array
 from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.formats.base import Content
@@ -31,8 +32,21 @@ def from_document(source: str, document: Any, options: FileOptions) -> Sheets:
             f"run {number}": next(iter(from_document(f"{source}, item {number}", _spread(record), options).values()))
             for number, record in enumerate(document, 1)
         }
-    names = dict.fromkeys(name for record in document for name in record)
-    return {"": _table(source, {name: [record.get(name) for record in document] for name in names}, options)}
+    is_nested = any(isinstance(cell, Mapping) for record in document[:100] for cell in record.values())
+    records = list(map(_flattened, document)) if is_nested else document
+    names = dict.fromkeys(name for record in records for name in record)
+    return {"": _table(source, {name: [record.get(name) for record in records] for name in names}, options)}
+
+
+def _flattened(record: Mapping[Any, Any], depth: int = 0) -> dict[Any, Any]:
+    """A record with the fields of its inner records, which take the outer name too only if they would clash."""
+    inner = {name: x for name, x in record.items() if isinstance(x, Mapping) and depth < limits.MAX_NESTING}
+    flat = {name: cell for name, cell in record.items() if name not in inner}
+    for outer, fields in inner.items():
+        for name, cell in _flattened(fields, depth + 1).items():
+            clashes = name in record or sum(name in other for other in inner.values()) > 1
+            flat[f"{outer}.{name}" if clashes else name] = cell
+    return flat
 
 
 def _spread(record: Mapping[Any, Any]) -> Mapping[Any, Any]:

@@ -58,15 +58,20 @@ def is_running_mean(name: str, values: np.ndarray) -> bool:
     late = values[:, values.shape[1] // 3 :]
     if values.shape[1] < 30 or not np.diff(late).var(axis=1).sum() < 0.5 * late.var(axis=1).sum():
         return False
-    return all(_shrinks(np.abs(np.diff(values, order)).mean(axis=0)) for order in (1, 2))
+    steps, changes = (np.abs(np.diff(values, order)).mean(axis=0) for order in (1, 2))
+    return _slows(steps) and _slows(changes) and _shrinks(changes)
+
+
+def _slows(steps: np.ndarray) -> bool:
+    """Whether steps are smaller in the last third than in the middle one. Those of 1/n are 0.6 times as large."""
+    length = len(steps)
+    return bool(0.1 < steps[2 * length // 3 :].mean() / steps[length // 3 : 2 * length // 3].mean() < 0.9)
 
 
 def _shrinks(steps: np.ndarray) -> bool:
-    """Whether steps shrink about like 1/n: to a third as n trebles, and to 0.6 from the middle third to the last."""
-    length = len(steps)
-    slowing = steps[2 * length // 3 :].mean() / steps[length // 3 : 2 * length // 3].mean()
-    sizes = [steps[start:end].mean() for start, end in pairwise(length // k for k in (27, 9, 3, 1))]
-    return bool(0.1 < slowing < 0.9) and all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
+    """Whether steps shrink about like 1/n, to a third each time that n trebles."""
+    sizes = [steps[start:end].mean() for start, end in pairwise(len(steps) // k for k in (27, 9, 3, 1))]
+    return all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
 
 
 def _identical(values: np.ndarray) -> list[list[int]]:

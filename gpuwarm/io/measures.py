@@ -11,11 +11,13 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
 from gpuwarm.io.inference.kinds import infer_kind
+from gpuwarm.io.inference.pooling import check_pooling
 from gpuwarm.io.names import fold
 from gpuwarm.io.resampling import to_measure
 from gpuwarm.io.wording import counted, listed
 
 _MAX_WARNINGS = 12
+_POOLING_CHECKS = 20  # measures; scenarios would show in the first few
 
 
 class Sampled(NamedTuple):
@@ -27,7 +29,11 @@ class Sampled(NamedTuple):
 
 def build(reading: Reading, options: FileOptions, paths: Sequence[Path] = ()) -> Dataset:
     """Select streams by --value, bring them to a common index, and say in one line what was done."""
-    return described(reading, *sample(reading, options), paths)
+    sampled, warnings = sample(reading, options)
+    if not (reading.names_runs or reading.stated.format or reading.layout == "array" or "none" in options.scenario):
+        for each in sampled[:_POOLING_CHECKS]:
+            check_pooling(each.stream)
+    return described(reading, sampled, warnings, paths)
 
 
 def sample(reading: Reading, options: FileOptions) -> tuple[list[Sampled], list[str]]:

@@ -178,6 +178,11 @@ def families(names: Sequence[str]) -> dict[str, list[int]]:
     return dict(by_run if all(len(by_run[stem]) > 1 for stem in numbered) else by_digits)
 
 
+def are_hashes(names: Sequence[str]) -> bool:
+    """Such names fall into families by chance."""
+    return all(re.search("[0-9a-f]{6}", name) for name in names) and len(families(names)) > 4
+
+
 def are_settings(names: Sequence[str]) -> bool:
     """Whether names differ only in the value of a parameter, as `rho0.8` and `rho0.9` or `servers=2` do."""
     if len(set(names)) < 2 or len({re.sub(r"\d+(\.\d+)?", "#", name) for name in names}) > 1:

@@ -112,7 +112,7 @@ def differ(groups: Sequence[Sequence[np.ndarray]]) -> bool:
     means = [np.array([run.mean() for run in group]) for group in halves]
     sizes = np.array([len(own) for own in means])
     spare = int(sizes.sum()) - len(sizes)
-    variance = _variance_of_mean([run for group in halves for run in group])
+    variance = variance_of_mean([run for group in halves for run in group])
     if spare:
         among = sum(own.var() * len(own) for own in means) / spare
         variance = among if spare >= 6 else max(among, variance)
@@ -121,7 +121,7 @@ def differ(groups: Sequence[Sequence[np.ndarray]]) -> bool:
     return bool(between > (4 + 16 / (len(sizes) - 1)) * variance + (1e-9 * centre) ** 2)
 
 
-def _variance_of_mean(runs: list[np.ndarray]) -> float:
+def variance_of_mean(runs: list[np.ndarray]) -> float:
     """It is infinite if the runs wander too slowly to tell."""
     count = min(_BATCHES, *map(len, runs))
     batches = np.array([run[: len(run) // count * count].reshape(count, -1).mean(axis=1) for run in runs])

@@ -6,8 +6,8 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.inference.evidence import SAMPLE, is_whole, rank_correlation, repeats, restarts, rises
 from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.inference.roles import Roles
-from gpuwarm.io.names import families, is_run_title, key, means
-from gpuwarm.io.tables.table import Table
+from gpuwarm.io.names import are_hashes, families, is_run_title, key, means, without_run_number
+from gpuwarm.io.tables.table import Table, look_up
 
 _FEW_LABELS = 10
 
@@ -42,6 +42,19 @@ def labelled_replication(table: Table, roles: Roles, options: FileOptions) -> No
         if labels and all(map(is_run_title, labels)) and repeats(table.numbers[column]):
             roles.replication = roles.take(column)
             return
+
+
+def scenarios_in_run_labels(table: Table, roles: Roles, options: FileOptions) -> None:
+    """Runs called `base-1`, `base-2`, `new-1` and `new-2` are of two scenarios."""
+    if roles.replication not in table.labels or roles.is_pooled or roles.scenarios:
+        return
+    labels = table.labels[roles.replication]
+    stems = families(labels)
+    if len(stems) > 1 and min(map(len, stems.values())) > 1 and not are_hashes(labels):
+        codes = {at: code for code, own in enumerate(stems.values()) for at in own}
+        table.append("scenario", look_up([codes[at] for at in sorted(codes)], table.numbers[roles.replication]))
+        table.labels[len(table.names) - 1] = [without_run_number(labels[own[0]]) or stem for stem, own in stems.items()]
+        roles.scenarios.append(len(table.names) - 1)
 
 
 def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:

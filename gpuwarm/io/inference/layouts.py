@@ -26,6 +26,7 @@ _RULES = (
     find_events,
     keys.named_groups,
     keys.merged_cells,
+    keys.scenarios_in_run_labels,
     keys.pandas_index,
     keys.members,
     keys.row_numbers,

@@ -14,6 +14,7 @@ from gpuwarm.io.inference.where import apply_conditions
 from gpuwarm.io.names import fold, means, ranked
 from gpuwarm.io.tables.table import Table
 
+_NOTE_ROWS = 20
 _SINGLE_ROLES = ("replication", "time", "order", "entity", "member", "event")
 
 
@@ -159,7 +160,14 @@ def _set_aside_empty(table: Table, roles: Roles) -> None:
     blank = np.flatnonzero(np.isnan(table.numbers[:, 0]))
     empty = {int(at) for at in blank if at not in table.faults and np.isnan(table.numbers[at]).all()}
     roles.empty = [at for at in roles.others if at in empty and table.names[at] and at not in table.labels]
-    roles.others = [at for at in roles.others if at not in empty]
+    notes = {at for at in table.labels if _is_note(table, at)}
+    roles.others = [at for at in roles.others if at not in empty and at not in notes]
+
+
+def _is_note(table: Table, column: int) -> bool:
+    """Whether a text column has only a few cells at its top, as a small table of settings beside the data has."""
+    values = table.numbers[column]
+    return table.rows > 2 * _NOTE_ROWS and np.isnan(values[-1]) and bool(np.isnan(values[_NOTE_ROWS:]).all())
 
 
 def as_stated(table: Table, roles: Roles, measures: Sequence[str]) -> Stated:

@@ -89,7 +89,7 @@ def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
 
 def _are_elements(table: Table, stem: str, columns: list[int]) -> bool:
     """Whether the names say that the columns are a vector's elements, stations, users or scenarios."""
-    if re.search(r"\w\[[\d, ]+\]$", table.names[columns[0]]):
+    if re.search(r"\w\[[\d, ]+\]$", table.names[columns[0]]) or are_settings([table.names[at] for at in columns]):
         return True
     if means(stem, "level"):  # queue1 and queue2, but so many are more often runs
         return len(columns) <= 4
@@ -115,8 +115,10 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
     used = {at for columns in sets.values() for at in columns}
     if not used:
         raise InputError(f"{table.source} has no column of values besides its times; check --layout and --time")
-    reading = Reading([], "wide table, a column per replication", describe(table, roles))
+    reading = Reading([], "wide table, a column per replication")
     rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)
+    _find_setting(table, roles, used, rows)
+    reading.details = describe(table, roles)
     groups = [(tags, _blocks(table, roles, own)) for tags, own in grouped(table, roles, rows)]
     times = None if roles.time is None else clock(table, roles.time)
     for (stem, columns), (name, setting) in zip(sets.items(), _titles(list(sets)), strict=True):
@@ -129,6 +131,16 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
     if not roles.chosen:
         _note_unused(reading, table, roles, [at for at in roles.others if at not in used])
     return reading
+
+
+def _find_setting(table: Table, roles: Roles, used: set[int], rows: np.ndarray) -> None:
+    """Where tables are stacked, a column that changes just where the time starts again tells their scenarios apart."""
+    if roles.axis is None or roles.groups or roles.is_pooled:
+        return
+    joints = restarts(table.numbers[roles.axis][rows])
+    for column in [at for at in roles.others if at not in used][:50] if len(joints) else ():
+        if len(moves := changes(table.numbers[column][rows])) and np.isin(moves, joints).all():
+            roles.add_group(table, column)
 
 
 def _titles(stems: list[str]) -> list[tuple[str, tuple[Tag, ...]]]:

@@ -11,6 +11,7 @@ from gpuwarm.core.errors import InputError
 
 MISSING = (
     *("", "NA", "N/A", "n/a", "n.a.", "#N/A", "#NV", "<NA>", "NULL", "null", "None", "nil", "NaT", "missing", "\\N"),
+    *("-nan(ind)", "1.#QNAN", "-1.#IND"),
     *("-", "--", ".", "?", "\N{EN DASH}", "\N{EM DASH}"),
 )
 MARKS = {"point": ".", "comma": ","}
@@ -27,6 +28,7 @@ _CURRENCY = "(?:[A-Z]{0,2}[$\u00a3\u00a5\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY)"
 _MONEY = re.compile(rf"([+-]?)\s*{_CURRENCY}\s*([+-]?[\d.].*)|([+-]?)([\d.].*?)\s*{_CURRENCY}")
 _FORTRAN = re.compile(r"([+-]?\d*\.\d+)[dD]([+-]\d+)")
 _PROTECTED = re.compile(r"'([-\d.,]+)|=\"([-\d.,]+)\"")  # so that a spreadsheet leaves it alone
+_PRINTED = re.compile(r"(?:np\.(?:float|int)\d+|tensor|array|Decimal)\('?([^'(),]+)'?\)|\[([^\[\], ]+)\]")  # by Python
 _UNIT = re.compile(r"(.*\d)\s*\[?([mun\u00b5]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|k?g|[ck]?m)\]?")
 
 
@@ -60,7 +62,7 @@ def _formatted(text: str, decimal: str) -> float | None:
         return None if share is None else share / 100
     if text.startswith("(") and text.endswith(")") and _MONEY.fullmatch(text[1:-1]):  # a debit
         return number(f"-{text[1:-1]}", decimal)
-    if match := _MONEY.fullmatch(text) or _PROTECTED.fullmatch(text):
+    if match := _MONEY.fullmatch(text) or _PROTECTED.fullmatch(text) or _PRINTED.fullmatch(text):
         return number("".join(match.groups("")), decimal)
     match = _FORTRAN.fullmatch(text)
     return float("e".join(match.groups())) if match else None
@@ -114,11 +116,20 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
                     whole.add(column)
             elif len(marks := [mark for mark in votes if _is_spelled_with(cell, mark)]) == 1:
                 votes[marks[0]] += 1
+            elif marks and re.match(r"\W*[$\u00a3]\s*\d+,", cell):  # nobody who writes these uses a decimal comma
+                votes["."] += 1
             elif marks:
                 doubtful.setdefault(column, cell.strip())
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     return _usual_mark(source, doubtful, whole, separator) if doubtful else None
+
+
+def doubtful_cell(rows: Iterable[Sequence[str]]) -> str | None:
+    """A cell such as `1.500`, if all numbers with a point or a comma in these rows could be read either way."""
+    marked = [cell for row in rows for cell in row if ("." in cell or "," in cell) and is_number(cell)]
+    is_doubtful = marked and all(_is_spelled_with(cell, ".") and _is_spelled_with(cell, ",") for cell in marked)
+    return marked[0].strip() if is_doubtful and not marked[0].lstrip("-( ").startswith(("$", "\u00a3")) else None
 
 
 def _is_spelled_with(cell: str, mark: str) -> bool:

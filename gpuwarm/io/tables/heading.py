@@ -89,9 +89,7 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
     sample = [row[:1000] for row in (*data[:: 1 + len(data) // 30], *later)]
     texts = [at for at in text_columns(sample) if at < len(names)]
     warnings += _doubtful_titles(source, plain[:start], header)
-    return Heading(
-        names if header else _printed_names(data, texts, len(names)), plain[start][0], texts, sample, warnings
-    )
+    return Heading(names, plain[start][0], texts, sample, warnings)
 
 
 def _count_cells(rows: Sequence[Sequence[str]]) -> list[list[int]]:
@@ -276,14 +274,6 @@ def _names(source: str, header: Row | None, rows: list[Row], usual: int) -> list
             raise too_long(source, rows[0], len(names))
         names.insert(0, "")  # R leaves its row names out of the header
     return names + [""] * (width - len(names))
-
-
-def _printed_names(data: list[list[str]], texts: list[int], width: int) -> list[str]:
-    """In lines such as `run 3 time 12.5 wait: 0.7`, each word names the number after it."""
-    words = {at for at in texts if all(row[at : at + 1] == data[0][at : at + 1] for row in data)}
-    if len(words) > 1 and all(at in texts or at - 1 in words for at in range(width)):
-        return ["" if at in texts else one_line(data[0][at - 1]).rstrip(":= ") for at in range(width)]
-    return [""] * width
 
 
 def _doubtful_titles(source: str, above: list[Row], header: Row | None) -> list[str]:

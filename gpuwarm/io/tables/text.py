@@ -15,6 +15,7 @@ from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
 from gpuwarm.io.tables.large import with_arrow
+from gpuwarm.io.tables.printed import tabulated
 from gpuwarm.io.tables.rows import from_rows
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import one_line
@@ -87,10 +88,15 @@ def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     """The table in normalised text."""
     if not re.search(rb"\S", data):
         raise InputError(f"{source} is empty; check that the simulation wrote its output")
-    separator = find_separator(data, decimal)
+    printed, data = tabulated(data)
+    separator = "\t" if printed else find_separator(data, decimal)
     head = top(split(source, data, separator))
     heading = find_heading(source, head, _cells(source, _spread(data), separator) if len(head) >= 20 else [])
-    decimal = decimal or _decimal_mark(source, data, separator, heading)
+    if len(printed) == len(heading.names):
+        heading.names = printed
+    if not decimal:
+        decimal = _decimal_mark(source, data, separator, heading)
+        heading.warnings += _three_decimals(source, heading, decimal) if separator in ";\t" and not printed else []
     if not any(heading.names) and len(heading.names) > len(head) and separator != " ":
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
         if widest > MANY_COLUMNS:
@@ -118,6 +124,15 @@ def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) ->
     signs = (b".", b'"' if separator == "," else b",")
     marked = _cells(source, b"".join(line for sign in signs for line in _lines_with(data, sign, start)), separator)
     return cells.decimal_mark(source, [*heading.sample, *marked], separator) or "."
+
+
+def _three_decimals(source: str, heading: Heading, decimal: str) -> list[str]:
+    """A warning where only the custom that goes with the separator tells 1.500 from fifteen hundred."""
+    cell = cells.doubtful_cell(heading.sample)
+    if cell is None or decimal not in cell:
+        return []
+    other = "comma" if decimal == "." else "point"
+    return [f"{source}: numbers like {cell} were read with three decimals; for thousands, give --decimal {other}"]
 
 
 def _lines_with(data: bytes, sign: bytes, start: int) -> Iterator[bytes]:
@@ -190,4 +205,7 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: st
     halves = [match.groups("") for match in matches if match]
     if decimal == "," or any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
-    return bool(titles) and not (np.diff([float(whole) for whole, _ in halves]) > 0).all()
+    steps = np.diff([float(whole) for whole, _ in halves])
+    if all(len(rest) == 3 and re.fullmatch(r"-?[1-9]\d{0,2}", whole) for whole, rest in halves) and (steps < 0).any():
+        return True  # thousands, or else three decimals
+    return bool(titles) and not (steps > 0).all()
