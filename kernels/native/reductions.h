@@ -59,17 +59,19 @@ class Scorer {
     using Scoring = native::Scoring<T>;
     using Words = Vector<u32>;
     using Mask = decltype(Vector<T>{} < Vector<T>{});
-    static constexpr int lanes = width<u32>, most = 256, tile = 2048, bias = 128;
+    static constexpr int lanes = width<u32>, most = 256, tile = 2048, bias = 128, unrolled = 4;
 
 public:
     Scorer(const Scoring& scoring, i64 experiment) : groups(scoring.groups) {
         for (int k = 0; k < Scoring::edge_count; ++k)
             edges[k] = VectorLane<T>::broadcast(scoring.edges[experiment * Scoring::edge_count + k]);
+        u32 previous = 0;
         for (int k = 0; k <= Scoring::edge_count; ++k) {
             const signed char* own = scoring.scores + (experiment * (Scoring::edge_count + 1) + k) * Scoring::kinds;
             u32 word = 0;
             for (int kind = 0; kind < Scoring::kinds; ++kind) word |= u32(own[kind] + bias) << 8 * kind;
-            packed[k] = Mask{} + int(word);
+            changes[k] = Mask{} + int(word ^ previous);
+            previous = word;
         }
     }
 
@@ -106,19 +108,30 @@ private:
 
     // Fills `words` for so many values.
     void score(const T* values, int count) {
-        const auto word_of = [&](Vector<T> x) {
-            Mask word = packed[0];
+        constexpr int step = unrolled * width<T>;
+        int i = 0;
+        for (; i + step <= count; i += step) score_vectors(values + i, words + i);
+        if (i == count) return;
+        if (i) return score_vectors(values + count - step, words + count - step);
+        T padded[step] = {};
+        __builtin_memcpy(padded, values, count * sizeof(T));
+        score_vectors(padded, words);
+    }
+
+    GW_FN void score_vectors(const T* values, u32* to) const {
+        Vector<T> x[unrolled];
+        Mask word[unrolled];
+        GW_UNROLL
+        for (int v = 0; v < unrolled; ++v) x[v] = load(values + v * width<T>), word[v] = changes[0];
+        _Pragma("GCC unroll 1")
+        for (int k = 0; k < Scoring::edge_count; ++k) {
             GW_UNROLL
-            for (int k = 0; k < Scoring::edge_count; ++k) word = x > edges[k] ? packed[k + 1] : word;
-            return __builtin_convertvector(word, Vector<u32, 4 * width<T>>);
-        };
-        for (int i = 0; i < count; i += width<T>) {
-            Vector<T> x{};
-            if (i + width<T> <= count) x = load(values + i);
-            else if (count >= width<T>) x = load(values + (i = count - width<T>));
-            else for (int k = 0; k < count; ++k) x[k] = values[k];
-            const auto word = word_of(x);
-            __builtin_memcpy(words + i, &word, sizeof word);
+            for (int v = 0; v < unrolled; ++v) word[v] ^= (x[v] > edges[k]) & changes[k + 1];
+        }
+        GW_UNROLL
+        for (int v = 0; v < unrolled; ++v) {
+            const auto narrow = __builtin_convertvector(word[v], Vector<u32, 4 * width<T>>);
+            __builtin_memcpy(to + v * width<T>, &narrow, sizeof narrow);
         }
     }
 
@@ -138,7 +151,7 @@ private:
 
     const i64 groups;
     Vector<T> edges[Scoring::edge_count];
-    Mask packed[Scoring::edge_count + 1];
+    Mask changes[Scoring::edge_count + 1];  // The bits in which each bin's word differs from the one before.
     u32 words[tile + lanes] = {};
 };
 
