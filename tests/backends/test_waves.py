@@ -7,7 +7,7 @@ import pytest
 
 import gpuwarm as gw
 from gpuwarm import backends
-from gpuwarm.backends.protocol import POSTPONED, Rule, Search, Store, Tallies
+from gpuwarm.backends.protocol import POSTPONED, Rule, Search, Store, Sums, Tallies
 from gpuwarm.engine.history import plan
 from gpuwarm.sources.model import ModelSource
 from gpuwarm.stats import twosample
@@ -71,7 +71,15 @@ def tally_by_definition(samples, lines, edges, sums, counts, extremes):
 @DTYPES
 @pytest.mark.parametrize(
     ("steps", "p", "groups", "edge_count"),
-    [(700, 1, 1, 40), (90, 3, 2, 1), (50, 17, 17, 0), (200, 100, 100, 260), (30, 257, 256, 5), (9, 2500, 7, 130)],
+    [
+        (700, 1, 1, 40),
+        (90, 3, 2, 1),
+        (50, 17, 17, 0),
+        (200, 100, 100, 260),
+        (30, 257, 256, 5),
+        (9, 2500, 7, 130),
+        (40, 47, 5, 9),
+    ],
 )
 def test_tally_by_its_definition(engine, dtype, steps, p, groups, edge_count):
     rng = np.random.default_rng(p)
@@ -172,3 +180,40 @@ def test_search_retires_at_the_first_pass_and_loses_no_page(engine, steps_that_f
     assert np.array_equal(outcomes[ended], expected[ended])
     assert ended.all() == (steps_that_fit > 1000) and (outcomes > 32).any() == (steps_that_fit > 64)
     assert sorted(engine.download(state.free)) == list(range(pages))
+
+
+def differs(first, second, shift):
+    """Whether the Kolmogorov distance of two sorted samples is over shift / p."""
+    return bool((first[shift:] < second[:-shift]).any() | (second[shift:] < first[:-shift]).any())
+
+
+@DTYPES
+@pytest.mark.parametrize(("p", "every"), [(3, 2), (5, 11), (17, 3), (52, 11), (53, 40), (107, 2), (211, 11), (1031, 7)])
+def test_running_sums_and_averages_by_their_definition(engine, dtype, p, every):
+    rng, page, shift = np.random.default_rng(p), engine.page, max(round(1.3 * p**0.5), 1)
+    steps, active, up = 4 * page + 5, np.array([2, 0], np.int32), engine.upload
+    samples = rng.normal(size=(2, steps, p)).astype(dtype)
+    samples[:, ::2] += 3 / p**0.5
+    ordered = np.sort(samples)
+    running = ordered.astype(np.float64).cumsum(axis=1)
+    table = rng.permutation(15).astype(np.int32).reshape(5, 3)
+    store = Store(engine.empty((15, page, p), dtype), up(table))
+    totals, dropped = engine.xp.zeros((2, 3, p))
+    for start, stop in pairwise([0, page, 3 * page, steps]):
+        indices = np.arange(start // every, stop // every)
+        sums = Sums(every, totals, dropped, engine.empty((2, indices.size, p), np.float64))
+        engine.record(up(samples[:, start:stop]), store, up(active), start, stop - start, sums)
+        marks = running[:, (indices + 1) * every - 1]
+        assert np.array_equal(engine.download(sums.marks), marks)
+        assert np.array_equal(engine.download(totals)[active], running[:, stop - 1])
+        if indices.size:
+            test = twosample.Test("ks", (shift + 1.0) * p)
+            found = engine.download(engine.compare_means(store, up(active), sums, int(indices[0]), test))
+            means = ((marks - running[:, indices]) * (1 / ((indices[:, None] + 1) * (every - 1)))).astype(dtype)
+            assert found.tolist() == [
+                [differs(own, mean, shift) for own, mean in zip(ordered[i, indices], means[i], strict=True)]
+                for i in range(2)
+            ]
+            assert np.array_equal(engine.download(dropped)[active], running[:, indices[-1]])
+    stored = engine.download(store.pool)[table[:, active].T].reshape(2, -1, p)
+    assert np.array_equal(stored[:, :steps], ordered) and not engine.download(totals)[1].any()
