@@ -69,9 +69,9 @@ def _slows(steps: np.ndarray) -> bool:
 
 
 def _shrinks(steps: np.ndarray) -> bool:
-    """Whether steps shrink about like 1/n, to a third each time that n trebles."""
+    """Whether changes shrink to a third each time that n trebles, or to a 27th in a mean of values without noise."""
     sizes = [steps[start:end].mean() for start, end in pairwise(len(steps) // k for k in (27, 9, 3, 1))]
-    return all(1.5 * later < earlier < 15 * later for earlier, later in pairwise(sizes))
+    return all(1.5 * later < earlier < 40 * later for earlier, later in pairwise(sizes))
 
 
 def _identical(values: np.ndarray) -> list[list[int]]:

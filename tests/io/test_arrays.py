@@ -48,6 +48,10 @@ def test_running_means_are_told_from_transients(replications):
     for seed in range(10):
         noise = autoregressive(seed, (replications, 1000))
         assert from_array(noise.cumsum(axis=1) / steps).measures[0].running_mean
+        for values in (noise + 8 * (steps < 40), np.broadcast_to(steps > 1, noise.shape)):
+            assert from_array(values.cumsum(axis=1) / steps).measures[0].running_mean
+        rise_and_fall = 7 * np.exp(-(((steps - 250) / 275) ** 2)) - 8 * np.exp(-steps / 40) + noise.cumsum(axis=1) / 500
+        assert not from_array(rise_and_fall).measures[0].running_mean
         fading = np.random.default_rng(seed).normal(size=noise.shape) / steps
         for other in (noise, noise + 100 * 0.99**steps, noise.cumsum(axis=1), fading, 0 * noise):
             assert not from_array(other).measures[0].running_mean
