@@ -21,7 +21,7 @@ _ENTITY = (
     "|vehicle|kunde|cliente|paciente|case_concept_name"
 )
 _UNIT = "(_(s|ms|us|ns|h|hrs?|secs?|seconds?|mins?|minutes?|hours?|days?|utc))?"
-_SPAN = "wait|delay|latency|sojourn|response|duration|time_in|flow_time|stay|warte|dauer|attente|espera|attesa"
+_SPAN = "wait|delay|latency|sojourn|response|duration|time_in_?[a-z]|flow_time|stay|warte|dauer|attente|espera|attesa"
 _ARRIVAL = f"(time_(of_)?|t_)?(arriv(al|ed|e|ee|o)|ankunft(szeit)?|llegada|chegada)(_?(time|date|at))?{_UNIT}"
 _TIME = "time|clock|now|zeit|zeitpunkt|uhrzeit|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|時刻"
 _TOTAL = (
@@ -40,7 +40,7 @@ _ROLES = {
     ),
     "time": (
         f"((sim|simulations?|simulated|model|current|event|audit)_?)?({_TIME}){_UNIT}|env_now",
-        f"t{_UNIT}|times|(time_)?time_?stamp{_UNIT}|date_?time",
+        f"t{_UNIT}|ts|when|times|(time_)?time_?stamp{_UNIT}|date_?time",
         _ARRIVAL,
         f"(start|entry|enter)(_?(time|date|timestamp))?{_UNIT}",
         "date|(time_?)?steps?|ticks?|period|second|minute|hour|day|week|month|year"
@@ -74,7 +74,7 @@ _ROLES = {
     "parameter": (
         "rho|lam|lambda|mu|alpha|beta|theta|sigma|phi|servers|capacity|param|parameter|(arrival|service)_rate",
     ),
-    "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination|rng",),
+    "label": (r".*_id|id_.*|(.*_)?(class|type|priority|seed)|destination|rng|(.*_)?code",),
     "bookkeeping": ("progress|time_remaining|step_?size(_bar)?|tree_?depth|n_leapfrog|diverg(ent|ing)|accept_stat",),
     "summary": (
         f"((cum|cumulative|running|moving|welch|ensemble|overall|grand)_?)?({_TOTAL})(_.*)?"
@@ -89,6 +89,7 @@ _ROLES = {
     "clock": (
         r"(.*_)?(start|started|begin|end|ended|finish|finished|exit|depart\w*|arriv\w*|date|enter|leave|left"
         r"|done|complet\w*|discharged?|admitted|admission|timestamp|at)(_.*)?",
+        "(t|time|check|clock)_?(in|out)|created|opened|closed|resolved|submitted|released",
     ),
     "duration": (f".*({_SPAN}|time|zeit|arrival|departure).*|los",),
     "span": (f".*({_SPAN}).*",),

@@ -33,3 +33,17 @@ def save(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def queue():
+    """Three runs of 300 customers of an M/M/1 queue, by Lindley's recursion, with times to three places."""
+    random, runs = np.random.default_rng(2), []
+    for run in (1, 2, 3):
+        came, service = np.cumsum(random.exponential(1, 300) + 0.01).round(3), random.exponential(0.7, 300) + 0.01
+        began, left, free = np.empty(300), np.empty(300), 0.0
+        for at in range(300):
+            began[at] = max(free, came[at])
+            left[at] = free = round(began[at] + service[at], 3)
+        runs.append(pd.DataFrame({"run": run, "id": range(1, 301), "came": came, "began": began, "left": left}))
+    return pd.concat(runs, ignore_index=True)

@@ -52,7 +52,7 @@ def complete_time(table: Table, roles: Roles) -> None:
             roles.take(column)
             return
     if times.is_time_of_day(table, roles.time):
-        times.pass_midnight(table, roles.time)
+        times.pass_midnight(table, roles.time, roles.replication)
 
 
 def _named(table: Table, roles: Roles, first: np.ndarray) -> None:

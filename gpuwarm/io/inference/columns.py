@@ -6,9 +6,10 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_whole, keeps_rising, rank_correlation
+from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_serial, is_whole, keeps_rising, rank_correlation
+from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.inference.roles import Roles
-from gpuwarm.io.inference.times import is_time_of_day, read_dates
+from gpuwarm.io.inference.times import is_time_of_day, on_same_day, read_dates
 from gpuwarm.io.names import means
 from gpuwarm.io.tables.cleaning import check_marks
 from gpuwarm.io.tables.table import Table
@@ -28,11 +29,24 @@ def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
     if table.stated.measures is not None:
         stated = set(table.stated.measures)
         return [at for at in numeric if table.name(at) in stated]
+    if roles.event is not None:
+        numeric = [at for at in numeric if not _is_attribute(table, roles, at, rows[:SAMPLE])]
     return [
         at
         for at in numeric
         if not (_is_bookkeeping(table.names[at]) or _is_identifier(table, at, rows) or is_clock(table, roles, at, rows))
     ]
+
+
+def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
+    """Whether a column of an event log tells who or where, as an age or the number of a server does."""
+    name, values = table.names[column], table.numbers[column][rows]
+    if means(name, "span") or roles.entity is None:
+        return False
+    if means(name, "place", "part") and not is_serial(values):
+        return True
+    who = table.numbers[roles.entity][rows]
+    return not np.isnan(values).any() and combined(who, values).max() + 1 == len(np.unique(who))
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -59,6 +73,7 @@ def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
         return False
     rows = rows[:: 1 + len(rows) // 2000]
     pairs = np.array([table.numbers[column][rows], table.numbers[roles.time][rows]])
+    pairs[0] = _if_reached(pairs[0], pairs[1]) if means(name, "clock") else pairs[0]
     own, times = pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
     if len(own) < 2 or not np.ptp(pairs, axis=1).all():
         return False
@@ -68,6 +83,12 @@ def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
     # Under any other name it must keep pace with the time, and stay on one side of it.
     is_beside = (own >= times).all() or (own <= times).all()
     return bool(len(own) >= 20 and closeness > 0.98 and is_beside and np.ptp(own - times) < 0.2 * np.ptp(times))
+
+
+def _if_reached(moments: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """A later clock without the 0 or -1 with which a program marks a moment that never came."""
+    is_mark = np.isin(moments, (0, -1)) & (moments < earlier)
+    return np.where(is_mark, np.nan, moments) if not (moments < earlier)[~is_mark].any() else moments
 
 
 def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> list[Column]:
@@ -141,6 +162,8 @@ def further_clocks(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
     for column in roles.named(table, "clock") if roles.time in table.dated else ():
         if column in table.labels:
             read_dates(table, column)
+        if roles.time is not None and is_time_of_day(table, column) and not means(table.names[column], "span"):
+            on_same_day(table, column, roles.time)
     return [at for at in roles.numeric(table) if is_clock(table, roles, at, rows)]
 
 
@@ -166,6 +189,10 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
 
 def _span(table: Table, time: int, clocks: list[int]) -> Column:
     """From the earliest clock to the latest."""
-    order = sorted([time, *clocks], key=lambda at: np.nanmean(table.numbers[at] - table.numbers[time]))
-    start, end = order[0], order[-1]
-    return Column(f"{table.name(end)} - {table.name(start)}", None, table.values(end) - table.values(start))
+    moments = {at: _if_reached(table.values(at), table.numbers[time]) for at in (time, *clocks)}
+    start, *_, end = sorted(moments, key=lambda at: np.nanmean(moments[at] - moments[time]))
+    spans = moments[end] - moments[start]
+    if (spans < 0).any():
+        fault = f"it is earlier than {table.name(start)}, so the time between them is no duration"
+        raise table.refuse(end, int((spans < 0).argmax()), fault, "correct the cell, or give --value")
+    return Column(f"{table.name(end)} - {table.name(start)}", None, spans)

@@ -10,7 +10,7 @@ from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows
 from gpuwarm.io.inference.columns import further_clocks, own_measures
-from gpuwarm.io.inference.evidence import SAMPLE, changes, is_whole
+from gpuwarm.io.inference.evidence import SAMPLE, changes
 from gpuwarm.io.inference.ordering import combined, occurrences
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.runs import Groups
@@ -19,7 +19,6 @@ from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import listed
 
 PRESENT = "number present"
-_MAX_EVENTS = 500
 _MAX_PAIRS = 12
 _COMMON = 0.05  # a pair of events is a measure if this share of the entities has one follow the other
 _RARELY_LAST = 0.02  # an entity whose last event ends fewer of the early entities than this is still present
@@ -39,61 +38,6 @@ class Log(NamedTuple):
         return np.append(changes(self.entity), len(self.entity))[: len(self.entity)] - 1
 
 
-def find_events(table: Table, roles: Roles, options: FileOptions) -> None:
-    """The rule for an event log: a column of few labels, which change from each row of an entity to its next."""
-    candidates = _event_columns(table, roles, options) if roles.event is None else []
-    first = roles.first_run(table)[:SAMPLE] if candidates else np.arange(0)
-    for event in candidates:
-        unnamed = [at for at in roles.others[:50] if not means(table.names[at], "time", "clock", "span", "level")]
-        named = roles.named(table, "entity") + roles.named(table, "member")
-        is_sure = bool(options.between) or means(table.names[event], "event")
-        for entity in named or (unnamed if is_sure else ()):
-            if entity != event and _takes_turns(table, roles, entity, event, first, is_named=bool(named)):
-                roles.event, roles.entity = roles.take(event), roles.take(entity)
-                return
-
-
-def _event_columns(table: Table, roles: Roles, options: FileOptions) -> list[int]:
-    texts = [at for at in roles.others[:50] if 1 < len(table.labels.get(at, ())) <= _MAX_EVENTS]
-    if options.between:
-        start = fold(options.between[0])
-        if holding := [at for at in texts if any(start.startswith(fold(label)) for label in table.labels[at])]:
-            return sorted(holding, key=lambda at: start not in map(fold, table.labels[at]))
-    named = [at for at in roles.named(table, "event") if at in texts]
-    if named or not texts:
-        return named
-    # Under any other name it is a log only if the table has nothing else to give.
-    rest = [
-        at for at in roles.numeric(table) if not means(table.names[at], "time", "clock", "entity", "member", "label")
-    ]
-    return [] if rest or roles.chosen else sorted(texts, key=lambda at: -len(table.labels[at]))
-
-
-def _takes_turns(table: Table, roles: Roles, entity: int, event: int, rows: np.ndarray, *, is_named: bool) -> bool:
-    """Whether entities have several rows each, with different events in them."""
-    who = table.numbers[entity][rows]
-    if not is_whole(who) or np.isnan(who).mean() > 0.5:
-        return False
-    entities = len(np.unique(who))
-    what = [table.numbers[at][rows] for at in (event, *roles.named(table, "lifecycle")[:1])]
-    if len(rows) < 1.3 * entities or entities < 2:
-        return False
-    pairs = combined(who, *what).max() + 1
-    if not is_named:
-        return bool(entities >= 10 and pairs > 0.9 * len(rows))
-    order = np.argsort(who, kind="stable")
-    moves = np.diff(combined(*what)[order])[np.diff(who[order]) == 0]
-    return bool(pairs > 1.2 * entities and (moves != 0).mean() > 0.5)
-
-
-def check_between(table: Table, roles: Roles, options: FileOptions) -> None:
-    if (options.between or roles.event is not None) and (roles.event is None or roles.time is None):
-        raise InputError(
-            f"{table.source} is not a complete event log, which has columns for the entity, the event and the time; "
-            + ("give --time" if roles.event is not None else "leave out --between, or name them entity, event and time")
-        )
-
-
 def add_streams(
     reading: Reading, table: Table, roles: Roles, options: FileOptions, groups: Groups, times: np.ndarray
 ) -> None:
@@ -106,6 +50,8 @@ def add_streams(
     for (tags, runs), own in zip(groups, logs, strict=True):
         labels = [run.label for run in runs]
         visits = {f"{names[a]} to {names[b]}": [_between(log, a, b) for log in own] for a, b in pairs}
+        if options.between:
+            _check_order(table, names, own, *pairs[0])
         stays = next(iter(visits.values())) if options.between else _stays(own, len(names))
         if stays and not options.between and (len(pairs) != 1 or stated is not None):
             visits["time in system"] = stays
@@ -125,6 +71,19 @@ def _pairs(table: Table, options: FileOptions, names: list[str], logs: list[Log]
     if table.stated.between is not None:
         return [(names.index(a), names.index(b)) for a, b in table.stated.between if a in names and b in names]
     return _common_pairs(logs[:20])
+
+
+def _check_order(table: Table, names: list[str], logs: list[Log], start: int, end: int) -> None:
+    """Events given the wrong way round would match only where they tie, and so give a mean of 0."""
+    forward, back = ([np.subtract(*_between(log, *pair)) for log in logs[:5]] for pair in ((start, end), (end, start)))
+    if not any(_has_lasted(own) for own in forward) and any(_has_lasted(own) for own in back):
+        raise InputError(
+            f"{table.source}: {names[start]} comes after {names[end]}; give --between {names[end]},{names[start]}"
+        )
+
+
+def _has_lasted(differences: np.ndarray) -> bool:
+    return bool(differences[np.isfinite(differences)].any())
 
 
 def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tuple[list[str], list[list[Log]]]:

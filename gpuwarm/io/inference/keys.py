@@ -30,7 +30,10 @@ def named_replication(table: Table, roles: Roles, options: FileOptions) -> None:
     """`run` names replications even where each has one row, whereas `iteration` may count observations."""
     for column in roles.named(table, "replication") if wants_replications(roles, options) else ():
         is_sure = not means(table.names[column], "index") or key(table.names[column]).startswith(("r", "seed"))
-        if roles.can_spare(table, column) and (is_sure or _has_many_rows_each(table, roles, column)):
+        is_spare = roles.can_spare(table, column) or (
+            is_sure and len(roles.others) > 1 and _is_in_blocks(table, column)
+        )
+        if is_spare and (is_sure or _has_many_rows_each(table, roles, column)):
             roles.replication = roles.take(column)
             return
 
@@ -57,6 +60,11 @@ def scenarios_in_run_labels(table: Table, roles: Roles, options: FileOptions) ->
         roles.scenarios.append(len(table.names) - 1)
 
 
+def _is_in_blocks(table: Table, column: int) -> bool:
+    values = table.numbers[column]
+    return repeats(values) and bool((np.diff(values) >= 0).all())
+
+
 def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:
     """Whether a column repeats, and not just because several users or chains each count their own iterations."""
     values = table.numbers[column]
@@ -71,7 +79,8 @@ def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:
 
 def named_groups(table: Table, roles: Roles, options: FileOptions) -> None:
     """Scenarios and resources. A column such as `variable` may instead hold what were a wide table's headers."""
-    for column in roles.named(table, "part") + ([] if roles.is_pooled else roles.named(table, "scenario")):
+    parts = roles.named(table, "part") if roles.event is None else []  # an entity passes from one part to the next
+    for column in parts + ([] if roles.is_pooled else roles.named(table, "scenario")):
         if not (repeats(table.numbers[column]) and roles.can_spare(table, column) and _is_label(table, column)):
             continue
         if wants_replications(roles, options) and _is_melted(table, column):

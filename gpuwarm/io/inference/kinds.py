@@ -30,6 +30,11 @@ def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) ->
     if stream.kind == "entities":  # what an arrival sees of a queue often stays the same, or falls by several
         is_level = stream.times is not None and not regular_step(stream) and _is_count(stream, strictly=True)
         return "level" if is_level else "tally"
+    if stream.kind == "unknown" and stream.times is None and _is_count(stream, strictly=True):
+        warnings.append(
+            f"{stream.title} moves by one in each row, as a level that is recorded when it changes; every row counts "
+            "alike here, so if they last for different times, add their times and give --time"
+        )
     if stream.kind != "unknown" or stream.times is None or regular_step(stream):
         return stream.kind
     return _timed_kind(stream, others, warnings)

@@ -10,7 +10,7 @@ from gpuwarm.io.dataset import Reading
 from gpuwarm.io.inference import keys, wide
 from gpuwarm.io.inference.blocks import join_pages
 from gpuwarm.io.inference.clocks import complete_time, find_time
-from gpuwarm.io.inference.events import check_between, find_events
+from gpuwarm.io.inference.event_roles import check_between, find_events, groups_of_entities
 from gpuwarm.io.inference.evidence import restarts
 from gpuwarm.io.inference.long import read_long
 from gpuwarm.io.inference.roles import Roles, given_roles
@@ -25,6 +25,7 @@ _RULES = (
     keys.labelled_replication,
     find_events,
     keys.named_groups,
+    groups_of_entities,
     keys.merged_cells,
     keys.scenarios_in_run_labels,
     keys.pandas_index,

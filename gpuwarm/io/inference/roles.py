@@ -9,7 +9,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated, Tag
 from gpuwarm.io.inference.ordering import divide
-from gpuwarm.io.inference.times import read_dates, read_times
+from gpuwarm.io.inference.times import looks_dated, read_dates, read_times
 from gpuwarm.io.inference.where import apply_conditions
 from gpuwarm.io.names import fold, means, ranked
 from gpuwarm.io.tables.table import Table
@@ -74,7 +74,9 @@ class Roles:
     def can_spare(self, table: Table, column: int) -> bool:
         """Whether a column of numbers would remain to be the measure, if this one were taken."""
         needs_none = bool(self.chosen or self.empty) or self.event is not None
-        return needs_none or column in table.labels or len(self.numeric(table)) > 1
+        if needs_none or column in table.labels or len(self.numeric(table)) > 1:
+            return True
+        return sum(looks_dated(table, at) for at in self.others) > 1  # the time between them is the measure
 
     def has_own_order(self, table: Table) -> bool:
         """Whether a column counts the observations. Row numbers may have been added after the rows were sorted."""

@@ -11,33 +11,78 @@ from gpuwarm.io.tables.table import Table, look_up
 from gpuwarm.io.wording import one_line
 
 _NUMBERED = re.compile(r"([^\W\d]+\W*?)\s*(-?\d+(?:\.\d+)?)")
+_TWO_PARTS = re.compile(r"\d+:\d\d")
+_SWAPPABLE = re.compile(r"(?<![\d-])\d\d?[-/]\d\d?[-/]\d\d")
+_FEW_DATES = 24  # so few may be the days of one month, or the months of a year or two
+_LONGER_GAP = 8  # swapped, a night becomes a month, and a month becomes most of a year
 _CYCLES = (7, 12, 24, 60, 1440, 3600, dates.DAY)
+
+
+def looks_dated(table: Table, column: int) -> bool:
+    stamps = table.labels.get(column)
+    return bool(stamps and (dates.is_stamp(stamps[0]) or dates.is_stamp(stamps[len(stamps) // 2])))
 
 
 def read_dates(table: Table, column: int) -> bool:
     """Turn a text column into seconds if it holds dates, times of day or durations, and say whether it does."""
+    if not looks_dated(table, column):
+        return column in table.dated
     stamps, codes = table.labels[column], table.numbers[column]
-    if not stamps or not (dates.is_stamp(stamps[0]) or dates.is_stamp(stamps[len(stamps) // 2])):
-        return False
-    first, *others = dates.readings(stamps)
-    if np.isnan(first).any():
-        code = np.isnan(first).argmax()
+    if means(table.names[column], "span"):
+        stamps = _with_hours(table, column)
+    found = dates.readings(stamps)
+    if np.isnan(found[0]).any():
+        code = np.isnan(found[0]).argmax()
         fault = f"{one_line(stamps[code], 40)!r} is not a date like the others"
         raise table.refuse(column, int((codes == code).argmax()), fault)
-    if any(not np.allclose(other - other[0], first - first[0]) for other in others):
-        raise table.refuse(
-            column, 0, f"cannot tell the day from the month in {stamps[0]!r}", "write dates as 2024-01-31"
-        )
-    seconds = look_up(first, codes)
+    if _SWAPPABLE.search(stamps[0]) or not np.array_equal(found[0], found[-1]):
+        _read_days_and_months(table, column, found)
+        return True
+    seconds = look_up(found[0], codes)
     if cycle := dates.cycle(stamps):
         steps = np.diff(seconds)
         if (steps % cycle > cycle / 6).mean() > 0.25:  # names of months or weekdays order only rows that are in order
             return False
         seconds[1:] += cycle * np.cumsum(steps < 0)
+    _set_seconds(table, column, seconds)
+    return True
+
+
+def _set_seconds(table: Table, column: int, seconds: np.ndarray) -> None:
     table.numbers[column] = seconds
     del table.labels[column]
     table.dated.add(column)
-    return True
+
+
+def _with_hours(table: Table, column: int) -> list[str]:
+    """Durations such as 1:47 are minutes and seconds if longer ones show their hours, and else hours and minutes."""
+    stamps = table.labels[column]
+    short = max(filter(_TWO_PARTS.fullmatch, stamps), default=None)
+    if short and any(stamp.count(":") == 2 for stamp in stamps):
+        return [f"0:{stamp:0>5}" if _TWO_PARTS.fullmatch(stamp) else stamp for stamp in stamps]
+    if short:
+        table.warnings.append(
+            f"{table.name(column)} is in seconds, with {short} read as hours and minutes; "
+            "if it is minutes and seconds, divide by 60"
+        )
+    return stamps
+
+
+def _read_days_and_months(table: Table, column: int, found: list[np.ndarray]) -> None:
+    """Dates such as 03/04/2024 are read alike in every column. The wrong order would leave long gaps among them."""
+    alike = [at for at, own in table.labels.items() if at != column and own and _SWAPPABLE.search(own[0])]
+    columns, example = [column], table.labels[column][0]
+    for other in alike:
+        together = dates.readings([stamp for at in (*columns, other) for stamp in table.labels[at]])
+        if not np.isnan(together[0]).any():
+            columns, found = [*columns, other], together
+    gaps = [np.diff(np.sort(seconds)).max(initial=0) for seconds in found]
+    is_plain = len(found[0]) > _FEW_DATES and _LONGER_GAP * min(gaps) < max(gaps)
+    if not (is_plain or all(np.allclose(own - own[0], found[0] - found[0][0]) for own in found)):
+        raise table.refuse(column, 0, f"cannot tell the day from the month in {example!r}", "write dates as 2024-01-31")
+    sizes = np.cumsum([len(table.labels[at]) for at in columns])
+    for at, seconds in zip(columns, np.split(found[int(np.argmin(gaps))], sizes), strict=False):
+        _set_seconds(table, at, look_up(seconds, table.numbers[at]))
 
 
 def read_times(table: Table, column: int) -> bool:
@@ -58,8 +103,8 @@ def is_time_of_day(table: Table, column: int) -> bool:
     )
 
 
-def pass_midnight(table: Table, column: int) -> None:
-    """Count on from one day to the next, in times of day that have no date."""
+def pass_midnight(table: Table, column: int, replication: int | None) -> None:
+    """Count on from one day to the next, in times of day that have no date. Each run has its own first day."""
     times = table.numbers[column]
     steps = np.diff(times)
     if not (steps > 0).any() or means(table.names[column], "span"):
@@ -67,10 +112,21 @@ def pass_midnight(table: Table, column: int) -> None:
     reach = min(20 * np.median(np.diff(np.unique(times))), 6 * 3600)
     if (steps < 0).mean() <= 0.26:
         reach = min(20 * np.median(steps[steps > 0]), 6 * 3600)
-        times[1:] += dates.DAY * np.cumsum(steps + dates.DAY <= reach)
+        days = np.append(0, np.cumsum(steps + dates.DAY <= reach))
+        runs = np.zeros(table.rows) if replication is None else table.numbers[replication]
+        runs = runs if table.blocks is None or table.blocks.kind != "runs" else table.blocks.numbers
+        _, firsts, which = np.unique(runs, return_index=True, return_inverse=True)
+        times += dates.DAY * (days - days[firsts][which])
     elif np.nanmin(times) + dates.DAY - np.nanmax(times) <= reach:
         fault = "the times of day pass midnight and are out of order, so their days are unknown"
         raise table.refuse(column, int((steps < 0).argmax()) + 1, fault, "add the dates, or sort the rows")
+
+
+def on_same_day(table: Table, column: int, time: int) -> None:
+    """Give a further time of day the date that the row's own time has, or the one next to it across midnight."""
+    apart = table.numbers[column] - table.numbers[time]
+    sign = 1 if np.nanmedian((apart + dates.DAY / 2) % dates.DAY) >= dates.DAY / 2 else -1
+    table.numbers[column] = table.numbers[time] + sign * (sign * apart % dates.DAY)
 
 
 def joined(table: Table, time: int, other: int, rows: np.ndarray) -> np.ndarray | None:

@@ -11,6 +11,11 @@ from gpuwarm.io.tables.table import Table, look_up
 from gpuwarm.io.wording import counted, one_line
 
 _LEADING = 50  # the columns in which a row's label is looked for
+_FOOTER = 12  # the most rows of summaries and notes below a table
+_SPREADSHEET_ROWS = 2**20  # a longer table has no formulas below it
+_MARK = re.compile(r"-1|-99+(\.9+)?|999+(\.9+)?|-?3276[78]|65535|-?214748364[78]|4294967295")
+_HUGE = 1e18  # the largest values of 64-bit integers and of floats are beyond it
+_FAR = 1000  # times the range of the other values
 
 
 def clear_marks(table: Table, options: FileOptions) -> None:
@@ -35,19 +40,31 @@ def check_marks(table: Table, column: int, values: np.ndarray) -> None:
     """Refuse a measure with a value such as -999 that lies far from all the others."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     for mark in (low, high):
-        if not re.fullmatch(r"-1|-99+(\.9+)?|999+(\.9+)?|-?1e\+(20|30|99)", f"{mark:.12g}"):
-            continue
-        others = values[(values != mark) & ~np.isnan(values)]
-        if len(others) < 10 or not np.ptp(others):
-            continue
-        if mark == -1:  # among measurements that are never negative
-            is_apart = others.min() >= 0 and len(np.unique(others[:1000] % 1)) > 10
-        else:
-            is_apart = np.abs(others - mark).min() > np.ptp(others) or mark < 0 <= others.min()
-        if is_apart:
-            fault = f"{mark:.12g} lies apart from the other values, and may stand for a missing one"
+        if _is_mark(float(mark), values):
+            text = repr(float(mark)).removesuffix(".0")
+            fault = f"{text} lies apart from the other values, and may stand for a missing one"
             row = int((table.numbers[column] == mark).argmax())
-            raise table.refuse(column, row, fault, f"give --missing={mark:.12g} if so, and --missing none if not")
+            raise table.refuse(column, row, fault, f"give --missing={text} if so, and --missing none if not")
+    if low < -high < 0 and means(table.names[column], "span") and (values < 0).sum() < 0.2 * (values >= 0).sum():
+        fault = f"{low:.6g} is no duration, but may be an end of 0 less a start, for an entity that did not finish"
+        row = int((table.numbers[column] == low).argmax())
+        raise table.refuse(column, row, fault, "empty such cells if so, and give --missing none if not")
+
+
+def _is_mark(mark: float, values: np.ndarray) -> bool:
+    """A customary mark need only lie apart. Any other must lie very far apart, and come more than once."""
+    is_customary = abs(mark) >= _HUGE or bool(_MARK.fullmatch(f"{mark:.12g}"))
+    if not mark or not (is_customary or np.count_nonzero(values == mark) > 1):
+        return False
+    others = values[(values != mark) & ~np.isnan(values)]
+    if len(others) < 10 or not np.ptp(others):
+        return False
+    if mark == -1:  # among measurements that are never negative
+        return bool(others.min() >= 0 and len(np.unique(others[:1000] % 1)) > 10)
+    if not is_customary and values[0] == mark:  # the state in which every run starts
+        return False
+    distance = np.abs(others - mark).min() / np.ptp(others)
+    return bool(distance > 1 or mark < 0 <= others.min()) if is_customary else bool(distance > _FAR)
 
 
 def without_summaries(table: Table) -> Table:
@@ -57,6 +74,7 @@ def without_summaries(table: Table) -> Table:
         texts = _summary_labels(table, column) if column in table.labels else _summary_faults(table, column)
         found = {row: (column, text) for row, text in texts.items()} | found
     found = dict.fromkeys(_rows_of_sums(table), (0, "sum")) | found
+    found = _footer(table, found) | found
     if not found or len(found) == table.rows:
         return table
     column, text = found[min(found)]
@@ -106,3 +124,33 @@ def _rows_of_sums(table: Table) -> list[int]:
         if (is_sum & is_large).any():
             found.append(int(ends[block]) - 1)
     return found
+
+
+def _footer(table: Table, found: dict[int, tuple[int, str]]) -> dict[int, tuple[int, str]]:
+    """The last rows, from one that sums up those above or has only words. All that follows it is no data either."""
+    last = range(max(table.rows - _FOOTER, _FOOTER), table.rows)
+    worded = {row: (column, own[row]) for column, own in sorted(table.faults.items())[:1] for row in last if row in own}
+    numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
+    for row in last if len(table.names) > 1 else ():
+        is_note = row in worded and np.isnan(table.numbers[numeric, row]).all()
+        if (is_note or row in found) and all(later in worded for later in range(row, table.rows)):
+            return {later: worded[later] for later in range(row, table.rows)}
+    if found or not last or table.rows > _SPREADSHEET_ROWS:
+        return {}
+    return dict.fromkeys(range(_first_summary(table.numbers[numeric], last), table.rows), (0, "sum or mean"))
+
+
+def _first_summary(numbers: np.ndarray, rows: range) -> int:
+    """The first of these rows that has the sum or the mean of those above it in every column, or else their end."""
+    above = np.nan_to_num(numbers[:, : rows[0]])
+    sums, counts, spreads = above.sum(axis=1), np.isfinite(numbers[:, : rows[0]]).sum(axis=1), above.std(axis=1)
+    for row in rows:
+        values, centres = numbers[:, row], sums / counts
+        used = np.isfinite(values) & (spreads > 0)
+        is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)
+        # Rounding is allowed for only where several columns rule out chance.
+        is_mean = (np.abs(values - centres) <= (1e-3 if used.sum() > 2 else 1e-9) * spreads) & (values % 1 != 0)
+        if used.any() and (is_sum[used].all() or is_mean[used].all()):
+            return row
+        sums, counts = sums + np.nan_to_num(values), counts + np.isfinite(values)
+    return rows.stop

@@ -33,7 +33,10 @@ _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "
 _ZONES |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ZONES |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
-_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
+_UNITS = {"d": DAY, "h": 3600, "m": 60, "s": 1, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "ns": 1e-9}
+_PART = re.compile(r"(\d+(?:\.\d+)?) ?([mun\u00b5]s|[dhms])(?:(?<=d)ays?|(?<=h)(?:ou)?rs?|(?<=m)in|(?<=s)ec)? ?")
+_MINUTES = re.compile(r"(\d+):(\d\d[.,]\d+)")
+_DURATION = re.compile(r"(?:(?:Day )?(\d+)(?: days?)?,? )?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
 _CLOCK = re.compile(
     r"(?<!\d)T?(?P<hour>\d\d?)(?=:\d\d|\s*[AP]\.?M\b)(?::(?P<minute>\d\d))?(?::(?P<second>\d\d(?:[.,:]\d+)?))?"
     r"(?:\s*(?P<half>[AP])\.?M\b\.?)?"
@@ -70,6 +73,10 @@ def _iso(stamp: str) -> float:
     if match := _DURATION.fullmatch(stamp):
         parts = (float((part or "0").replace(",", ".")) for part in match.groups())
         return sum(part * unit for part, unit in zip(parts, (DAY, 3600, 60, 1), strict=True))
+    if match := _MINUTES.fullmatch(stamp):
+        return 60 * int(match[1]) + float(match[2].replace(",", "."))
+    if stamp[-1:].isalpha() and not _PART.sub("", text := stamp[2:].lower() if stamp.startswith("PT") else stamp):
+        return sum(float(count) * _UNITS[unit] for count, unit in _PART.findall(text)) if text else math.nan
     try:
         moment = datetime.fromisoformat(stamp.upper().removesuffix(" UTC"))
     except ValueError:

@@ -1,0 +1,43 @@
+"""Whether a column is a tally or a level rests on its values, under any name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from gpuwarm.core.errors import InputError
+from gpuwarm.io import read
+
+
+@pytest.fixture
+def changes(queue):
+    """The number in the system, in a row for each change."""
+    steps = [queue[["run"]].assign(time=queue[name], step=step) for name, step in (("came", 1), ("left", -1))]
+    rows = pd.concat(steps).sort_values(["run", "time"], ignore_index=True)
+    return rows[["run", "time"]].assign(n=rows.groupby("run")["step"].cumsum())
+
+
+@pytest.mark.parametrize("name", ["length_of_stay", "queue_time", "system_time", "WIP_time", "los", "W"])
+def test_stays_are_tallies(name, queue):
+    stays = queue["left"] - queue["came"]
+    (measure,) = read(queue[["run"]].assign(time=queue["left"], **{name: stays})).measures
+    assert measure.records.kind == "tally"
+    assert_allclose(np.concatenate(measure.records.values), stays)
+
+
+@pytest.mark.parametrize("name", ["n", "customers", "patients waiting", "Anzahl", "queue_time_series"])
+@pytest.mark.parametrize("unit", [1, 1500])
+def test_a_number_present_is_weighted_by_time(name, unit, changes, queue):
+    (measure,) = read(changes[["run", "time"]].assign(**{name: unit * changes["n"]})).measures
+    first, end = queue[queue["run"] == 1], measure.interval * measure.values.shape[1]
+    area = (first["left"].clip(upper=end) - first["came"].clip(upper=end)).sum()
+    assert measure.values[0].mean() == pytest.approx(unit * area / end, rel=0.01)
+
+
+def test_doubt_that_would_change_the_mean_is_refused(changes):
+    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+        read(changes[["run", "time"]].assign(flag=(changes["n"] > 0).astype(int)))
+
+
+def test_changes_without_their_times_are_warned_of(changes):
+    assert any("moves by one in each row" in warning for warning in read(changes[["run", "n"]]).warnings)
