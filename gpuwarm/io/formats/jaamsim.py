@@ -15,7 +15,8 @@ _HEADER = re.compile(rb"(?m)^(this\.SimTime/1\[\w+\]|SimTime(?=\t))")
 _TITLE = re.compile(r"#+ (?:SCENARIO (\S+) - REPLICATION|RUN(?: (\S+)(?=-))?)[ -](\d+) #+")
 _FILE_NAME = re.compile(r"-s(\d+)r(\d+)\.log")
 _BOOKKEEPING = re.compile(
-    r"(?i).*\.((Run|Replication|Scenario)(Number|Index.*)|Number(Added|Processed|Generated)|SimTime.*)"
+    r"(?i)[\w.\[\]]+\.((Run|Replication|Scenario)(Number|Index\S*)|Number(Added|Processed|Generated)"
+    r"|SimTime( ?/ ?1\[\w+\])?)"
     r"|Scenario|Replication"
 )
 
@@ -45,7 +46,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     table.stated = Stated(
         "JaamSim log",
         replication="replication",
-        scenarios=("scenario",) if len(set(scenarios)) > 1 or _FILE_NAME.search(source) else (),
+        scenarios=("scenario",),
         time="EventTime" if has_events else names[0],
         entity="this.obj",
         event="Event" if has_events else None,

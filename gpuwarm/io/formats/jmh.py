@@ -10,9 +10,10 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Reading, Stream, Tag
-from gpuwarm.io.formats.base import TextFormat
+from gpuwarm.io.formats.base import TableFormat, TextFormat
 from gpuwarm.io.names import fold
 from gpuwarm.io.tables.documents import parse_json
+from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import one_line
 
 _SETTINGS = ("threads", "jdkVersion", "vmName", "jvmArgs")
@@ -92,4 +93,11 @@ def _mean(pairs: list[list[float]]) -> float:
     return sum(time * count for time, count in pairs) / total if total else math.nan
 
 
-FORMATS = (TextFormat("jmh", _matches, _read),)
+def _refuse_summary(table: Table, options: FileOptions) -> Table:
+    raise InputError(f"{table.source} has at most one score for each benchmark; save JMH's results with -rf json")
+
+
+FORMATS = (
+    TextFormat("jmh", _matches, _read),
+    TableFormat("jmh", lambda table: table.has("Benchmark", "Mode", "Samples", "Score"), _refuse_summary),
+)

@@ -5,9 +5,12 @@ import numpy as np
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated, TooFewRows
 from gpuwarm.io.formats.base import TableFormat
+from gpuwarm.io.inference.evidence import changes
 from gpuwarm.io.inference.ordering import combined, occurrences
 from gpuwarm.io.names import is_seed
 from gpuwarm.io.tables.table import Table
+
+_CROSSED = 0.7  # less than all, since the last iteration may have been cut short
 
 
 def _read(table: Table, options: FileOptions) -> Table:
@@ -17,7 +20,7 @@ def _read(table: Table, options: FileOptions) -> Table:
     if (table.numbers[step] == table.numbers[step][firsts][runs]).all():
         raise TooFewRows(f"{table.source} has only the last step of each run; give batch_run data_collection_period=1")
     constants = [at for at in range(len(table.names)) if _is_constant(table, at, firsts, runs)]
-    parameters = [at for at in constants if _is_parameter(table, at, firsts)]
+    parameters = [at for at in constants if at > run and _is_parameter(table, at, firsts)]
     table.stated = Stated(
         "Mesa batch_run",
         replication="RunId",
@@ -42,23 +45,23 @@ def _number_batches_on(table: Table, run: int, step: int) -> None:
 
 
 def _is_constant(table: Table, column: int, firsts: np.ndarray, runs: np.ndarray) -> bool:
-    table_values = table.numbers[column]
-    return bool(np.array_equal(table_values, table_values[firsts][runs], equal_nan=True))
+    values = table.numbers[column]
+    return bool(np.array_equal(values, values[firsts][runs], equal_nan=True))
 
 
 def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:
-    """Mesa does not mark its parameters. One that was varied has each of its values in every iteration.
+    """Mesa does not mark its parameters. One has each of its values in every iteration, or in a batch of its own.
 
     A reporter that is fixed at random when a run starts has a value of its own in nearly every run.
     """
-    if table.names[column] in ("RunId", "iteration") or is_seed(table.names[column]):
+    if table.names[column] in ("Step", "iteration", "AgentID") or is_seed(table.names[column]):
         return False
     table.as_text(column)
-    values = table.numbers[column][firsts]
+    values = np.nan_to_num(table.numbers[column][firsts], nan=np.inf)
     iterations = table.numbers[table.names.index("iteration")][firsts] if table.has("iteration") else 0 * firsts
     distinct = len(np.unique(values))
-    pairs = combined(values, iterations).max() + 1
-    return distinct > 1 and bool(not np.ptp(iterations) or pairs >= 0.7 * distinct * len(np.unique(iterations)))
+    is_crossed = combined(values, iterations).max() + 1 >= _CROSSED * distinct * len(np.unique(iterations))
+    return bool(is_crossed or len(changes(values)) < distinct <= len(values) / 2)
 
 
 def _read_agents(table: Table, options: FileOptions) -> Table:

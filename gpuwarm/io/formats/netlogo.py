@@ -56,15 +56,13 @@ def _read_table(table: Table, options: FileOptions) -> Table:
     if len(np.unique(table.numbers[run])) == table.rows:
         raise TooFewRows(f"{table.source} has only the final values of each run; {_EVERY_STEP}")
     for at in range(run + 1, step):
-        table.as_text(at)
         if table.names[at] in table.names[step:]:  # it is reported too, and may change during a run
             table.names[at] = f"initial {table.names[at]}"
-    varied = [at for at in range(run + 1, step) if len(np.unique(table.numbers[at])) > 1]
     table.stated = Stated(
         "NetLogo BehaviorSpace",
         replication=_RUN,
         time=_STEP,
-        scenarios=tuple(table.name(at) for at in varied if not is_seed(table.names[at])),
+        scenarios=tuple(table.name(at) for at in range(run + 1, step) if not is_seed(table.names[at])),
         ignored=(*map(table.name, range(step)), *_CLOCKS),
         is_complete=True,
     )

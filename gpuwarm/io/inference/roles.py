@@ -198,8 +198,8 @@ def grouped(table: Table, roles: Roles, rows: np.ndarray) -> list[tuple[tuple[Ta
 def describe(table: Table, roles: Roles) -> list[str]:
     """The roles, for the line that says how a source was read."""
     details = [] if roles.replication is None else [f"replications from {table.name(roles.replication)}"]
-    if roles.scenarios:
-        details.append(f"scenarios from {', '.join(map(table.name, roles.scenarios))}")
+    if varied := [at for at in roles.scenarios if len(np.unique(table.numbers[at])) > 1]:
+        details.append(f"scenarios from {', '.join(map(table.name, varied))}")
     if roles.time is not None:
         unit = " (seconds from the first)" if roles.time in table.dated else ""
         details.append(f"times from {table.name(roles.time)}{unit}")

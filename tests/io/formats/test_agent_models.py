@@ -60,6 +60,13 @@ def test_netlogo_table_as_a_frame(data, save):
     assert_array_equal(found.measures[0].values, data)
 
 
+def test_netlogo_settings_that_differ_only_between_files(data, save, tmp_path):
+    header, *rows = table(data)
+    for run in range(1, 5):
+        save(written([header, *(row for row in rows if row[0] == run)]), f"table{run}.csv")
+    assert [measure.scenario for measure in read(tmp_path).measures] == ["food=10", "food=30"]
+
+
 def test_netlogo_final_values_are_refused(data, save):
     for rows in (table(data[:, :1]), spreadsheet(data, title="[final value]")):
         with pytest.raises(InputError, match="only the final values"):
@@ -90,6 +97,11 @@ def test_mesa_batches_that_were_joined(sizes, data):
     found = read(batch(data[:2], sizes[:1]) + batch(data[2:], sizes[1:]))
     assert len(found.measures) == len(set(sizes))
     assert_array_equal(np.concatenate([measure.values for measure in found.measures]), data)
+
+
+def test_mesa_batches_of_different_sizes(data):
+    found = read(batch(np.vstack([data, data + 1]), (10,)) + batch(data[:2] + 2, (60,)))
+    assert [len(measure.values) for measure in found.measures] == [8, 2]
 
 
 def test_mesa_last_step_alone_is_refused(data):

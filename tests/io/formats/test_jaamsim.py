@@ -50,6 +50,11 @@ def test_changes_of_a_level_are_weighted_by_time(save):
     assert_array_equal(found.measures[0].values, 0.25)
 
 
+def test_an_expression_of_the_clock_is_a_measure(data, save):
+    text = REPORT + entities(data[0]).replace("this.obj.TotalTime", "this.SimTime/1[h]-this.obj.start/1[h]")
+    assert_array_equal(read(save(text, "a.log")).measures[0].values, data[:1])
+
+
 def test_the_report_is_refused(save):
     with pytest.raises(InputError, match="has no series"):
         read(save(REPORT, "model.rep"))

@@ -71,3 +71,8 @@ def test_jmh_histograms_and_missing_data(data, save):
     assert_allclose(read(save(json.dumps([sampled]))).measures[0].values, data)
     with pytest.raises(InputError, match="no raw data for sum"):
         read(save(json.dumps([result("A.sum", data[:0])])))
+
+
+def test_jmh_summaries_are_refused(save):
+    with pytest.raises(InputError, match="-rf json"):
+        read(save("Benchmark,Mode,Threads,Samples,Score\n" + "A.sum,avgt,1,5,2.5\n" * 30))
