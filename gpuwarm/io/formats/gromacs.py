@@ -6,7 +6,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import Line, chosen_stages, split_at_restarts, table_of, without_cut_line
+from gpuwarm.io.formats.logs import Passage, chosen_stages, passages, split_at_restarts, table_of, without_cut_line
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import one_line
 
@@ -24,8 +24,8 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, None)
     texts: dict[str, str] = {}
-    sets: list[list[Line]] = [[]]
-    for number, line in enumerate(data.splitlines(), 1):
+    sets: list[list[Passage]] = [[]]
+    for number, line in passages(data):
         start = line.lstrip()[:1]
         if start == b"&":
             sets.append([])
@@ -34,10 +34,10 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
         elif start not in b"#@":
             sets[-1].append((number, line))
     clock = _clock(source, texts)
-    has_errors = bool(re.search(rb"(?m)^@\s*TYPE\s+xydy", data))
+    has_errors = bool(re.search(rb"@\s*TYPE\s+xydy", data))
     stages = []
     for lines in [lines for lines in sets if lines] or sets[:1]:
-        names = _names(texts, len(lines[0][1].split()) - 1 if lines else 0, has_errors)
+        names = _names(texts, len(lines[0][1].partition(b"\n")[0].split()) - 1 if lines else 0, has_errors)
         stages += split_at_restarts(table_of(source, [clock, *names], lines), clock)
     ignored = tuple(name for name in stages[0].names if name.startswith(("Conserved En", "error of ")))
     if len(ignored) == len(stages[0].names) - 1:

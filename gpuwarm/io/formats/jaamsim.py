@@ -8,7 +8,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.formats.logs import Line, table_of, without_cut_line
+from gpuwarm.io.formats.logs import Passage, passages, table_of, without_cut_line
 from gpuwarm.io.tables.table import Table, encode
 
 _HEADER = re.compile(rb"(?m)^(this\.SimTime/1\[\w+\]|SimTime(?=\t))")
@@ -35,12 +35,13 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     table = table_of(source, names, [line for *_, lines in runs for line in lines], "\t")
     table.warnings += warnings
     scenarios, replications, rows = zip(*runs, strict=True)
+    sizes = [sum(text.count(b"\n") for _, text in own) for own in rows]
     for name, texts in (("scenario", scenarios), ("replication", replications)):
         known: dict[str, int] = {}
-        table.append(name, np.repeat(encode(texts, known), list(map(len, rows))))
+        table.append(name, np.repeat(encode(texts, known), sizes))
         table.labels[len(table.names) - 1] = list(known)
         table.type_texts(len(table.names) - 1, ".")
-    if re.search(rb"(?m)^#+ RUN \d+-", data):
+    if re.search(rb"## RUN \d+-", data):
         table.warnings.append("the last index in titles such as RUN 2-5 was taken for the replication")
     has_events = table.has("this.obj", "Event", "EventTime")  # an entity's whole history, written as it leaves
     table.stated = Stated(
@@ -57,13 +58,13 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     return table
 
 
-def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Line]]]:
+def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Passage]]]:
     """Each run's scenario, replication and rows. A file of a single run has no title."""
     named = _FILE_NAME.search(source)
     title, count = (named[1], named[2]) if named else None, 0
-    lines: list[Line] | None = None
+    lines: list[Passage] | None = None
     runs = []
-    for number, line in enumerate(data.splitlines(), 1):
+    for number, line in passages(data):
         if found := line.startswith(b"#") and _TITLE.match(line.decode()):
             title = found[1] or found[2] or "1", found[3]
         elif _HEADER.match(line):

@@ -9,7 +9,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.formats.logs import Line, chosen_stages, table_of, without_cut_line
+from gpuwarm.io.formats.logs import Passage, chosen_stages, passages, starts_with_number, table_of, without_cut_line
 from gpuwarm.io.tables.table import Table
 
 _BOOKKEEPING = (
@@ -17,6 +17,7 @@ _BOOKKEEPING = (
     *("Nbuild", "Ndanger", "Ecouple", "Econserve"),
 )
 _MEMORY = rb"Per MPI rank memory allocation|Memory usage per processor"  # stands just above a run's header
+_NEAR = 50  # the lines at the ends of a run among which its nearest rows are sought
 _NUMBERS = re.compile(rb"(?:[-+.\deE\s]++|nan|inf)++")
 _HEADER = re.compile(rb"(?:\s*+[A-Za-z%][^\s=:]*+(?!\S))++\s*")
 _CHANGE = re.compile(
@@ -32,7 +33,13 @@ class _Run:
     names: list[str]
     is_changed: bool
     """Whether a command since the run before has changed the system."""
-    lines: list[Line] = field(default_factory=list)
+    lines: list[Passage] = field(default_factory=list)
+
+    def is_row(self, line: bytes) -> bool:
+        return bool(_NUMBERS.fullmatch(line)) and len(line.split()) == len(self.names)
+
+    def steps(self, lines: list[bytes]) -> list[float]:
+        return [float(line.split()[self.names.index("Step")]) for line in lines if self.is_row(line)]
 
 
 def _matches(data: bytes) -> object:
@@ -44,12 +51,13 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     stages: list[_Run] = []
     for run in _runs(_in_line_style(data)):
         if stages and _continues(stages[-1], run):
-            stages[-1].lines += run.lines[1:]  # the first row repeats the last of the run before
+            number, text = run.lines[0]  # the first row repeats the last of the run before
+            stages[-1].lines += [(number + 1, text.partition(b"\n")[2]), *run.lines[1:]]
         else:
             stages.append(run)
     if not stages:
         raise InputError(f"{source} has no thermo output of a run; set `thermo N` before `run`, and give the log")
-    tables = [_without_messages(table_of(source, stage.names, stage.lines)) for stage in stages]
+    tables = [_without_messages(table_of(source, stage.names, stage.lines, None, stage.is_row)) for stage in stages]
     clock = next((name for name in ("Step", "Time") if all(table.has(name) for table in tables)), None)
     return chosen_stages(tables, Stated("LAMMPS log", time=clock, ignored=_BOOKKEEPING), options, warnings)
 
@@ -72,11 +80,11 @@ def _runs(data: bytes) -> list[_Run]:
     """The blocks of thermo rows, except those of minimisations."""
     runs: list[_Run] = []
     run, is_changed, is_announced, is_minimising = None, False, False, False
-    for number, line in enumerate(data.splitlines(), 1):
+    for number, line in passages(data):
         if run is not None:
             if line.startswith((b"Loop time", b"ERROR", b"LAMMPS (")):
                 run = None
-            elif _NUMBERS.fullmatch(line) and len(line.split()) == len(run.names):
+            elif starts_with_number(line):
                 run.lines.append((number, line))
         elif _is_header(line, is_announced, runs):
             run, is_changed, is_announced = _Run(line.decode().split(), is_changed or is_minimising), False, False
@@ -104,10 +112,10 @@ def _continues(stage: _Run, run: _Run) -> bool:
         return False
     if "Step" not in run.names:
         return True
-    at = run.names.index("Step")
-    before, steps = ([float(line.split()[at]) for _, line in own] for own in (stage.lines[-4:], run.lines[:4]))
+    before = stage.steps([line for _, text in stage.lines[-_NEAR:] for line in text.rsplit(b"\n", _NEAR)[-_NEAR:]])[-4:]
+    steps = run.steps([line for _, text in run.lines[:_NEAR] for line in text.split(b"\n", _NEAR)[:_NEAR]])[:4]
     are_short = min(len(before), len(steps)) < 4  # a run's first and last rows may be off the interval
-    return steps[0] == before[-1] and (are_short or steps[2] - steps[1] == before[2] - before[1])
+    return steps[:1] == before[-1:] and (are_short or steps[2] - steps[1] == before[2] - before[1])
 
 
 def _without_messages(table: Table) -> Table:

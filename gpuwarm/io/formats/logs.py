@@ -1,7 +1,7 @@
 """What the formats of programs' logs share: rows of plain numbers, a last line cut short, and stages."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,18 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated, TooFewRows
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold
+from gpuwarm.io.tables.heading import Heading
+from gpuwarm.io.tables.large import with_arrow
 from gpuwarm.io.tables.rows import from_named_rows
 from gpuwarm.io.tables.table import Locator, Table, stack
+from gpuwarm.io.tables.text import ARROW_FROM
 from gpuwarm.io.wording import counted, listed
 
-Line = tuple[int, bytes]
-"""A line's number and its text."""
+Passage = tuple[int, bytes]
+"""One whole line or several, with the number of the first."""
 
+_NUMBER = re.compile(rb"[ \t]*+[-+.]*+\d")
+_LAST_OF_NUMBERS = re.compile(rb"\n(?!" + _NUMBER.pattern + rb")")
 _LINES_COMPARED = 200  # enough that a whole last cell is seldom shorter than all of theirs
 _RARE = 0.05  # the share of repeated times above which the clock is merely rounded
 
@@ -34,17 +39,60 @@ def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple
     return data[: data.rfind(b"\n") + 1], [f"{source}, line {number}: the last line is cut short, and was left out"]
 
 
-def table_of(source: str, names: list[str], lines: Sequence[Line], separator: str | None = None) -> Table:
-    """The table in these lines. A separator of None stands for any run of blanks."""
+def passages(data: bytes) -> Iterator[Passage]:
+    """The text in order: each stretch of lines that begin with a number as a whole, and every other line alone."""
+    data = data if data.endswith(b"\n") else data + b"\n"
+    number, start = 1, 0
+    while start < len(data):
+        found = _LAST_OF_NUMBERS.search(data, start) if _NUMBER.match(data, start) else None
+        text = data[start : found.end() if found else data.index(b"\n", start) + 1]
+        yield number, text
+        number, start = number + text.count(b"\n"), start + len(text)
+
+
+def starts_with_number(text: bytes) -> bool:
+    return bool(_NUMBER.match(text))
+
+
+def table_of(
+    source: str,
+    names: list[str],
+    rows: Sequence[Passage],
+    separator: str | None = None,
+    is_row: Callable[[bytes], object] = bool,
+) -> Table:
+    """The table in these passages, without lines that fail `is_row`. A separator of None is any run of blanks."""
+    if sum(len(text) for _, text in rows) >= ARROW_FROM and (table := _large_table(source, names, rows, separator)):
+        return table
+    lines = [(at, line) for number, text in rows for at, line in enumerate(text.splitlines(), number) if is_row(line)]
     if not lines:
         raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
-    check_size(source, cells=len(lines) * len(names))
-    with suppress(ValueError):
-        numbers = np.loadtxt([text for _, text in lines], delimiter=separator, comments=None, ndmin=2)
-        if numbers.shape == (len(lines), len(names)):
-            places = np.array([number for number, _ in lines])
-            return Table(source, names, np.ascontiguousarray(numbers.T), Locator(source, names, "line", places))
-    return from_named_rows(source, names, ((number, text.decode().strip().split(separator)) for number, text in lines))
+    return from_named_rows(source, names, ((number, line.decode().strip().split(separator)) for number, line in lines))
+
+
+def _large_table(source: str, names: list[str], rows: Sequence[Passage], separator: str | None) -> Table | None:
+    """The table as Arrow parses it, if every line is a plain row."""
+    places = np.concatenate([number + np.arange(text.count(b"\n")) for number, text in rows])
+    check_size(source, cells=len(places) * len(names))
+    data = b"".join(text for _, text in rows)
+    data, separator = (data, separator) if separator else (_with_single_blanks(data), " ")
+    last = data[data.rfind(b"\n", 0, -1) + 1 :].decode().strip().split(separator)
+    texts = [at for at, cell in enumerate(last[: len(names)]) if not re.fullmatch(r"[-+.\deE]+|-?nan|-?inf", cell)]
+    table = (
+        with_arrow(source, data, separator, Heading(names, 1, texts), ".", len(places)) if not separator[1:] else None
+    )
+    if table is None or table.rows != len(places):
+        return None
+    return replace(table, locate=Locator(source, names, "line", places))
+
+
+def _with_single_blanks(data: bytes) -> bytes:
+    """Aligned columns, with one space between cells and none at either end of a line."""
+    data = data.replace(b"\t", b" ").replace(b"\r", b"")
+    if b"  " in data or b"\n " in data:
+        codes = np.frombuffer(data, np.uint8)
+        data = codes[(codes != ord(" ")) | np.append(False, codes[:-1] > ord(" "))].tobytes()
+    return data.replace(b" \n", b"\n") if data.endswith(b" \n") else data
 
 
 def split_at_restarts(table: Table, clock: str | None) -> list[Table]:

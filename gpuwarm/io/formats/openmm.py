@@ -1,11 +1,20 @@
 """The log of OpenMM's StateDataReporter: a header of quoted names after a #, and a row for each report."""
 
 import re
+from functools import partial
 
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import Line, chosen_stages, split_at_restarts, table_of, without_cut_line
+from gpuwarm.io.formats.logs import (
+    Passage,
+    chosen_stages,
+    passages,
+    split_at_restarts,
+    starts_with_number,
+    table_of,
+    without_cut_line,
+)
 from gpuwarm.io.tables.table import Table
 
 _CLOCKS = ("Time (ps)", "Step")
@@ -22,19 +31,25 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     first = _HEADER.search(data)
     separator = first[1].strip(b" ") or None if first and first[1] else None
     data, warnings = without_cut_line(source, data, separator)
-    blocks: list[tuple[list[str], list[Line]]] = []
-    for number, line in enumerate(data.splitlines(), 1):
+    blocks: list[tuple[list[str], list[Passage]]] = []
+    for number, line in passages(data):
         if line.startswith(b'#"'):
             blocks.append((re.findall(r'"([^"]*)"', line.decode()), []))
-        elif blocks and _is_row(line.split(separator), len(blocks[-1][0])):
+        elif blocks and starts_with_number(line):
             blocks[-1][1].append((number, line))
     blocks = [block for block in blocks if block[1]] or blocks[:1]
-    tables = [table_of(source, names, lines, separator and separator.decode()) for names, lines in blocks]
+    tables = [
+        table_of(
+            source, names, lines, separator.decode() if separator else None, partial(_is_row, separator, len(names))
+        )
+        for names, lines in blocks
+    ]
     return _stages(tables, options, warnings)
 
 
-def _is_row(cells: list[bytes], width: int) -> bool:
+def _is_row(separator: bytes | None, width: int, line: bytes) -> bool:
     """On the screen, the rows stand among whatever else the script prints."""
+    cells = line.split(separator)
     return len(cells) == width and bool(re.fullmatch(rb"\s*-?\d[-+.\deE]*%?\s*", cells[0]))
 
 

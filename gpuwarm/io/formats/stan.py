@@ -9,10 +9,9 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import table_of, without_cut_line
+from gpuwarm.io.formats.logs import passages, table_of, without_cut_line
 from gpuwarm.io.tables.table import Table
 
-_HEADER = re.compile(rb"(?m)^lp__,.*")
 _CHAINS = ("chain__", ".chain")
 _ORDERS = ("iter__", ".iteration")
 
@@ -23,23 +22,24 @@ def _matches(data: bytes) -> object:
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, b",")
-    headers = list(_HEADER.finditer(data))
-    if len({header[0].strip() for header in headers}) > 1:
+    parts = list(passages(data))
+    headers = [text.strip() for _, text in parts if text.startswith(b"lp__,")]
+    if len(set(headers)) > 1:
         raise InputError(f"{source} joins the draws of different models; give each model's files apart")
-    settings = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\S+)", data[: headers[0].start()].decode()))
+    settings = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\S+)", data[: data.index(headers[0])].decode()))
     if settings.get("method", "sample") not in ("sample", "sampling"):
         raise InputError(
             f"{source} is the output of Stan's {settings['method']}, which is not a Markov chain; "
             "give the output of sample"
         )
     lines, chains, chain = [], [], 0
-    for number, line in enumerate(data.splitlines(), 1):
+    for number, line in parts:
         if line.startswith(b"lp__,"):
             chain += 1
-        elif line.strip() and not line.startswith(b"#"):
+        elif not (line.isspace() or line.startswith(b"#")):
             lines.append((number, line))
-            chains.append(chain - 1.0)
-    table = table_of(source, headers[0][0].decode().strip().split(","), lines, ",")
+            chains += [chain - 1.0] * line.count(b"\n")
+    table = table_of(source, headers[0].decode().split(","), lines, ",")
     # Chains that have not met are still replications, which their files' names alone would not show.
     name = os.path.basename(source)
     table.append("chain__", np.array(chains))

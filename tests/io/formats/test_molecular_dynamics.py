@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io import read
+from gpuwarm.io.formats import logs
 
 MEMORY = "Per MPI rank memory allocation (min/avg/max) = 3.1 | 3.1 | 3.1 Mbytes\n"
 LOOP = "Loop time of 0.2 on 1 procs for 590 steps with 108 atoms\n\nHistogram: 1 0 0\n4 0.5 0.25\n"
@@ -146,3 +147,11 @@ def test_the_wrong_format_is_refused_in_a_line(name, long, save):
 def test_a_run_that_blew_up_is_refused(data, save):
     with pytest.raises(InputError, match=r"line 54.*blew up"):
         read(save(thermo([*data[0, :50], *[np.nan] * 10]), "log.lammps"))
+
+
+@pytest.mark.parametrize("write", [thermo, lambda values: xvg([values], ["T"]), reporter])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_large_logs_go_through_arrow(write, ending, data, save, monkeypatch):
+    monkeypatch.setattr(logs, "ARROW_FROM", 0)
+    monkeypatch.setattr(logs, "from_named_rows", None)
+    assert_array_equal(read(save(write(data[0]).replace("\n", ending))).measures[0].values, data[:1])
