@@ -1,5 +1,6 @@
 """What the two CPU back ends share: their arrays are NumPy's."""
 
+import math
 import os
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
@@ -36,7 +37,7 @@ class HostArrays:
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         # Starting on a cache line keeps vector stores from straddling two.
-        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        size = math.prod(shape) * np.dtype(dtype).itemsize
         raw = np.empty(size + 64, np.uint8)
         offset = -raw.ctypes.data % 64
         return raw[offset : offset + size].view(dtype).reshape(shape)

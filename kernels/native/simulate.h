@@ -39,19 +39,28 @@ public:
           targets(reinterpret_cast<const T**>(addresses + 2 * vectors)) {
         for (i64 v = 0; v < vectors; ++v) targets[v] = row(0);
         if (model == advance_program) interpreter.prepare();
+        // Each lane's experiment and replication are listed in the tile, which is not yet in use. The last replication
+        // also fills the rest of its vector, where no other state could be trusted to be valid.
+        using Numbers = Vector<u32, 4 * lanes>;
+        u32 *const numbers = reinterpret_cast<u32*>(tile), *const replications = numbers + (vectors + 2) * lanes;
+        const Numbers ramp = __builtin_convertvector(positions<T>(), Numbers);
         for_each_experiment([&](i64 experiment, i64 replication, i64 lane, i64 size) {
-            const u32 number = streams.experiments[chunk.active[experiment]];
-            // The last replication also fills the rest of its vector, where no other state could be trusted to be valid.
-            const i64 end = lane + size, padded = end == count ? vectors * lanes : end;
-            for (u64 i = lane; i < u64(padded); ++i) {
-                addresses[i / lanes * 2].set(i % lanes, number);
-                addresses[i / lanes * 2 + 1].set(i % lanes, u32(replication + lesser(i64(i), end - 1) - lane));
+            const Numbers number = Numbers{} + streams.experiments[chunk.active[experiment]], last = Numbers{} + u32(replication + size - 1);
+            for (i64 i = 0; i < size + lanes - 1; i += lanes) {
+                const Numbers own = lesser(ramp + u32(replication + i), last);
+                __builtin_memcpy(numbers + lane + i, &number, sizeof number);
+                __builtin_memcpy(replications + lane + i, &own, sizeof own);
             }
-            for (i64 cell = 0; cell < streams.cells; ++cell) {
+            for (i64 cell = 0; cell < streams.cells; ++cell)
                 __builtin_memcpy(cell_here(cell) + lane, cell_kept(experiment, cell) + replication, size * sizeof(T));
-                for (i64 i = end; i < padded; ++i) cell_here(cell)[i] = cell_here(cell)[end - 1];
-            }
         });
+        for (i64 cell = 0; cell < streams.cells; ++cell)
+            for (i64 i = count; i < vectors * lanes; ++i) cell_here(cell)[i] = cell_here(cell)[count - 1];
+        typename L::Word* const words = addresses;
+        for (i64 v = 0, end = vectors; v < end; ++v) {
+            words[2 * v].fill(load<u32, 4 * lanes>(numbers + v * lanes));
+            words[2 * v + 1].fill(load<u32, 4 * lanes>(replications + v * lanes));
+        }
     }
 
     void keep_state() const {

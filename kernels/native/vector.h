@@ -205,9 +205,13 @@ struct VectorLane {
             return result;
         }
 
-        GW_FN void set(int lane, u32 value) {
-            if constexpr (parts == 1) part[0][lane] = value;
-            else part[lane % 4 / 2][lane / 4 * 2 + lane % 2] = value;
+        GW_FN void fill(Vector<u32, 4 * width<T>> values) {
+            if constexpr (parts == 1) {
+                part[0] = __builtin_convertvector(values, Vector<u64>);
+            } else {
+                part[0] = Vector<u64>(shuffle<Zip<0>>(values, values));
+                part[1] = Vector<u64>(shuffle<Zip<1>>(values, values));
+            }
         }
     };
 
