@@ -12,12 +12,12 @@ from gpuwarm.detectors import periodic
 from gpuwarm.detectors.auto.finding import Finding, too_short
 from gpuwarm.detectors.auto.phases import phase_ranks
 from gpuwarm.detectors.auto.replay import Replay
-from gpuwarm.detectors.auto.verdict import judge_wave
+from gpuwarm.detectors.auto.verdict import IsFinal, judge_wave
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.data import DataSource
 
 
-def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | None) -> list[Finding]:
+def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | None, is_final: IsFinal) -> list[Finding]:
     """Each slot's verdict. Without a period, a cycle denies a steady state."""
     findings = {}
     for slot in slots.tolist():
@@ -26,7 +26,7 @@ def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | N
         if finding:
             findings[slot] = finding
     others = np.array([slot for slot in slots.tolist() if slot not in findings], np.int32)
-    for slot, finding in zip(others.tolist(), judge_wave(replay, others), strict=True):
+    for slot, finding in zip(others.tolist(), judge_wave(replay, others, is_final), strict=True):
         findings[slot] = _name_cycle(finding, replay.job, None)
         if period and not finding.cycle:
             finding.warnings.append(periodic.NO_CYCLE)
@@ -93,7 +93,7 @@ def _by_phase(job: Job, values: np.ndarray, cycles: np.ndarray, count: float, pe
         )
         replay = Replay(replace(job, source=DataSource(ranks)), np.zeros(1, int))
         replay.extend(np.zeros(1, np.int32), n)
-        finding = _name_cycle(judge_wave(replay, np.zeros(1, np.int32), inflation)[0], job, period)
+        finding = _name_cycle(judge_wave(replay, np.zeros(1, np.int32), inflation=inflation)[0], job, period)
         if finding.found and periodic.whole_cycles(finding.cut, n / count) > count - 2:
             finding = too_short("the transient leaves fewer than two whole cycles", 2 * n)
         finding.ranks = ranks

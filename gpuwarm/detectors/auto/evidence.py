@@ -35,7 +35,7 @@ class Evidence:
     """Error rates hold over so many `measures`. `inflation` multiplies the variances."""
 
     def __init__(self, scores: Scores, measures: int, inflation: float) -> None:
-        self.scores, self.measures = scores, measures
+        self.scores, self.measures, self.inflation = scores, measures, inflation
         self.n, self.half, self.marks = scores.grid.n, scores.grid.half, scores.grid.marks
         self.noise = Noise(scores, inflation)
         self.scan = Scan(scores, self.noise, measures)

@@ -39,19 +39,28 @@ def extend_until_stable(job: Job, period: float | str | None) -> Iterator[Outcom
     # A wave's samples are kept, so it is far smaller than one that only streams them.
     room = job.memory // (8 * first * source.replications * np.dtype(source.dtype).itemsize)
     for wave in waves(job, max(min(wave_size(job.backend, source) // 16, room, _MAX_IN_WAVE), 1)):
-        replay, count = Replay(job, wave.positions), wave.positions.size
-        active, due, doubted = np.arange(count, dtype=np.int32), np.full(count, first), np.zeros(count, bool)
-        while active.size:
-            n = int(due[active].min())
-            replay.extend(active, n)
-            slots = active[due[active] == n]
-            for slot, finding in zip(slots.tolist(), judge_with_cycles(replay, slots, period), strict=True):
-                if n == limit or (finding.found and not doubted[slot] and _RATIO * finding.cut <= n):
-                    if not (finding.found or source.is_recorded or job.observations):
-                        finding.warnings.append(
-                            f"auto gave up at {n:,} observations; "
-                            "if the model is only slow to settle, raise --max-observations"
-                        )
-                    active = active[active != slot]
-                    yield Outcome(int(wave.positions[slot]), finding, replay, slot)
-                due[slot], doubted[slot] = min(n * (2 if finding.found or costly else 4), limit), not finding.found
+        yield from _lengthen(Replay(job, wave.positions), period, first, limit, 2 if costly else 4)
+
+
+def _lengthen(replay: Replay, period: float | str | None, first: int, limit: int, growth: int) -> Iterator[Outcome]:
+    """A run doubles after a length with a cut, and grows by `growth` after one without."""
+    job, count = replay.job, replay.positions.size
+    active, due, doubted = np.arange(count, dtype=np.int32), np.full(count, first), np.zeros(count, bool)
+
+    def is_final(slot: int, finding: Finding) -> bool:
+        return replay.length == limit or (finding.found and not doubted[slot] and _RATIO * finding.cut <= replay.length)
+
+    while active.size:
+        n = int(due[active].min())
+        replay.extend(active, n)
+        slots = active[due[active] == n]
+        for slot, finding in zip(slots.tolist(), judge_with_cycles(replay, slots, period, is_final), strict=True):
+            if is_final(slot, finding):
+                if not (finding.found or job.source.is_recorded or job.observations):
+                    finding.warnings.append(
+                        f"auto gave up at {n:,} observations; "
+                        "if the model is only slow to settle, raise --max-observations"
+                    )
+                active = active[active != slot]
+                yield Outcome(int(replay.positions[slot]), finding, replay, slot)
+            due[slot], doubted[slot] = min(n * (2 if finding.found else growth), limit), not finding.found

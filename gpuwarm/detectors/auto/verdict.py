@@ -1,6 +1,7 @@
 """The verdict on several replications: the stages of docs/auto.md, in order."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gpuwarm.detectors.auto import confirmation, later_half, margin, mixing, out
 from gpuwarm.detectors.auto.decay import remaining_decay
 from gpuwarm.detectors.auto.evidence import Evidence
 from gpuwarm.detectors.auto.finding import BRIEF, COARSE, LITTLE_DATA, Finding, about, too_short, unsteady
-from gpuwarm.detectors.auto.rank_scores import MAX_GROUPS, Scores, rank_scores
+from gpuwarm.detectors.auto.rank_scores import MAX_GROUPS, rank_scores
 from gpuwarm.detectors.auto.replay import Replay
 from gpuwarm.detectors.auto.replication_shifts import last_shift
 from gpuwarm.detectors.auto.single import judge_single
@@ -22,7 +23,13 @@ _LONG_MEMORY = 1 / 20
 """From an autocorrelation time of this share of the run, the output may be a wander after a plain transient."""
 
 
-def judge_wave(replay: Replay, slots: np.ndarray, inflation: float = 1.0) -> list[Finding]:
+IsFinal = Callable[[int, Finding], bool]
+"""Whether a slot's run would end with this verdict, rather than be lengthened."""
+
+
+def judge_wave(
+    replay: Replay, slots: np.ndarray, is_final: IsFinal = lambda slot, finding: True, inflation: float = 1.0
+) -> list[Finding]:
     """The verdicts on these experiments at the replay's length. `inflation` multiplies the variances."""
     if replay.length < SHORTEST:
         seen = f"it takes at least {SHORTEST} observations to see output hold steady"
@@ -35,22 +42,27 @@ def judge_wave(replay: Replay, slots: np.ndarray, inflation: float = 1.0) -> lis
             findings.append(judge_single(replay.job, replay.values(scores.slot, replications=1)[0]))
             findings[-1].warnings.append(_COPIES)
         else:
-            findings.append(_judge(scores, replay.job.measures, inflation))
+            findings.append(_judge(Evidence(scores, replay.job.measures, inflation), is_final))
     return findings
 
 
-def _judge(scores: Scores, measures: int, inflation: float) -> Finding:
-    evidence, warnings = Evidence(scores, measures, inflation), []
+def _judge(evidence: Evidence, is_final: IsFinal) -> Finding:
+    """The stages that read every sample cost the most, so they are left out if the run must grow anyway."""
+    scores, measures, warnings = evidence.scores, evidence.measures, []
+    finding = later_half.change(evidence) or _warm_up(evidence, 0)
+    if not is_final(scores.slot, finding):
+        return finding
     odd = outliers.odd_stretches(scores, evidence.noise, measures, min(evidence.transient.end, evidence.half))
     late = [stretch for stretch in odd if stretch[1] > evidence.half]
     if len(late) == 1 and late[0][1] - late[0][0] == 1 and evidence.n >= 4 * SHORTEST:
         # One odd sample long after the start, such as a last interval that was cut short, is no warm-up.
         index, number = late[0]
-        evidence = Evidence(outliers.without_sample(scores, index), measures, inflation)
+        evidence = Evidence(outliers.without_sample(scores, index), measures, evidence.inflation)
         odd.remove(late[0])
         warnings.append(f"observation {number:,} is unlike those around it; it is no warm-up and is kept, so check it")
-    last_odd = max((end for _, end in odd), default=0)
-    finding = later_half.cycle(evidence, late) or later_half.change(evidence) or _warm_up(evidence, last_odd)
+    if odd or warnings:
+        finding = later_half.change(evidence) or _warm_up(evidence, max((end for _, end in odd), default=0))
+    finding = later_half.cycle(evidence, late) or finding
     scan = evidence.scan
     finding.details |= {
         "resolution": round(scan.resolution, 4),
