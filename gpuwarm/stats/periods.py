@@ -1,6 +1,7 @@
 """Finds the cycle that independent series share, from the lines in the spectrum of their mean."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +46,8 @@ def prominence(series: np.ndarray) -> float:
     """The most that a frequency's power exceeds that around it, in any row. A quick screen for `find_cycle`."""
     if series.shape[1] < _MIN_LENGTH:
         return 0.0
-    power = _power(series)
-    return float((power / _background(power)[0])[:, MIN_CYCLES:].max())
+    logarithm = np.log(_power(series))
+    return math.exp((logarithm - _around(logarithm)[0])[:, MIN_CYCLES:].max() - np.euler_gamma)
 
 
 def find_cycle(series: np.ndarray, false_alarms: float, floor: float = 0.0) -> Cycle | None:
@@ -123,12 +124,18 @@ def _power(series: np.ndarray) -> np.ndarray:
 
 def _around(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean over the frequencies on both sides of each, and how many they are. Low ones have fewer."""
-    frequency = np.arange(values.shape[1])
-    reach = (2 * frequency // 3).clip(2, 32)
-    low, high = np.maximum(frequency - reach, 1), np.minimum(frequency + reach, frequency[-1])
+    before, last, count = _neighbours(values.shape[1])
     running = np.cumsum(values, axis=1)
-    count = np.maximum(high - low, 1)
-    return (running.take(high, axis=1) - running.take(low - 1, axis=1) - values) / count, count
+    return (running.take(last, axis=1) - running.take(before, axis=1) - values) / count, count
+
+
+@lru_cache(maxsize=8)
+def _neighbours(frequencies: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each frequency: the one before its neighbours, the last of them, and their number."""
+    frequency = np.arange(frequencies)
+    reach = (2 * frequency // 3).clip(2, 32)
+    low, high = np.maximum(frequency - reach, 1), np.minimum(frequency + reach, frequencies - 1)
+    return low - 1, high, np.maximum(high - low, 1).astype(float)
 
 
 def _background(power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -56,10 +56,10 @@ class Noise:
         """
         j = np.minimum(self.widths.searchsorted(width, side="right") - 1, self.widths.size - 2)
         towards = ((1 / self.widths[j] - 1 / width) / (1 / self.widths[j] - 1 / self.widths[j + 1]))[:, None]
-        usual = self.variance[j] + towards * (self.variance[j + 1] - self.variance[j])
+        usual = self.variance.take(j, axis=0) * (1 - towards) + self.variance.take(j + 1, axis=0) * towards
         usual += np.where(early, 1, -1)[:, None] * self.variance[-1]
         least = 0.5 / (width[:, None] * float(self.replications)) ** 2
-        return np.sqrt(np.maximum(np.maximum(usual, own), least)), self.degrees[j]
+        return np.sqrt(np.maximum(np.maximum(usual, own), least)), self.degrees.take(j, axis=0)
 
 
 def _densities(scores: Scores, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -79,13 +79,13 @@ def _densities(scores: Scores, widths: np.ndarray) -> tuple[np.ndarray, np.ndarr
         first, second = series[:, : 2 * pairs : 2], series[:, 1::2]
         steps, series = first - second, first + second
         density[j], degrees[j] = np.einsum("ij,ij->i", steps, steps) / (2 * widths[j] * pairs), pairs
-    sums = scores.sums[layout.middle :]
-    sums = sums - sums.mean(axis=2, keepdims=True)
+    sums = scores.scatter[layout.middle :]
     for j in range(short, widths.size - 1):
         cells = widths[j] // layout.width
-        steps = sums[2 * cells :] - 2 * sums[cells:-cells] + sums[: -2 * cells]
+        steps = sums[cells:] - sums[:-cells]
+        steps = steps[cells:] - steps[:-cells]
         density[j] = np.einsum("ijk,ijk->j", steps, steps) / (2 * widths[j] * len(steps) * groups * (groups - 1))
         degrees[j] = (1 + 0.7 * (len(steps) - 1) / cells) * (groups - 1)  # Overlapping pairs count for less.
-    halves = scores.mean(0, layout.half) - scores.mean(layout.half, layout.n)
+    halves = scores.mean(0, layout.half) - scores.levels
     density[-1], degrees[-1] = halves.var(axis=1, ddof=1) * widths[-1] / (2 * groups), groups - 1
     return density, degrees

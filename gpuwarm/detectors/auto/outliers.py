@@ -28,8 +28,9 @@ def odd_stretches(scores: Scores, noise: Noise, measures: int, first: int) -> li
         if width > 1:
             shifts = sum(shifts[:, i : shifts.shape[1] // 4 * 4 : 4] for i in range(4)) / 4
         critical = student(math.sqrt(2 * math.log(length / width * measures / FALSE_ALARMS)), degrees)
-        for score, cell in zip(*np.nonzero(np.abs(shifts) > (critical * error)[:, None]), strict=True):
-            start = skipped + width * int(cell)
+        for place in np.flatnonzero(np.abs(shifts) > (critical * error)[:, None]).tolist():
+            score, cell = divmod(place, shifts.shape[1])
+            start = skipped + width * cell
             if any(start <= known - offset < start + width for known, _ in stretches[-64:]):
                 continue
             # The normal tail is too thin for rare events, so a test that assumes no distribution must agree.
@@ -55,7 +56,7 @@ def without_sample(scores: Scores, index: int) -> Scores:
     """The scores as if this sample's had been the later half's usual ones."""
     layout, series, sums = scores.grid, scores.series.copy(), scores.sums.copy()
     if index >= layout.n - series.shape[1]:
-        excess = series[:, index - layout.n] - scores.mean(layout.half, layout.n).mean(axis=1)
+        excess = series[:, index - layout.n] - scores.levels.mean(axis=1)
         series[:, index - layout.n] -= excess
         sums[layout.marks > index] -= excess[:, None]
     return replace(scores, series=series, sums=sums)

@@ -125,14 +125,25 @@ class Scores:
 
     def batches(self, start: int, end: int, count: int) -> np.ndarray:
         """(batches, scores, groups): the means over about so many equal parts of a stretch."""
-        marks = self.grid.marks
-        edges = np.unique(marks.searchsorted(start + np.arange(count + 1) * (end - start) // count))
-        return np.diff(self.sums[edges], axis=0) / np.diff(marks[edges])[:, None, None]
+        edges, widths = _batch_edges(self.grid, start, end, count)
+        sums = self.sums[edges]
+        return (sums[1:] - sums[:-1]) / widths
 
     @cached_property
     def totals(self) -> np.ndarray:
         """(marks, scores): the mean of `sums` over the groups."""
         return np.einsum("ijk->ij", self.sums) / self.groups
+
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """(scores, groups): the means over the later half."""
+        return self.mean(self.grid.half, self.grid.n)
+
+    @cached_property
+    def scatter(self) -> np.ndarray:
+        """`sums` less their mean over the groups, and less each group's own level over the later half."""
+        own = self.levels - self.levels.mean(axis=1, keepdims=True)
+        return (self.sums - self.totals[..., None] - self.grid.marks[:, None, None] * own).astype(np.float32)
 
     @cached_property
     def teams(self) -> np.ndarray:
@@ -141,6 +152,12 @@ class Scores:
         marks = np.unique(np.append(0, np.arange(n - self.series.shape[1], n + 1)))
         cells, _ = _score_sums(self.replay, np.array([self.slot]), [self.bins], marks, teams)
         return np.divide(cells[0, -self.series.shape[1] :].T, _units(self.replications, teams)[:, None], order="C")
+
+
+@lru_cache(maxsize=256)
+def _batch_edges(layout: Grid, start: int, end: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    edges = np.unique(layout.marks.searchsorted(start + np.arange(count + 1) * (end - start) // count))
+    return edges, np.diff(layout.marks[edges])[:, None, None].astype(float)
 
 
 def rank_scores(replay: Replay, slots: np.ndarray) -> list[Scores]:

@@ -35,7 +35,7 @@ def settling_times(scores: Scores, noise: Noise) -> np.ndarray:
     Each is a change point by cumulative sums, towards the side on which the run starts.
     """
     layout = scores.grid
-    marks, level = layout.marks[: layout.middle + 1], scores.mean(layout.half, layout.n)[0]
+    marks, level = layout.marks[: layout.middle + 1], scores.levels[0]
     sums = scores.sums[: layout.middle + 1, 0] - marks[:, None] * level
     side = np.sign(sums[1 + layout.middle // 8].mean())
     places = (side * sums - marks[:, None] * _FAR * (1 - side * level)).argmax(axis=0)

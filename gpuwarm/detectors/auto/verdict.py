@@ -124,7 +124,7 @@ def _plain_transient(evidence: Evidence) -> Finding | None:
 
 def _cautions(evidence: Evidence) -> list[str]:
     cautions = [LITTLE_DATA] if evidence.scan.own_resolution > COARSE or evidence.n < BRIEF else []
-    between = evidence.scores.mean(evidence.half, evidence.n)[0].var(ddof=1) / evidence.scores.groups
+    between = evidence.scores.levels[0].var(ddof=1) / evidence.scores.groups
     # The replications' levels must differ by far more than their own noise explains, and by enough to matter.
     if between > max(8 * evidence.noise.variance[-1, 0], 0.05 * evidence.noise.variance[0, 0], 1e-12):
         cautions.append(_OWN_LEVELS)

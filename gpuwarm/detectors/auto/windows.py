@@ -59,13 +59,12 @@ class Scan:
         layout, windows, groups = scores.grid, _windows(scores.grid, measures), scores.groups
         self.start, self.end = layout.marks[windows.first], layout.marks[windows.last]
         # With its own mean over the later half taken out, a replication may keep a level of its own.
-        sums = scores.sums - layout.marks[:, None, None] * scores.mean(layout.half, layout.n)
-        totals, width = sums.mean(axis=2), self.end - self.start
-        scatter = (sums - totals[..., None]).astype(np.float32)
-        scatter = scatter[windows.last] - scatter[windows.first]
+        totals, width = scores.totals - layout.marks[:, None] * scores.levels.mean(axis=1), self.end - self.start
+        scatter = scores.scatter.take(windows.last, axis=0)
+        scatter -= scores.scatter.take(windows.first, axis=0)
         own = np.einsum("ijk,ijk->ij", scatter, scatter) / (groups * (groups - 1.0) * width**2.0)[:, None]
         error, degrees = noise.error(width, windows.first < layout.middle, own)
-        self.shift = (totals[windows.last] - totals[windows.first]) / width[:, None]
+        self.shift = (totals.take(windows.last, axis=0) - totals.take(windows.first, axis=0)) / width[:, None]
         self.evidence = np.abs(self.shift) / (error * student(windows.critical, degrees))
         """(windows, scores)."""
         self.profile = np.maximum.reduceat(self.evidence, windows.by_cell).max(axis=1)
