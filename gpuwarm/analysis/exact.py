@@ -36,6 +36,7 @@ class ExactOptions(Options):
     cdf: tuple[float, ...] = option(
         (), "Add the probability of at most each of these values to the table.", "X,X", checks.numbers
     )
+    value: str | None = option(None, "One of a model's several measures, such as station2 of a network.", "NAME")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,10 @@ class Exact(Displayed):
     tolerance: float
     measure: str
     steady_state: dict[str, float]
-    """The mean, the variance and the quantiles, as far as they are known."""
+    """The mean, the variance and the quantiles, as far as they are known.
+
+    For a model with several measures, unless `value` picks one, each key starts with its measure: "station2 mean".
+    """
     relaxation: int | None
     """Four relaxation times of a stable queue, in customers."""
     transient: tuple[dict[str, float], ...]
@@ -97,7 +101,8 @@ def exact(model: Model, options: ExactOptions) -> Exact:
     numbers, values = _observations(options.at), options.cdf
     if values and not numbers.size:
         raise InputError("--cdf needs observations to work on; add --at, like --at 1,10,100")
-    law = theory.law_of(model)
+    output = _checked_output(model, options.value)
+    law = theory.law_of(model, output)
     transient = _table(law, numbers, measures, values)
 
     status: Literal["found", "no_steady_state", "no_theory"]
@@ -115,11 +120,28 @@ def exact(model: Model, options: ExactOptions) -> Exact:
         truncation_point=point,
         tolerance=tolerance,
         measure=measure,
-        steady_state={name: value for name in measures if (value := theory.steady_state(model, name)) is not None},
+        steady_state=_steady_state(model, measures, output),
         relaxation=theory.relaxation(model),
         transient=transient,
         _law=law,
     )
+
+
+def _checked_output(model: Model, value: str | None) -> str | None:
+    names = [name for name in model._measures() if name is not None]
+    if value is not None and not names:
+        raise InputError(f"--value picks among several measures, and {model} has only one; leave it out")
+    return None if value is None else checks.choice("value", value, names)
+
+
+def _steady_state(model: Model, statistics: list[str], output: str | None) -> dict[str, float]:
+    outputs = (output,) if output else model._measures()
+    return {
+        f"{name} {statistic}" if len(outputs) > 1 else statistic: value
+        for name in outputs
+        for statistic in statistics
+        if (value := theory.steady_state(model, statistic, name)) is not None
+    }
 
 
 def _table(law: Law, n: np.ndarray, measures: list[str], values: tuple[float, ...]) -> tuple[dict[str, float], ...]:

@@ -25,6 +25,7 @@ class Origin:
         self.is_recorded = inputs.measures[0].source.is_recorded
         self.paths = inputs.paths
         self.built_in_model = inputs.model if inputs.digest is None else None
+        self.outputs = [measure.name for measure in inputs.measures]
         self._fingerprint = _fingerprint(inputs)
         self._executor: Executor | None = executor
         self._recipe: bytes | None = None

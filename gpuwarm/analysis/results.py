@@ -165,7 +165,7 @@ class Study(Spread, Result):
             return None
         from gpuwarm.theory import score
 
-        return score(self._origin.built_in_model, self.counts)
+        return score(self._origin.built_in_model, self.counts, self._origin.outputs)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"mean_observations": float(self.observations.mean()), "score": plain(self.score)}

@@ -21,6 +21,7 @@ def exact(
     at: ArrayLike = (),
     quantiles: ArrayLike = (0.5, 0.9),
     cdf: ArrayLike = (),
+    value: str | None = None,
     set: Mapping[str, Any] | None = None,
 ) -> Exact:
     """Give a model's true truncation point, steady state and transient, with no simulation.
@@ -33,6 +34,7 @@ def exact(
         at: The observations to tabulate, numbered from 1.
         quantiles: The quantiles to report.
         cdf: Add the probability of at most each of these values to the table.
+        value: One of a model's several measures, such as "station2" of a network.
         set: Parameters of the model to change.
 
     Returns:
@@ -47,4 +49,4 @@ def exact(
         756
     """
     asked = {"tolerance": tolerance, "measure": measure, "at": at, "quantiles": quantiles, "cdf": cdf}
-    return analysis.exact(as_model(model, set), analysis.ExactOptions.among(asked))
+    return analysis.exact(as_model(model, set), analysis.ExactOptions.among(asked | {"value": value}))

@@ -3,7 +3,7 @@
 `output` names one of a model's several outputs, such as a network's "station2".
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -13,14 +13,18 @@ from numpy.typing import ArrayLike
 from gpuwarm.models.arma import ARMA
 from gpuwarm.models.base import Model
 from gpuwarm.models.gaussian import Gaussian
+from gpuwarm.models.ggc import GGC
 from gpuwarm.models.mm1 import MM1
-from gpuwarm.models.queueing import Queue
+from gpuwarm.models.network import Network
+from gpuwarm.models.queueing import Station
 from gpuwarm.models.storehouse import Storehouse
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.gaussian import Autoregressive, Scheduled
 from gpuwarm.theory.law import Law, NoTheory, checked_measure
 from gpuwarm.theory.mm1 import Customers
-from gpuwarm.theory.queues import Population, Store, Waits, relaxation, variabilities
+from gpuwarm.theory.mmc import Servers
+from gpuwarm.theory.network import Occupancy
+from gpuwarm.theory.queues import GeneralServers, Population, Store, Waits, relaxation, variabilities
 from gpuwarm.theory.scoring import score_law
 
 __all__ = ["distances", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
@@ -38,7 +42,11 @@ def law_of(model: Model, output: str | None = None) -> Law:
         return Store(model)
     if isinstance(model, MM1) and model.output == "population":
         return Population(model)
-    if isinstance(model, Queue):
+    if isinstance(model, Network):
+        return Occupancy(model, output)
+    if isinstance(model, GGC) and model.servers > 1:
+        return Servers(model) if variabilities(model) == (1, 1) else GeneralServers(model)
+    if isinstance(model, Station):
         return Customers(model) if variabilities(model) == (1, 1) else Waits(model)
     raise Law(model).lacks("results")
 
@@ -72,9 +80,14 @@ def exceedance(model: Model, x: float, output: str | None = None) -> float | Non
     return _if_known(model, lambda law: law.exceedance(x), output)
 
 
-def score(model: Model, counts: dict[int, int], output: str | None = None) -> dict[str, Any] | None:
-    """What truly remains at a study's truncation points, which `counts` maps to their numbers of experiments."""
+def score(model: Model, counts: dict[int, int], outputs: Sequence[str | None] = ()) -> dict[str, Any] | None:
+    """What truly remains at a study's truncation points, which `counts` maps to their numbers of experiments.
+
+    `outputs` are those that it judged, or else all. If any of them never settles, every cut is a false stop.
+    """
     try:
-        return score_law(law_of(model, output), counts) if counts else None
+        laws = [law_of(model, output) for output in outputs or model._measures()]
+        law = next((law for law in laws if not law.settles), laws[0] if len(laws) == 1 else None)
+        return score_law(law, counts) if law and counts else None
     except NoTheory:
         return None

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from gpuwarm.models.queueing import Queue
+from gpuwarm.models.queueing import Station
 from gpuwarm.stats.special import log_gamma
 from gpuwarm.theory.law import MAX_TERMS, spread_out
 from gpuwarm.theory.phases import ErlangMixture
@@ -22,9 +22,9 @@ _MAX_SUMMED = 2000
 
 
 class Customers(ErlangMixture):
-    model: Queue
+    model: Station
 
-    def __init__(self, model: Queue) -> None:
+    def __init__(self, model: Station) -> None:
         super().__init__(model)
         self.rho, self.initial, self.rate = model.rho, model.initial, model.service_rate
         self.own = int(model.output == "response")

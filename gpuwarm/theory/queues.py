@@ -5,21 +5,22 @@ import math
 import numpy as np
 
 from gpuwarm.models.base import Model
-from gpuwarm.models.gg1 import GG1
+from gpuwarm.models.gg1 import GeneralLaws
+from gpuwarm.models.ggc import GGC
 from gpuwarm.models.mm1 import MM1
-from gpuwarm.models.queueing import Queue
+from gpuwarm.models.queueing import Station
 from gpuwarm.models.storehouse import Storehouse
 from gpuwarm.theory.law import MAX_TERMS, Law
 
 _MAX_WAITS = 1 << 19
 
 
-def variabilities(model: Queue) -> tuple[float, float]:
+def variabilities(model: Station) -> tuple[float, float]:
     """The squared coefficients of variation of the gaps between arrivals, and of the services.
 
     Among our laws each value names one: 0 deterministic, 1/k Erlang, 1 exponential, more hyperexponential.
     """
-    if not isinstance(model, GG1):
+    if not isinstance(model, GeneralLaws):
         return 1, 1
 
     def of(law: str, phases: int, scv: float) -> float:
@@ -35,11 +36,24 @@ def relaxation(model: Model) -> int | None:
     """Four relaxation times of a stable queue, in service completions.
 
     For M/M/1 this is eq. 1 of McNickle, Pawlikowski and Stacey. For other laws we scale it by the mean of the two
-    squared coefficients of variation.
+    squared coefficients of variation. A queue behind several servers relaxes like one behind a single fast server,
+    but the servers themselves take about one service time to fill.
     """
-    if not isinstance(model, Queue) or model.rho >= 1:
+    if not isinstance(model, Station) or model.rho >= 1:
         return None
-    return math.floor(4 * sum(variabilities(model)) / 2.8 * ((1 + math.sqrt(model.rho)) / (1 - model.rho)) ** 2)
+    queue = 4 * sum(variabilities(model)) / 2.8 * ((1 + math.sqrt(model.rho)) / (1 - model.rho)) ** 2
+    filling = 4 * model.rho * (model.servers - 1) if isinstance(model, GGC) else 0
+    return math.floor(max(queue, filling))
+
+
+class GeneralServers(Law):
+    """Of a G/G/c queue, only whether it is stable is known."""
+
+    def __init__(self, model: GGC) -> None:
+        super().__init__(model)
+        if model.rho == 1 and variabilities(model) == (0, 0):  # It may repeat itself or stand still.
+            raise self.lacks("results")
+        self.settles = model.rho < 1
 
 
 class Population(Law):
@@ -60,9 +74,9 @@ class Waits(Law):
     S_j is j services less j gaps (Heathcote and Winer). The terms have closed forms for Erlang and fixed times.
     """
 
-    model: Queue
+    model: Station
 
-    def __init__(self, model: Queue) -> None:
+    def __init__(self, model: Station) -> None:
         super().__init__(model)
         self.gaps, self.services = variabilities(model)
         self.settles = model.rho < 1 or (model.rho == 1 and self.gaps == self.services == 0)

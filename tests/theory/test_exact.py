@@ -54,7 +54,7 @@ def test_the_command_gives_json_and_a_table(cli):
     assert result["steady_state"]["q0.99"] == pytest.approx(2 * np.log(100))
     assert result["transient"][0]["cdf2"] == pytest.approx(1 - np.exp(-2))
     assert result["transient"][0]["distance"] == pytest.approx(0.25, abs=1e-6)  # Exponentials of means 1 and 2.
-    assert f"{result['truncation_point']}: every later observation has its q0.99 within 5%" in cli(*arguments).out
+    assert f"{result['truncation_point']} observations; every later one has its q0.99 within 5%" in cli(*arguments).out
 
 
 def test_what_is_known_is_given_where_the_distribution_is_not(cli):

@@ -35,7 +35,8 @@ class Cell(Spread):
 
         if not self.found or "digest" in self.setting:
             return None
-        return score(models.model(self.setting["model"], **self.setting["set"]), self.counts)
+        outputs = self.setting.get("files", {}).get("value", ())
+        return score(models.model(self.setting["model"], **self.setting["set"]), self.counts, outputs)
 
 
 class CellTotals:
