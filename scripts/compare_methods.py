@@ -66,7 +66,7 @@ def kim_convergence(series: np.ndarray) -> int | None:
 
 def applies(method: str, model: Model) -> bool:
     if catalogue()[method].needs_model:
-        return model._kernel().homogeneous_from is not None
+        return model._kernel(np.float32).homogeneous_from is not None
     return method != "relaxation" or isinstance(model, Queue)
 
 

@@ -24,6 +24,8 @@ MODELS = {
     "`mm1` rho 0.9": (gw.model("mm1", rho=0.9), USUAL),
     "`mm1` rho 0.9, 100 initial": (gw.model("mm1", rho=0.9, initial=100), COSTLY),
     "`mm1` rho 0.95": (gw.model("mm1", rho=0.95), COSTLY),
+    "`ggc` M/M/4, rho 0.9": (gw.model("ggc", servers=4, rho=0.9), COSTLY),
+    "`ggc` M/M/4, rho 0.7, waits": (gw.model("ggc", servers=4, rho=0.7, output="wait"), USUAL),
     "`arma`": (gw.model("arma"), COSTLY),
 }
 MAX_RATIO = 1.4

@@ -43,8 +43,9 @@ class Gaussian(Model):
         return nothing, rng.standard_normal(len(nothing)) * spread + mean
 
     def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
+        homogeneous_from = 0 if isinstance(self, WhiteNoise) else None
         # All share one program, which is traced once.
-        return Kernel.of(WhiteNoise()._program(dtype), schedule=self._schedule, homogeneous_from=None)
+        return Kernel.of(WhiteNoise()._program(dtype), schedule=self._schedule, homogeneous_from=homogeneous_from)
 
 
 # The schedules avoid NumPy's exp and sin, whose last bit depends on the machine.

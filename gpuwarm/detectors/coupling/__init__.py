@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Array
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
@@ -19,9 +18,11 @@ from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.coupling.bound import MAX_LAGS, Bound, count_crossings
-from gpuwarm.detectors.coupling.pairs import Pairs, whole_blocks
+from gpuwarm.detectors.coupling.pairs import Pairs
+from gpuwarm.detectors.coupling.pilot import Pilot
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
+from gpuwarm.models.compiled import Compiled
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.model import ModelSource
 
@@ -31,26 +32,27 @@ _PAIRS_TIMES_TOLERANCE, _MIN_PAIRS = 100, 2048
 """About 75 pairs may then differ at the cut, which leaves a true distance of about 0.7 of the tolerance."""
 _ERROR_RATES = (0.035, 0.012, 0.003)
 """For the first run and for two repeats, with a longer lag or more pairs. They add up to 5%."""
-_NOISY_CANCELLING, _MAX_GROWTH, _MAX_PAIRS = 0.5, 6, 1 << 21
+_NOISY_CANCELLING, _MAX_GROWTH, _MAX_PAIRS, _MAX_LEAD_WORK = 0.5, 6, 1 << 21, 4e9
 """Pairs that differ in opposite directions add only noise. From this share of them at the cut, in tolerances, the cut
 is a third or more too late, and the run is repeated with more pairs, within these limits on its time and memory."""
+_LOOSE_CANCELLING = 1
+"""With this share of them and no repeat, the cut may be twice the exact one or more."""
 _USABLE = 0.98
 """The share of the tolerance that the bound may reach. The rest is left for what it assumes to be negligible."""
 _CLOSENESS, _MIN_CLOSENESS = 1e-3, 1e-6
 """States have met when they differ by this share of the tolerance, in units of their spread. The floor is a few
 rounding errors of float32."""
-_MIN_LAG, _PILOT_PAIRS, _PERIOD_PAIRS = 16, 256, 32
-_TAIL_SHARE, _TAIL_LENGTH = 1 / 8, 5
-"""The lag is the time by which all but this share of the pilot had met, plus so many of the others' mean further waits.
-If meeting times have an exponential tail, about one pair in a thousand takes longer."""
+_MIN_LAG = 16
 _MIN_LEAD_WORK = 4e6
 """However soon pairs meet, the leaders' head start takes this much work, so that rare events have a chance to occur."""
-_CHANGE_SCORE = 4.0
-"""Paired samples of one distribution differ by this many standard errors, at any level, once in a thousand times."""
 _LAG_OVER_TIME_SCALE = 8
 """A stable built-in model needs a lag of up to about this many of its relaxation times."""
-_WORK, _MIN_LIMIT, _MAX_LIMIT = 4e6, 16_384, 524_288
+_WORK, _MIN_LIMIT, _MAX_LIMIT = 4e6, 8192, 524_288
 """The default limit on a run is this work over the cost of a step, so that an unstable model ends in seconds."""
+_LOOSE = (
+    "copies differ for much longer than their distributions do, so the cut is safe but may be far later than needed; "
+    "give more --replications, or try --method tolerance"
+)
 
 
 @dataclass(frozen=True)
@@ -129,6 +131,7 @@ class _Experiment:
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
+        most_pairs = min(most_pairs, _in_whole_vectors(_MAX_LEAD_WORK / (lag * self.source.cost)))
         for attempt, rate in enumerate(rates):
             bound = replace(bound, error_rate=rate)
             pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
@@ -141,6 +144,8 @@ class _Experiment:
             if cut == upper.size or pairs.position > cut + MAX_LAGS * lag:
                 lag = min(max(pairs.position, lag), self.longest_lag)
             elif not noisy:
+                if cut > 0 and bound.pairs == self.source.replications and straddling - net > _LOOSE_CANCELLING:
+                    self.verdicts.warnings.append(_LOOSE)
                 return self._accept(cut, pairs, crossings[0] / pairs.count, upper)
             if noisy:
                 # The new cut will be earlier, where about twice as many pairs straddle a level.
@@ -154,39 +159,24 @@ class _Experiment:
         return Pairs(self.job, self.source.resized(count), lag, closeness, label)
 
     def _choose_lag(self) -> int | None:
-        """A lag within which nearly all pairs meet. If there is none, the refusal is recorded.
-
-        The pilot doubles its own lag until all its pairs meet within it. A periodic model meets a copy that is whole
-        periods ahead, though it has no steady state. No period divides two lags in a row, so the pilot tries both.
-        """
-        enough_work = math.ceil(_MIN_LEAD_WORK / (self.source.cost * self.source.replications))
-        shortest = max(_MIN_LAG, enough_work, (self.source.kernel.homogeneous_from or 0) + 1)
-        lag = min(whole_blocks(shortest), self.longest_lag)
-        while True:
-            pilot = pairs = self._pairs(_PILOT_PAIRS, lag + BLOCK, "pilot")
-            sample = _run_pilot(pairs, lag)
-            if not pairs.apart:
-                pairs = self._pairs(_PERIOD_PAIRS, lag, "pilot")
-                sample = _run_pilot(pairs, lag)
-            if not pairs.apart:
-                return min(whole_blocks(max(_late_meeting(pilot.apart_by_step()), shortest)), self.longest_lag)
-            if lag == self.longest_lag:
-                self._explain_unmet(pairs, sample)
-                return None
-            lag = min(2 * lag, self.longest_lag)
-
-    def _explain_unmet(self, pairs: Pairs, sample: Array) -> None:
-        # Without any noise, a growing state is the model's own behaviour and not a clock.
-        if pairs.has_clock and np.ptp(self.job.backend.download(sample)[1]):
-            raise _depends_on_time(f"the state of {self.source.model} holds a clock")
-        net, straddling = count_crossings(self.job.backend, sample)[:, 0]
-        if _LAG_OVER_TIME_SCALE * self.source.time_scale > self.longest_lag:
-            self._refuse(f"{_unmet(pairs)}, which is short for a model this slow to settle", self._longer)
-        elif net > _CHANGE_SCORE * math.sqrt(straddling):
-            reason = f"{_unmet(pairs)}, and their distributions differ"
-            self._refuse(reason, f"if the model is only slow to settle, {self._longer}", NO_STEADY_STATE)
+        """If there is none, the refusal is recorded."""
+        source, pilot = self.source, Pilot(self._pairs)
+        enough_work = math.ceil(_MIN_LEAD_WORK / (source.cost * source.replications))
+        shortest = max(_MIN_LAG, enough_work, (source.kernel.homogeneous_from or 0) + 1)
+        if lag := pilot.choose_lag(shortest, self.longest_lag):
+            return lag
+        if pilot.shows_clock():
+            raise _depends_on_time(f"the state of {source.model} holds a clock")
+        unmet = _unmet(pilot.pairs)
+        is_built_in = not isinstance(source.model, Compiled)  # Otherwise the time scale is only a guess.
+        if is_built_in and _LAG_OVER_TIME_SCALE * source.time_scale > self.longest_lag:
+            self._refuse(f"{unmet}, which is short for a model this slow to settle", self._longer)
+        elif pilot.shows_change():
+            remedy = f"if the model is only slow to settle, {self._longer}"
+            self._refuse(f"{unmet}, and their distributions differ", remedy, NO_STEADY_STATE)
         else:
-            self._refuse(f"{_unmet(pairs)}, though their distributions look alike", self._longer_or_tolerance)
+            self._refuse(f"{unmet}, though their distributions look alike", self._longer_or_tolerance)
+        return None
 
     def _follow(self, pairs: Pairs, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
         """The crossings and the bound on the distance at each step, up to the first at which all pairs have met.
@@ -235,23 +225,6 @@ class _Experiment:
     @property
     def _longer_or_tolerance(self) -> str:
         return f"{self._longer}, or use --method tolerance, which needs no meeting"
-
-
-def _run_pilot(pairs: Pairs, stop: int) -> Array:
-    """Run the pairs until they meet or reach `stop`, and return their output a quarter of the way, (2, 1, pairs)."""
-    sample = None
-    for output in pairs.advance(stop):
-        step = stop // 4 - pairs.position
-        if 0 <= step < output.shape[1]:
-            sample = output[:, step : step + 1].copy()
-    return sample
-
-
-def _late_meeting(apart: np.ndarray) -> int:
-    """A high quantile of the meeting time, from the pairs apart at each step. It varies far less than the maximum."""
-    tail = _TAIL_SHARE * apart[0]
-    start = int((apart > tail).sum())
-    return start + math.ceil(_TAIL_LENGTH * apart[start:].sum() / tail)
 
 
 def _unmet(pairs: Pairs) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from gpuwarm.backends.protocol import Array
 from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
+from gpuwarm.detectors.coupling.programs import influential_cells, single_step
 from gpuwarm.engine.chunks import chunk_steps
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.model import ModelSource
@@ -29,7 +30,7 @@ class Pairs:
     """
 
     def __init__(self, job: Job, source: ModelSource, lag: int, closeness: float, label: str) -> None:
-        """`lag` is whole blocks. `label` gives these pairs random numbers of their own."""
+        """`lag` is whole blocks, or one step more. `label` gives these pairs random numbers of their own."""
         self.backend, self.count, self.lag = job.backend, source.replications, lag
         self.position = 0
         """The steps that the followers have taken."""
@@ -38,7 +39,7 @@ class Pairs:
         self._chunk = min(job.memory // 128, 32 * job.backend.lanes)
         self._slots = job.backend.upload(np.arange(2, dtype=np.int32))
         self._first_shared = whole_blocks(source.kernel.homogeneous_from or 0)
-        self._cells = list(range(len(source.kernel.state)))
+        self._cells = influential_cells(source.kernel)
         self._chunks: list[tuple[int, int]] = []
         """The pairs apart in each chunk so far, and its steps."""
         self._readings: list[np.ndarray] = []
@@ -64,10 +65,21 @@ class Pairs:
         """The pairs that were not known to have met at each step so far, and at the next."""
         return np.repeat(*np.transpose([*self._chunks, (self.apart, 1)]))
 
+    def _simulate(self, streams: Streams, start: int, steps: int) -> Array:
+        output = self.backend.simulate(streams, self._slots[: len(streams.state)], start, steps)
+        streams.check(self.backend)
+        return output
+
     def _run_ahead(self) -> None:
         stop, steps = self.lag // BLOCK * BLOCK, chunk_steps(self._chunk, self.count)
         for start in range(0, stop, steps):
-            self.backend.simulate(self._leaders, self._slots[:1], start, min(steps, stop - start))
+            self._simulate(self._leaders, start, min(steps, stop - start))
+        if stop < self.lag:
+            kernel, dtype = single_step(self._leaders.kernel), self._leaders.state.dtype
+            parameters = np.array(kernel.reals or (0,), dtype), np.array(kernel.integers, np.uint32)
+            reals, integers = map(self.backend.upload, parameters)
+            once = replace(self._leaders, kernel=kernel, reals=reals, integers=integers)
+            self._simulate(once, stop, BLOCK)
 
     def advance(self, stop: int) -> Iterator[Array]:
         """Run until all pairs have met or the followers have taken `stop` steps, a multiple of `BLOCK`.
@@ -78,7 +90,7 @@ class Pairs:
         # While a step depends on the time, as for a queue's initial customers, each copy takes its own.
         for steps in self._steps_to(min(self._first_shared, stop)):
             copies = (self._leaders, ahead + self.position), (self._followers, self.position)
-            yield backend.xp.concatenate([backend.simulate(each, self._slots[:1], at, steps) for each, at in copies])
+            yield backend.xp.concatenate([self._simulate(each, at, steps) for each, at in copies])
         both = replace(
             self._followers,
             experiments=backend.xp.concatenate([self._followers.experiments] * 2),
@@ -87,7 +99,7 @@ class Pairs:
         while self.position < stop and self.apart:
             interval = max(whole_blocks(self.position // _INTERVALS_PER_RUN), _MIN_INTERVAL)
             for steps in self._steps_to(min(self.position + interval, stop)):
-                yield backend.simulate(both, self._slots, self.position, steps)
+                yield self._simulate(both, self.position, steps)
             both = self._drop_met(both)
 
     def _steps_to(self, stop: int) -> Iterator[int]:
