@@ -1,6 +1,6 @@
 """How often the 95% intervals of `estimate` and `compare` cover the truth on queues.
 
-It prints the tables in docs/estimate.md and docs/compare.md. It fails if a coverage in the first table lies outside
+It prints the tables in docs/accuracy.md. It fails if a coverage in the first table lies outside
 93% to 98%, or if the joint coverage of `compare` with its defaults is below 93%.
 """
 

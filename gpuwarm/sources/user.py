@@ -147,7 +147,7 @@ def _keywords(
     for key in given:
         if key in chosen:
             flag = "seed" if key == chosen[0] else "until" if key == "until" else "observations"
-            raise InputError(f"gpuwarm chooses the {key} of each call; use --{flag} instead of --set")
+            raise InputError(f"gpuwarm chooses the {key} of each call; use --{flag} instead")
         if key not in own and not any(p.kind == p.VAR_KEYWORD for p in own.values()):
             is_open = signature is not None and signature.doubtful is not None
             raise unknown(f"parameter of {title}:", key, [name for name in own if name not in chosen[: 2 - is_open]])

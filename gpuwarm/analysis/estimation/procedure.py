@@ -126,8 +126,8 @@ class Procedure:
             return True, None
         unit = "time units" if timeline.has_times else "observations"
         return False, (
-            f"a warm-up of {warmup:,.12g} {unit} is not enough, so the estimates may be biased: "
-            f"{detection.method} finds {needed:,.7g}; raise --warmup, or leave it out"
+            f"a warm-up of {warmup:,.12g} {unit} is not enough, so the estimates may be biased; "
+            f"raise --warmup to what {detection.method} finds, or leave it out"
         )
 
     def is_enough_for_all(self, results: Sequence[Estimation]) -> bool | None:

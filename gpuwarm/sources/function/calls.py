@@ -88,7 +88,7 @@ class Function:
 
     @contextmanager
     def _guarded(self, seed: int, length: float | None) -> Iterator[None]:
-        title, arguments = self.code.title, self.signature.describe(seed, length)
+        title, arguments = self.code.description, self.signature.describe(seed, length)
         self.code.resolve()  # Importing does not count towards the time limit.
         with time_limit(self.timeout, title, arguments), reporting(f"{title} failed with {arguments}"):
             yield

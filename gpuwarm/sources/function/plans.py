@@ -144,7 +144,7 @@ class ValuesPlan(Plan):
 
 def read_values(function: Function, seed: int, count: int, resumption: Resumption) -> tuple[np.ndarray, bool]:
     """One replication's checked values, and whether the function had to be asked for more than that to give them."""
-    title = function.code.title
+    title = function.code.description
     what, remedy = f"{title}, with seed {seed},", "return one number for each observation, as in its first run"
     values = numbers(resumption.call(function, seed, count), what, remedy)[:count]
     # A model that runs by the clock, or leaves entities unfinished, falls a little short.
@@ -239,7 +239,7 @@ def read_rows(
 @contextmanager
 def reading(function: Function, returned: Any, seed: int, length: Any) -> Iterator[str]:
     """Refuse what cannot be a replication's output, and otherwise give the name by which messages should call it."""
-    title, arguments = function.code.title, function.signature.describe(seed, length)
+    title, arguments = function.code.description, function.signature.describe(seed, length)
     if returned is None or np.isscalar(returned) or not (hasattr(returned, "__iter__") or hasattr(returned, "columns")):
         kind = "nothing" if returned is None else f"a {type(returned).__name__}"
         kind = "a single number" if isinstance(returned, Real) else kind

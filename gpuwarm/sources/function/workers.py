@@ -113,7 +113,7 @@ class Pool:
         return done
 
     def _death(self, worker: "subprocess.Popen[bytes]", order: Order, seconds: float) -> InputError:
-        title, timeout = self.function.code.title, self.function.timeout
+        title, timeout = self.function.code.description, self.function.timeout
         status, arguments = worker.wait(), self.function.signature.describe(*order)
         with suppress(OSError, AttributeError):  # What it started must not outlive it.
             os.killpg(worker.pid, signal.SIGKILL)
