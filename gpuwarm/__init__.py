@@ -19,7 +19,10 @@ _HOMES = {
     "api.study": ["study"],
     "api.sweep": ["sweep"],
     "api.twosample": ["ad_test", "ks_test"],
-    "analysis.estimation.results": ["Comparison", "Coverage", "CoverageStudy", "Estimate", "Estimation"],
+    "analysis.estimation.results": [
+        *("Estimation", "Estimate", "PhaseEstimate", "CoverageStudy", "Coverage"),
+        *("Comparison", "Difference", "Contenders", "Unresolved"),
+    ],
     "analysis.exact": ["Exact"],
     "analysis.results": ["Detection", "Study"],
     "analysis.twosample": ["TestResult"],
@@ -32,10 +35,14 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from gpuwarm.analysis.estimation.results import Comparison as Comparison
+    from gpuwarm.analysis.estimation.results import Contenders as Contenders
     from gpuwarm.analysis.estimation.results import Coverage as Coverage
     from gpuwarm.analysis.estimation.results import CoverageStudy as CoverageStudy
+    from gpuwarm.analysis.estimation.results import Difference as Difference
     from gpuwarm.analysis.estimation.results import Estimate as Estimate
     from gpuwarm.analysis.estimation.results import Estimation as Estimation
+    from gpuwarm.analysis.estimation.results import PhaseEstimate as PhaseEstimate
+    from gpuwarm.analysis.estimation.results import Unresolved as Unresolved
     from gpuwarm.analysis.exact import Exact as Exact
     from gpuwarm.analysis.results import Detection as Detection
     from gpuwarm.analysis.results import Study as Study

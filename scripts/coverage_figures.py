@@ -23,7 +23,6 @@ TABLES = {  # A title, the options, and the share of the experiments that it get
 ARRIVAL_RATE, SERVICE_RATE, SERVERS = 0.2, 0.1, (3, 4, 5)
 COMPARISONS = {
     "The defaults": {},
-    "30 of 1,000 customers": {"replications": 30, "observations": 1000},
     "10 of 2,000 customers": {"replications": 10, "observations": 2000},
 }
 

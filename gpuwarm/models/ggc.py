@@ -16,10 +16,16 @@ class GGC(GeneralLaws):
     name = "ggc"
 
     servers: int = 2
+    arrival_rate: float | None = None
+    """If it is given, rho follows from it, so that more servers share the same customers."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.set_fields(self, servers=checks.integer("servers", self.servers, minimum=1, maximum=1000))
+        if self.arrival_rate is not None:
+            capacity = self.servers * self.service_rate
+            rate = checks.number("arrival_rate", self.arrival_rate, minimum=1e-6 * capacity, maximum=1e6 * capacity)
+            checks.set_fields(self, arrival_rate=rate, rho=rate / capacity)
 
     def init(self, replications: int, rng: Any) -> Any:
         return np.zeros((replications, self.servers))

@@ -187,3 +187,18 @@ def test_the_report_repeats_its_command(cli, tmp_path):
 def test_refusals(cli, tmp_path, arguments, cause):
     np.save(tmp_path / "runs.npy", runs([1])[0])
     assert cause in cli("compare", *arguments.format(file=tmp_path / "runs.npy").split()).refusal
+
+
+def test_staffing_levels_against_erlang_and_against_independent_runs():
+    """With 0.2 arrivals and 0.1 services in a unit of time, the mean waits are 40/9, 20/23 and 40/201."""
+    queue = gw.model("ggc", arrival_rate=0.2, service_rate=0.1, output="wait")
+    truth = {"servers=3": 40 / 9, "servers=4": 20 / 23, "servers=5": 40 / 201}
+    size = {"replications": 60, "observations": 1500}
+    paired = compare(queue, vary={"servers": [3, 4, 5]}, best="min", confidence=0.999, **size)
+    assert all(x.low < truth[x.first] - truth[x.second] < x.high for x in paired.differences)
+    assert paired.contenders[0].scenarios == ("servers=5",) and isinstance(paired.differences[0], gw.Difference)
+    values = [gw.simulate(queue, set={"servers": count}, seed=count, **size) for count in (3, 4, 5)]
+    labels = [range(100 * k, 100 * k + 60) for k in range(3)]
+    apart = compare(table(values, labels), scenario="policy", confidence=0.999)
+    ratios = [(x.high - x.low) / (y.high - y.low) for x, y in zip(paired.differences, apart.differences, strict=True)]
+    assert apart.paired is False and np.mean(ratios) < 1
