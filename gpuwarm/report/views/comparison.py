@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gpuwarm.analysis.estimation.differences import POWER
 from gpuwarm.analysis.estimation.results import Comparison, Contenders, Difference, Unresolved
 from gpuwarm.core.values import plain
-from gpuwarm.report.text import Row, Summary, counted, model_time, run_row, subtitle, table
+from gpuwarm.report.text import Row, Summary, aligned, counted, model_time, run_row, subtitle, table
 from gpuwarm.report.views import detection, estimation
 from gpuwarm.report.views.estimation import figures
 
@@ -36,9 +36,11 @@ def topic(item: Difference | Contenders | Unresolved) -> str:
 
 
 def summary(result: Comparison) -> Summary:
-    rows = [*detection.measure_rows(result), *estimation.warmup_rows(result)]
+    # Scenarios have long names, which as labels would push every table to the right.
+    each = aligned([(name.strip(), text) for name, text in detection.measure_rows(result)])
+    rows = [*(("" if index else "Each", line) for index, line in enumerate(each)), *estimation.warmup_rows(result)]
     if result.differences:
-        own = [(str(each.measure), x.measure, *figures(x)) for each in result.measures for x in each.estimates]
+        own = [(str(one.measure), x.measure, *figures(x)) for one in result.measures for x in one.estimates]
         rows += [("Estimates", _cut(result)), *_table(("", "statistic", "value", "low", "high"), own)]
         rows += [("Differences", _joint(result)), *_table(*_differences(result))]
         rows += _conclusions(result)
