@@ -59,3 +59,16 @@ def test_mesa_against_its_markov_chain():
     result = gw.estimate(f"{EXAMPLES}/mesa_epidemic.py:run", **OPTIONS)
     assert covers(result, means[-1]) and result.truncation_time == result.truncation_point < 400
     assert means[result.truncation_point] > 0.9 * means[-1]
+
+
+def test_the_manual_shows_the_examples_as_they_are():
+    for page, example in ("tutorial", "clinic"), ("simulators", "ciw_queue"):
+        source = (EXAMPLES / f"{example}.py").read_text()
+        function = ast.get_source_segment(source, ast.parse(source).body[-1])
+        assert function in (EXAMPLES.parent / "docs" / f"{page}.md").read_text()
+
+
+def test_the_clinic_against_erlang():
+    result = gw.compare(f"{EXAMPLES}/clinic.py:clinic", vary={"nurses": [3, 4]}, until=4000, **OPTIONS)
+    [saving] = result.differences
+    assert 0 < saving.low < erlang_wait(3, 0.2, 12) - erlang_wait(4, 0.2, 12) < saving.high
