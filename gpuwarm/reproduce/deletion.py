@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 import gpuwarm
 from gpuwarm import backends, theory
 from gpuwarm.analysis.estimation.coverage import share_interval
-from gpuwarm.analysis.estimation.published import KEPT, sequential_means
 from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import LIMIT, Chapter, Finding, mean
 from gpuwarm.reproduce.lab import Lab
+from gpuwarm.reproduce.sequential_means import KEPT, sequential_means
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9)
 REPLICATION_LENGTHS = (5009, 5021, 5056, 5256, 6084)

@@ -107,6 +107,7 @@ def test_adaptive_replication_deletion_is_as_published():
     assert abs(result.estimates[0].value - 4) < 2 * result.estimates[0].error
 
 
+@pytest.mark.ci
 def test_coverage_against_theory():
     study = estimate(QUEUE, quantiles=[0.5, 0.99], experiments=60, replications=20)
     assert study.found == study.error_met == 60

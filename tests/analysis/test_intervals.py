@@ -47,6 +47,7 @@ def test_independent_values_against_the_order_statistics_interval():
 
 
 @pytest.mark.parametrize(("kind", "shape"), [("replications", (1000, 20)), ("spectral", (20_000, 1))])
+@pytest.mark.ci
 def test_quantile_coverage_under_autocorrelation(kind, shape):
     rng, trials, truth, covered = np.random.default_rng(4), 300, stats.norm.ppf(0.9), 0
     for _ in range(trials):

@@ -74,6 +74,7 @@ def test_model_time_is_on_the_axis():
     [settling(1, 800), np.full((30, 100), 1e9), settling(3, 2), np.arange(500) + settling(20, 500) * 1e-12],
     ids=["one run", "constant", "too short", "trend"],
 )
+@pytest.mark.ci
 def test_awkward_data_draws(data):
     figure = gw.detect(data).plot(kind=EVERY_KIND)
     figure.set_layout_engine(None)

@@ -47,6 +47,7 @@ def no_layout(monkeypatch):
     monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)
 
 
+@pytest.mark.ci
 def test_names_stay_text_in_the_page(table, tmp_path):
     result = gw.estimate(table, value=list(NAMES[:2]), report="page.html")
     page = Parsed((tmp_path / "page.html").read_text())

@@ -40,6 +40,7 @@ def test_ciw_against_erlang():
     assert wait.truncation_time == pytest.approx(5 * wait.truncation_point, abs=40) and result.truncation_time < 1500
 
 
+@pytest.mark.ci
 def test_simpy_against_erlang_and_little():
     result = gw.estimate(f"{EXAMPLES}/simpy_ward.py:run", **OPTIONS)
     assert covers(result.measures["wait"], erlang_wait(24, 2, 10)) and covers(result.measures["occupancy"], 20)

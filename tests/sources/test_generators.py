@@ -73,6 +73,7 @@ def test_rows_and_endless_generators_are_resumed_too():
     assert gw.detect(lambda seed: own(seed, 10**18), **OPTIONS).truncation_point == expected
 
 
+@pytest.mark.ci
 def test_each_replication_stays_with_its_worker(script, tmp_path):
     body = f"""
         print(seed, file=open({str(tmp_path / "starts")!r}, "a"), flush=True)

@@ -219,6 +219,7 @@ def test_prints_leave_the_json_whole(script, tmp_path):
     assert json.loads(out)["status"] == "found" and "loading" in err and "step" in err
 
 
+@pytest.mark.ci
 def test_script_needs_no_guard_and_its_changes_to_modules_count(script, tmp_path):
     script(f"{NOISE} + HEIGHT * np.exp(-np.arange(observations) / 25)", "HEIGHT = 0")
     options = SETTLING | {"threads": 2}
@@ -248,6 +249,7 @@ def test_file_that_runs_gpuwarm_on_itself(script, cli):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.ci
 def test_ctrl_c_stops_the_workers(script, tmp_path):
     source = script("os.mkdir(f'pid{os.getpid()}')\nimport time; time.sleep(120)")
     heed = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
@@ -269,6 +271,7 @@ def test_ctrl_c_stops_the_workers(script, tmp_path):
         ("numpy", "vectorised_queue.py:Queue", "rho=0.5", 2),
     ],
 )
+@pytest.mark.ci
 def test_examples_against_theory(cli, library, source, setting, mean):
     pytest.importorskip(library)
     options = "--replications", 12, "--observations", 500, "--confidence", 0.999, "--seed", 1, "--threads", 1

@@ -4,7 +4,7 @@ from scipy import stats
 
 import gpuwarm as gw
 from gpuwarm import backends
-from gpuwarm.analysis.estimation.published import sequential_means
+from gpuwarm.reproduce.sequential_means import sequential_means
 
 
 def means(model, estimator, deleted, experiments, **options):
