@@ -1,5 +1,6 @@
 """GROMACS .xvg files: columns of numbers below Grace's directives, which give the axes and the legends."""
 
+import io
 import re
 
 from gpuwarm.core.errors import InputError
@@ -37,7 +38,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     has_errors = bool(re.search(rb"@\s*TYPE\s+xydy", data))
     stages = []
     for lines in [lines for lines in sets if lines] or sets[:1]:
-        names = _names(texts, len(lines[0][1].partition(b"\n")[0].split()) - 1 if lines else 0, has_errors)
+        names = _names(texts, len(io.BytesIO(lines[0][1]).readline().split()) - 1 if lines else 0, has_errors)
         stages += split_at_restarts(table_of(source, [clock, *names], lines), clock)
     ignored = tuple(name for name in stages[0].names if name.startswith(("Conserved En", "error of ")))
     if len(ignored) == len(stages[0].names) - 1:

@@ -24,6 +24,7 @@ Passage = tuple[int, bytes]
 _NUMBER = re.compile(rb"[ \t]*+[-+.]*+\d")
 _LAST_OF_NUMBERS = re.compile(rb"\n(?!" + _NUMBER.pattern + rb")")
 _LINES_COMPARED = 200  # enough that a whole last cell is seldom shorter than all of theirs
+_ENDS = 10_000  # the bytes at either end that show whether columns are aligned
 _RARE = 0.05  # the share of repeated times above which the clock is merely rounded
 
 
@@ -89,7 +90,7 @@ def _large_table(source: str, names: list[str], rows: Sequence[Passage], separat
 def _with_single_blanks(data: bytes) -> bytes:
     """Aligned columns, with one space between cells and none at either end of a line."""
     data = data.replace(b"\t", b" ").replace(b"\r", b"")
-    if b"  " in data or b"\n " in data:
+    if re.search(rb"[ \n] ", data[:_ENDS] + data[-_ENDS:]):
         codes = np.frombuffer(data, np.uint8)
         data = codes[(codes != ord(" ")) | np.append(False, codes[:-1] > ord(" "))].tobytes()
     return data.replace(b" \n", b"\n") if data.endswith(b" \n") else data
