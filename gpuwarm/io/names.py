@@ -91,6 +91,7 @@ _ROLES = {
         r"|done|complet\w*|discharged?|admitted|admission|timestamp|at)(_.*)?",
         "(t|time|check|clock)_?(in|out)|created|opened|closed|resolved|submitted|released",
     ),
+    "plan": ("(.*_)?(due|deadline|birth|birthdate|dob|scheduled|planned|promised|expected)(_.*)?",),
     "duration": (f".*({_SPAN}|time|zeit|arrival|departure).*|los",),
     "span": (f".*({_SPAN}).*",),
     "level": (

@@ -104,3 +104,14 @@ def test_wrong_events_are_refused(between, cause, log):
 def test_a_table_with_a_measure_of_its_own_is_no_log(long, data):
     both = pd.concat([long.assign(rule="a"), long.assign(rule="b")], ignore_index=True)
     assert_allclose([each.values for each in read(both).measures], [data, data])
+
+
+def test_zeros_where_a_duration_was_not_recorded(log, queue):
+    waits = (log["time"] - log.groupby(["run", "id"])["time"].transform("min")).where(log["event"] == "start", 0)
+    check(read(log.assign(wait=waits)), queue)
+    for rows, value in ((log, "wait"), (log.drop(columns="id"), None)):
+        with pytest.raises(InputError, match="give --where event=start"):
+            read(rows.assign(wait=waits), value=value)
+        assert_allclose(
+            read(rows.assign(wait=waits), value=value, where="event=start").measures[0].values, spans(queue)
+        )

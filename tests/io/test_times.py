@@ -88,3 +88,17 @@ def test_durations_are_seconds(spelled, long, save):
 def test_durations_of_two_parts_say_how_they_were_read(long, save):
     found = read(save(long.assign(wait=[f"{at % 3}:{at % 60:02}" for at in range(240)])))
     assert "read as hours and minutes" in found.warnings[0]
+
+
+def test_each_file_passes_its_own_midnights(queue, save, tmp_path):
+    seconds = (500 * queue["came"]).round()
+    rows = queue.assign(time=pd.to_datetime(seconds + 6 * 3600, unit="s").dt.strftime("%H:%M:%S"))
+    for run, own in rows.assign(wait=queue["began"] - queue["came"]).groupby("run"):
+        save(own[["time", "wait"]], f"run{run}.csv")
+    assert_allclose(np.concatenate(read(tmp_path).measures[0].records.times), seconds - seconds.min())
+
+
+@pytest.mark.parametrize(("name", "offset"), [("due_date", 50), ("birth_date", -50)])
+def test_a_planned_date_is_no_end_of_a_stay(name, offset, queue):
+    rows = queue[["run"]].assign(arrival=queue["came"], end=queue["left"], **{name: queue["came"] + offset})
+    assert_allclose(read(rows).measures[0].values.ravel(), queue["left"] - queue["came"])

@@ -39,14 +39,27 @@ def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
 
 
 def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
-    """Whether a column of an event log tells who or where, as an age or the number of a server does."""
+    """Whether a column of an event log tells who or where, as an age or a server does, or only of some events."""
     name, values = table.names[column], table.numbers[column][rows]
-    if means(name, "span") or roles.entity is None:
+    if roles.entity is None:
         return False
-    if means(name, "place", "part") and not is_serial(values):
+    if (means(name, "place", "part") and not is_serial(values)) or _sole_events(table, roles, column, rows):
         return True
     who = table.numbers[roles.entity][rows]
     return not np.isnan(values).any() and combined(who, values).max() + 1 == len(np.unique(who))
+
+
+def _sole_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> str:
+    """The --where that keeps the events at which a duration is recorded, if it is 0 at every row of the others."""
+    named = [at for at in roles.named(table, "event") if at in table.labels] if roles.event is None else [roles.event]
+    values = table.numbers[column][rows]
+    if not named or not (means(table.names[column], "duration") or not is_whole(values)):
+        return ""
+    events = table.numbers[named[0]][rows]
+    recorded = np.unique(events[np.nan_to_num(values) != 0])
+    if not len(recorded) or np.count_nonzero(values[~np.isin(events, recorded)] == 0) < 0.1 * len(rows):
+        return ""
+    return " ".join(f"--where {table.name(named[0])}={table.label(named[0], event)}" for event in recorded[:3])
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -94,7 +107,7 @@ def _if_reached(moments: np.ndarray, earlier: np.ndarray) -> np.ndarray:
 def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> list[Column]:
     """Those asked for, or all that could be one; or else what the times alone give."""
     if roles.chosen:
-        return [_checked(table, options, at, table.name(at)) for at in roles.chosen]
+        return [_checked(table, roles, options, at, table.name(at)) for at in roles.chosen]
     if options.aggregate == "rate" and roles.time is not None:
         return [Column("rate", None, np.ones(table.rows))]
     columns = own_measures(table, roles, rows)
@@ -108,7 +121,7 @@ def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.nda
     if unusable and roles.event is None:
         _leave_out(table, unusable, has_others=bool(columns))
     lone = "value" if len(columns) == 1 else ""
-    return [_checked(table, options, at, table.names[at] or lone or table.name(at)) for at in columns]
+    return [_checked(table, roles, options, at, table.names[at] or lone or table.name(at)) for at in columns]
 
 
 def _leave_out(table: Table, unusable: list[int], *, has_others: bool) -> None:
@@ -119,10 +132,16 @@ def _leave_out(table: Table, unusable: list[int], *, has_others: bool) -> None:
         table.warnings.append(f"left out {table.name(at)}, for text like {example[:40]!r}")
 
 
-def _checked(table: Table, options: FileOptions, column: int, name: str) -> Column:
+def _checked(table: Table, roles: Roles, options: FileOptions, column: int, name: str) -> Column:
     values = table.values(column)
     if not options.missing and not table.stated.is_complete:
         check_marks(table, column, values)
+        rows = np.flatnonzero(~np.isnan(values))[:SAMPLE]
+        if not options.aggregate and (where := _sole_events(table, roles, column, rows)):
+            raise InputError(
+                f"{table.source}: {name} is 0 in every row of some events, where it seems not to be recorded; "
+                f"give {where}, or --missing none if those zeros count"
+            )
     return Column(name, column, values)
 
 
@@ -188,9 +207,11 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
 
 
 def _span(table: Table, time: int, clocks: list[int]) -> Column:
-    """From the earliest clock to the latest."""
-    moments = {at: _if_reached(table.values(at), table.numbers[time]) for at in (time, *clocks)}
-    start, *_, end = sorted(moments, key=lambda at: np.nanmean(moments[at] - moments[time]))
+    """From the earliest clock to the latest, other than due dates and the like."""
+    actual = [at for at in (time, *clocks) if not means(table.names[at], "plan")]
+    columns = actual if len(actual) > 1 else [time, *clocks]
+    moments = {at: _if_reached(table.values(at), table.numbers[columns[0]]) for at in columns}
+    start, *_, end = sorted(moments, key=lambda at: np.nanmean(moments[at] - moments[columns[0]]))
     spans = moments[end] - moments[start]
     if (spans < 0).any():
         fault = f"it is earlier than {table.name(start)}, so the time between them is no duration"

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from gpuwarm.io.inference.evidence import changes, is_even, is_whole
+from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.names import means
 from gpuwarm.io.tables import dates
 from gpuwarm.io.tables.table import Table, look_up
@@ -15,6 +16,7 @@ _TWO_PARTS = re.compile(r"\d+:\d\d")
 _SWAPPABLE = re.compile(r"(?<![\d-])\d\d?[-/]\d\d?[-/]\d\d")
 _FEW_DATES = 24  # so few may be the days of one month, or the months of a year or two
 _LONGER_GAP = 8  # swapped, a night becomes a month, and a month becomes most of a year
+_LONGEST_PAUSE = 6 * 3600  # after a longer pause across midnight, the next row begins another run
 _CYCLES = (7, 12, 24, 60, 1440, 3600, dates.DAY)
 
 
@@ -109,12 +111,17 @@ def pass_midnight(table: Table, column: int, replication: int | None) -> None:
     steps = np.diff(times)
     if not (steps > 0).any() or means(table.names[column], "span"):
         return
-    reach = min(20 * np.median(np.diff(np.unique(times))), 6 * 3600)
+    reach = min(20 * np.median(np.diff(np.unique(times))), _LONGEST_PAUSE)
     if (steps < 0).mean() <= 0.26:
-        reach = min(20 * np.median(steps[steps > 0]), 6 * 3600)
-        days = np.append(0, np.cumsum(steps + dates.DAY <= reach))
+        # Rows in order of their entities go back and forth, also across midnight.
+        behind = -2 * steps[steps > -_LONGEST_PAUSE].min() if (steps < 0).mean() > 0.05 else 0
+        reach = min(max(20 * np.median(steps[steps > 0]), behind), _LONGEST_PAUSE)
+        days = np.append(0, np.cumsum((steps + dates.DAY <= reach).astype(int) - (dates.DAY - steps <= reach)))
         runs = np.zeros(table.rows) if replication is None else table.numbers[replication]
-        runs = runs if table.blocks is None or table.blocks.kind != "runs" else table.blocks.numbers
+        if table.blocks is not None:  # pages or files that all take up the time are one run
+            pauses = steps[np.diff(table.blocks.numbers) > 0] % dates.DAY
+            if table.blocks.kind == "runs" or (pauses > reach).any():
+                runs = combined(runs, table.blocks.numbers)
         _, firsts, which = np.unique(runs, return_index=True, return_inverse=True)
         times += dates.DAY * (days - days[firsts][which])
     elif np.nanmin(times) + dates.DAY - np.nanmax(times) <= reach:

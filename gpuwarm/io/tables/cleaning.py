@@ -45,7 +45,7 @@ def check_marks(table: Table, column: int, values: np.ndarray) -> None:
             fault = f"{text} lies apart from the other values, and may stand for a missing one"
             row = int((table.numbers[column] == mark).argmax())
             raise table.refuse(column, row, fault, f"give --missing={text} if so, and --missing none if not")
-    if low < -high < 0 and means(table.names[column], "span") and (values < 0).sum() < 0.2 * (values >= 0).sum():
+    if low < -3 * high < 0 and means(table.names[column], "span") and (values < 0).sum() < 0.2 * (values >= 0).sum():
         fault = f"{low:.6g} is no duration, but may be an end of 0 less a start, for an entity that did not finish"
         row = int((table.numbers[column] == low).argmax())
         raise table.refuse(column, row, fault, "empty such cells if so, and give --missing none if not")
