@@ -104,7 +104,8 @@ _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 _RUN_NUMBER = re.compile(rf"((?<![a-z])(?:{_RUN_LIKE}|r)[\W_]*|#)\d+")
 
 
-def fold(name: object) -> str:
+@lru_cache(maxsize=2**14, typed=True)
+def fold(name: str) -> str:
     """A name without the differences of case, spacing and Unicode form that people don't mean."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
@@ -123,6 +124,7 @@ def _word(name: str) -> str:
     return word if word.isascii() else re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))
 
 
+@lru_cache(maxsize=2**14)
 def means(name: str, *roles: str) -> bool:
     """Whether the name is one that people use for any of these roles."""
     return any(pattern.fullmatch(_word(name)) for role in roles for pattern in _PATTERNS[role])
@@ -160,11 +162,11 @@ def families(names: Sequence[str]) -> dict[str, list[int]]:
     `rho0.8_run1` and `rho0.9_run1` stay apart, as long as that leaves each with others of its kind,
     and `rho0.8` and `rho0.9` always do.
     """
+    if not any(names) or all(not name or name.isdigit() for name in names):  # a transposed table may have very many
+        return {"": list(range(len(names)))} if names else {}
     folded = [fold(name) for name in names]
     if len(names) > 2 and all(re.fullmatch("[a-z]{1,2}", name) for name in folded) and "a" in folded:
         return {"": list(range(len(names)))}  # a spreadsheet's A, B, C
-    if all(not name or name.isdigit() for name in folded):  # a transposed table may have very many
-        return {"": list(range(len(names)))} if names else {}
     by_run: dict[str, list[int]] = defaultdict(list)
     by_digits: dict[str, list[int]] = defaultdict(list)
     numbered = set()

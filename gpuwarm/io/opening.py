@@ -25,7 +25,7 @@ from gpuwarm.io.formats.base import Content
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import text
 from gpuwarm.io.tables.cells import MARKS
-from gpuwarm.io.tables.documents import is_json, parse_json
+from gpuwarm.io.tables.documents import is_json, parse_json, without_wrapping
 from gpuwarm.io.tables.frames import from_columns, from_lists
 from gpuwarm.io.tables.rows import from_sheet
 from gpuwarm.io.tables.table import Locator, Table
@@ -60,7 +60,7 @@ def load(path: Path, options: FileOptions) -> Sheets:
     _check_kind(source, data[:16])
     if data.startswith(_BINARY):
         return _binary(source, io.BytesIO(data), data[:16], options)
-    data = text.normalise(source, data)
+    data = without_wrapping(text.normalise(source, data))
     if known := text_format(data, options):
         return {"": known.read(source, data, options)}
     if is_json(data) or (path.suffix.lower() == ".json" and data.strip()):

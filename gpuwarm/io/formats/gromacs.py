@@ -19,7 +19,7 @@ _NO_SERIES = re.compile(
 
 
 def _matches(data: bytes) -> object:
-    return re.search(rb"(?m)^@\s*(TYPE\s+xy|[xy]axis\s+label|s\d+\s+legend)", data)
+    return b"@" in data and re.search(rb"(?m)^@\s*(TYPE\s+xy|[xy]axis\s+label|s\d+\s+legend)", data)
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:

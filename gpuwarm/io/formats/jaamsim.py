@@ -22,7 +22,7 @@ _BOOKKEEPING = re.compile(
 
 
 def _matches(data: bytes) -> object:
-    return re.search(rb"(?m)^(this\.SimTime/1\[\w+\]\t|Simulation\tSoftware ?Name\tJaamSim)", data)
+    return b"Sim" in data and re.search(rb"(?m)^(this\.SimTime/1\[\w+\]\t|Simulation\tSoftware ?Name\tJaamSim)", data)
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:

@@ -11,7 +11,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows
 from gpuwarm.io.inference.columns import further_clocks, own_measures
 from gpuwarm.io.inference.evidence import SAMPLE, changes
-from gpuwarm.io.inference.ordering import combined, occurrences
+from gpuwarm.io.inference.ordering import combined, occurrences, sort_key
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.runs import Groups
 from gpuwarm.io.names import fold, key, means
@@ -115,7 +115,7 @@ def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tupl
 
 def _event_names(table: Table, columns: list[int]) -> tuple[list[str], np.ndarray]:
     columns = [at for at in columns if at == columns[0] or len(table.labels.get(at, ())) > 1]
-    codes = combined(*(table.numbers[at] for at in columns))
+    codes = combined(*(sort_key(table, at) for at in columns))  # in any letter case
     firsts = np.unique(codes, return_index=True)[1]
     return [" ".join(table.label(at, table.numbers[at, row]) for at in columns) for row in firsts], codes
 

@@ -32,6 +32,10 @@ def in_order(rows: np.ndarray, keys: list[np.ndarray]) -> np.ndarray:
     """Rows in order of the last key, with ties in order of the one before."""
     if not keys or (np.diff(keys[-1][rows]) > 0).all():
         return rows
+    last = keys[-1][rows]
+    order = np.argsort(last)  # much faster than a stable sort, which only ties need
+    if (np.diff(last[order]) > 0).all():
+        return rows[order]
     return rows[np.lexsort([values[rows] for values in keys])]
 
 

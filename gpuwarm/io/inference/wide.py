@@ -23,7 +23,7 @@ _FEW_COLUMNS = 8
 
 def is_summary(table: Table, column: int) -> bool:
     name = table.names[column]
-    return not re.search(r"(^|[a-z][_ ]?)\d+$", name) and means(name, "summary")
+    return bool(name) and not re.search(r"(^|[a-z][_ ]?)\d+$", name) and means(name, "summary")
 
 
 def numbered_sets(table: Table, roles: Roles) -> Sets:

@@ -16,6 +16,7 @@ MISSING = (
 )
 MARKS = {"point": ".", "comma": ","}
 _WORDS = {word.lower(): math.nan for word in MISSING} | {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
+_PLAIN = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(1, 0x5F)}  # the minus sign, and full-width forms
 # In threes, or as in India: 12,34,567.
 _GROUPED = {
     mark: re.compile(
@@ -45,7 +46,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
             return float(cell if decimal == "." else cell.replace(",", "."))
         except ValueError:
             pass
-    text = cell.strip().replace("\N{MINUS SIGN}", "-")
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_PLAIN)
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if len(text) > 400:

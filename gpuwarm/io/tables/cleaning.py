@@ -131,26 +131,28 @@ def _footer(table: Table, found: dict[int, tuple[int, str]]) -> dict[int, tuple[
     last = range(max(table.rows - _FOOTER, _FOOTER), table.rows)
     worded = {row: (column, own[row]) for column, own in sorted(table.faults.items())[:1] for row in last if row in own}
     numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
-    for row in last if len(table.names) > 1 else ():
+    for row in last if len(table.names) > 1 and worded else ():
         is_note = row in worded and np.isnan(table.numbers[numeric, row]).all()
         if (is_note or row in found) and all(later in worded for later in range(row, table.rows)):
             return {later: worded[later] for later in range(row, table.rows)}
     if found or not last or table.rows > _SPREADSHEET_ROWS:
         return {}
-    return dict.fromkeys(range(_first_summary(table.numbers[numeric], last), table.rows), (0, "sum or mean"))
+    numbers = table.numbers if len(numeric) == len(table.names) else table.numbers[numeric]
+    return dict.fromkeys(range(_first_summary(numbers, last), table.rows), (0, "sum or mean"))
 
 
 def _first_summary(numbers: np.ndarray, rows: range) -> int:
     """The first of these rows that has the sum or the mean of those above it in every column, or else their end."""
-    above = np.nan_to_num(numbers[:, : rows[0]])
-    sums, counts, spreads = above.sum(axis=1), np.isfinite(numbers[:, : rows[0]]).sum(axis=1), above.std(axis=1)
-    for row in rows:
-        values, centres = numbers[:, row], sums / counts
-        used = np.isfinite(values) & (spreads > 0)
-        is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)
-        # Rounding is allowed for only where several columns rule out chance.
-        is_mean = (np.abs(values - centres) <= (1e-3 if used.sum() > 2 else 1e-9) * spreads) & (values % 1 != 0)
-        if used.any() and (is_sum[used].all() or is_mean[used].all()):
-            return row
-        sums, counts = sums + np.nan_to_num(values), counts + np.isfinite(values)
-    return rows.stop
+    is_known = np.isfinite(numbers)
+    known = numbers if is_known.all() else np.where(is_known, numbers, 0)
+    values, spreads = numbers[:, rows[0] :], known[:, : rows[0] : 1 + rows[0] // 1000].std(axis=1, keepdims=True)
+    sums, counts = (
+        own[:, : rows[0] - 1].sum(axis=1, keepdims=True) + own[:, rows[0] - 1 : -1].cumsum(axis=1)
+        for own in (known, is_known)
+    )
+    centres, used = sums / counts, is_known[:, rows[0] :] & (spreads > 0)
+    is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)
+    # Rounding is allowed for only where several columns rule out chance.
+    is_mean = (np.abs(values - centres) <= np.where(used.sum(axis=0) > 2, 1e-3, 1e-9) * spreads) & (values % 1 != 0)
+    found = used.any(axis=0) & ((is_sum | ~used).all(axis=0) | (is_mean | ~used).all(axis=0))
+    return rows[found.argmax()] if found.any() else rows.stop

@@ -13,6 +13,14 @@ from gpuwarm.io.wording import one_line
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
+def without_wrapping(data: bytes) -> bytes:
+    """JSON without a code fence round it or comments above it, on the same lines as before. Other text is unchanged."""
+    above = re.match(rb"(\s*(```|//).*\n)+", data)
+    if not above or not is_json(rest := data[above.end() :]):
+        return data
+    return b"\n" * above[0].count(b"\n") + rest.rstrip().removesuffix(b"```")
+
+
 def is_json(data: bytes) -> bool:
     """Whether text begins as JSON does, and not as a header such as `[step],[count]`."""
     return bool(re.match(rb'\s*(\{|\[\s*([-\d\[\]{"]|null|NaN))', data))

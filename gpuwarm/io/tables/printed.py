@@ -11,7 +11,7 @@ _LINES = 20  # the last lines, which show the pattern
 def tabulated(data: bytes) -> tuple[list[str], bytes]:
     """The names, and the text with each printed line as numbers between tabs. Other text has no names."""
     lines = data[-200 * _LINES :].strip().splitlines()[1:][-_LINES:]
-    if not lines:
+    if not lines or not _NAMED.search(lines[len(lines) // 2]):
         return [], data
     shape, count = Counter(_NAMED.sub(rb"\1\0", line.strip()) for line in lines).most_common(1)[0]
     is_printed = shape.count(0) > 1 or (0 in shape and re.search(b"[=:]", lines[len(lines) // 2]))

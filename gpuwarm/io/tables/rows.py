@@ -44,15 +44,14 @@ def from_rows(source: str, rows: Iterable[Row], heading: Heading, decimal: str, 
     lines: list[int] = []
     faults: dict[int, dict[int, str]] = {}
     while piece := list(islice(remaining, max(1, _CELLS_AT_ONCE // width))):
-        grid = np.array([row for _, row in piece], dtype=object)
-        flat = grid[:, numeric].ravel().tolist()
+        flat = [row[column] for _, row in piece for column in numeric]
         values, texts = cells.numbers(flat, decimal)
         for at in texts:
             faults.setdefault(numeric[at % len(numeric)], {})[len(lines) + at // len(numeric)] = flat[at].strip()
         pieces.append(np.empty((width, len(piece))))
         pieces[-1][numeric] = values.reshape(len(piece), len(numeric)).T
         for column, seen in known.items():
-            pieces[-1][column] = encode(grid[:, column].tolist(), seen)
+            pieces[-1][column] = encode([row[column] for _, row in piece], seen)
         lines += [line for line, _ in piece]
         check_size(source, cells=len(lines) * width)
     if not pieces:

@@ -68,7 +68,7 @@ def _is_one_value(cell: bytes) -> bool:
 
 def split(source: str, data: bytes, separator: str) -> Iterator[Row]:
     """Each row's first line and its cells. A space stands for any run of blanks."""
-    lines: Iterator[str] = (line.decode(errors="replace") for line in io.BytesIO(data))
+    lines: Iterator[str] = ("" if line.isspace() else line.decode(errors="replace") for line in io.BytesIO(data))
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
@@ -157,12 +157,14 @@ def _spread(data: bytes) -> bytes:
 
 def find_separator(data: bytes, decimal: str | None = None) -> str:
     """The separator that leaves the largest share of numbers; of equals, the one least likely in a cell."""
+    if len(data) < ARROW_FROM and len(data.translate(None, b"\t;|, ")) == len(data):
+        return ","
     lines = [
         line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)
     ]
     if declared := re.match(rb'(?i)"?sep=([^"\w])"?\r?\n', data):
         return declared[1].decode(errors="replace")
-    lines = [line for line in lines if line.strip(' \t,;|"') and not is_comment([line])]
+    lines = [line for line in lines if line[:1].isdigit() or (line.strip(' \t,;|"') and not is_comment([line]))]
     body = lines[len(lines) // 2 :][-12:]
     if _one_column_of_decimal_commas(lines, body, decimal):
         return "\t"
