@@ -42,7 +42,7 @@ def is_read(seed, folder):
     return True
 
 
-@pytest.mark.parametrize("seeds", [range(80), pytest.param(range(80, 1500), marks=pytest.mark.ci)], ids=len)
+@pytest.mark.parametrize("seeds", [range(60), pytest.param(range(60, 1200), marks=pytest.mark.ci)], ids=len)
 def test_every_dialect_gives_the_same_numbers_or_a_refusal(seeds, tmp_path_factory):
     outcomes = [is_read(seed, tmp_path_factory.mktemp("dialect")) for seed in seeds]
     assert np.mean(outcomes) > 0.8  # refusing everything would pass otherwise

@@ -38,7 +38,7 @@ def test_nesting_in_a_plan(save, cli, tmp_path):
     assert "more than 20 deep" in cli("sweep", plan, "--out", tmp_path / "rows").refusal
 
 
-@pytest.mark.parametrize("library", [gzip, bz2, lzma])
+@pytest.mark.parametrize("library", [gzip, lzma, pytest.param(bz2, marks=pytest.mark.ci)])
 def test_an_archive_past_the_limit_is_refused_while_it_streams(save, monkeypatch, library):
     monkeypatch.setattr(limits, "MAX_BYTES", 10**8)
     monkeypatch.setattr(opening, "_HELD_BYTES", 10**6)

@@ -73,7 +73,7 @@ def test_rows_are_not_counted_in_place_of_unusable_values(costs, save, cell):
 
 def test_the_order_of_the_file_does_not_stand_in_for_unusable_times(costs, save):
     path = save(table(costs, str).assign(time=[f"shift {at % 9}/{at}" for at in range(60)]))
-    with pytest.raises(InputError, match="cannot be read as a time.*--time none"):
+    with pytest.raises(InputError, match=r"cannot be read as a time.*--time none"):
         read(path)
     assert_array_equal(only(path, time="none"), costs)
 

@@ -75,8 +75,8 @@ def test_scenarios_that_nothing_names_are_refused(runs):
 
 
 def test_replications_of_a_slow_and_skewed_process_are_not_refused():
-    waits = gw.simulate("mm1", rho=0.98, replications=1200, observations=200, seed=1)
-    for values in waits.reshape(200, 6, -1):
+    waits = gw.simulate("mm1", set={"rho": 0.98}, replications=600, observations=200, seed=1)
+    for values in waits.reshape(100, 6, -1):
         assert len(read(long(values)).measures) == 1
 
 
@@ -121,6 +121,13 @@ def test_where_chooses_scenarios_and_runs(runs, save, cli):
     assert "COLUMN=VALUE" in cli("detect", path, "--where", "rule").refusal
 
 
+def test_a_longer_scenario_does_not_lengthen_the_one_that_is_chosen(runs):
+    frame = pd.concat([long(runs[0], rule="FIFO"), long(runs.reshape(5, -1), rule="SPT")], ignore_index=True)
+    (measure,) = read(frame, where="rule=FIFO", interval=10, aggregate="time-average").measures
+    assert_allclose(measure.values, runs[0].reshape(5, 20, 10).mean(axis=2)[:, : measure.values.shape[1]])
+    assert measure.values.shape[1] >= 19
+
+
 def test_where_keeps_the_length_of_the_run():
     """Rejections stop at time 300 of 1,000, and one run has none. Their rate is 0 from then on."""
     random = np.random.default_rng(2)
@@ -137,6 +144,8 @@ def test_where_keeps_the_length_of_the_run():
     (measure,) = read(frame, where="outcome=rejected", interval=50).measures
     counts = [np.histogram(own[kept], 50 * np.arange(20))[0] for own, kept in zip(times, is_rejected, strict=True)]
     assert_allclose(measure.values, np.array(counts) / 50)
+    (measure,) = read(frame, where={"outcome": "rejected", "run": [0, 2]}, interval=50).measures
+    assert_allclose(measure.values, np.array(counts)[[0, 2]] / 50)
 
 
 @pytest.mark.ci

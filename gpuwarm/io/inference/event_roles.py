@@ -125,6 +125,8 @@ def _takes_turns(table: Table, roles: Roles, entity: int, event: int, rows: np.n
 
 def check_between(table: Table, roles: Roles, options: FileOptions) -> None:
     if (options.between or roles.event is not None) and (roles.event is None or roles.time is None):
+        for column in table.faults:  # a bad cell may be why its column was not recognised
+            table.values(column)
         raise InputError(
             f"{table.source} is not a complete event log, which has columns for the entity, the event and the time; "
             + ("give --time" if roles.event is not None else "leave out --between, or name them entity, event and time")

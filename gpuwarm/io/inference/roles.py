@@ -37,8 +37,10 @@ class Roles:
     others: list[int] = field(default_factory=list)
     """Every column that has no role, and is not empty."""
     empty: list[int] = field(default_factory=list)
+    conditions: list[np.ndarray] = field(default_factory=list)
+    """For each column in --where, whether each row meets its condition."""
     kept: np.ndarray | None = None
-    """For each row, whether --where keeps it."""
+    """For each row, whether it meets them all."""
     is_timeless: bool = False
     """Whether --time none asks for the file's own order."""
     is_pooled: bool = False
@@ -112,7 +114,8 @@ def given_roles(table: Table, options: FileOptions) -> Roles:
     for column in list(table.labels):
         if column in roles.chosen or means(table.names[column], "span"):
             read_dates(table, column)  # durations, such as 0:02:30
-    roles.kept = apply_conditions(table, options.where)
+    roles.conditions = apply_conditions(table, options.where)
+    roles.kept = np.logical_and.reduce(roles.conditions) if roles.conditions else None
     _set_aside_empty(table, roles)
     return roles
 

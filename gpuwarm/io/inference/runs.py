@@ -60,15 +60,29 @@ def divided(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) 
     if roles.kept is None:
         return groups
     runs = [run for _, own in groups for run in own]
-    for run in runs:
+    for meets in [meets for meets in roles.conditions if _chooses_runs(table, roles, runs, meets)]:
+        for run in runs:
+            run.every_row = run.every_row[meets[run.every_row]]
+    for run in runs:  # after any other condition, a run without rows is still a run
         run.rows = run.rows[roles.kept[run.rows]]
-    # A condition that keeps whole runs chooses among them. After any other, a run without rows is still a run.
-    if all(len(run.rows) in (0, len(run.every_row)) for run in runs):
-        groups = [(tags, [run for run in own if len(run.rows)]) for tags, own in groups]
-    groups = [(tags, own) for tags, own in groups if any(len(run.rows) for run in own)]
+    groups = [
+        (tags, [run for run in own if len(run.every_row)]) for tags, own in groups if any(len(run.rows) for run in own)
+    ]
     if not groups:
         raise InputError(f"{table.source} has no row with a time that meets --where; give --time another column")
     return groups
+
+
+def _chooses_runs(table: Table, roles: Roles, runs: list[Run], meets: np.ndarray) -> bool:
+    """Whether a condition keeps whole runs, or one of the scenarios that follow one another under each run's number."""
+    if all(meets[run.rows].all() or not meets[run.rows].any() for run in runs):
+        return True
+    if roles.axis is None:
+        return False
+    axis = sort_key(table, roles.axis)
+    return all(
+        meets[run.rows].any() and np.isin(changes(meets[run.rows]), restarts(axis[run.rows])).all() for run in runs
+    )
 
 
 def _split(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> list[tuple[str, np.ndarray]]:

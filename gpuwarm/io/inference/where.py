@@ -13,8 +13,8 @@ from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import counted, listed
 
 
-def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> np.ndarray | None:
-    """For each row, whether it has one of the values given for each column. It is None if there are no conditions."""
+def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> list[np.ndarray]:
+    """For each column that has a condition, whether each row has one of the values given for it."""
     wanted = defaultdict(list)
     for name, text in where:
         wanted[table.require("--where", name)].append(text)
@@ -23,12 +23,9 @@ def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> np.ndarr
         if (column := table.find(name)) is not None and column not in wanted:
             masks.append(_matching(table, column, [text]))
             _warn_of_others(table, column, masks[-1])
-    if not masks:
-        return None
-    kept = np.logical_and.reduce(masks)
-    if not kept.any():
+    if masks and not np.logical_and.reduce(masks).any():
         raise InputError(f"{table.source} has no row that meets every --where; leave one of them out")
-    return kept if where or not kept.all() else None
+    return masks if where or not all(mask.all() for mask in masks) else []
 
 
 def _matching(table: Table, column: int, texts: list[str]) -> np.ndarray:

@@ -150,7 +150,8 @@ def _first_summary(numbers: np.ndarray, rows: range) -> int:
         own[:, : rows[0] - 1].sum(axis=1, keepdims=True) + own[:, rows[0] - 1 : -1].cumsum(axis=1)
         for own in (known, is_known)
     )
-    centres, used = sums / counts, is_known[:, rows[0] :] & (spreads > 0)
+    centres = sums / counts
+    used = is_known[:, rows[0] :] & (spreads > 1e-9 * np.abs(centres))  # a constant's spread is its rounding error
     is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)
     # Rounding is allowed for only where several columns rule out chance.
     is_mean = (np.abs(values - centres) <= np.where(used.sum(axis=0) > 2, 1e-3, 1e-9) * spreads) & (values % 1 != 0)

@@ -208,6 +208,7 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: st
     if decimal == "," or any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
     steps = np.diff([float(whole) for whole, _ in halves])
-    if all(len(rest) == 3 and re.fullmatch(r"-?[1-9]\d{0,2}", whole) for whole, rest in halves) and (steps < 0).any():
+    counts_up = (steps >= 0).all() and steps.any()
+    if all(len(rest) == 3 and re.fullmatch(r"-?[1-9]\d{0,2}", whole) for whole, rest in halves) and not counts_up:
         return True  # thousands, or else three decimals
     return bool(titles) and not (steps > 0).all()
