@@ -14,6 +14,8 @@ FALLS, _FALLS_OF_FEW = 1.5, 6
 """The evidence is followed for so many more halvings, and for the second number over the replications."""
 _LINGERING = 0.5
 """A transient that was seen lasts so many autocorrelation times beyond its evidence, with any replications."""
+_AMPLE_FALLS, _AMPLE_LINGERING = (3, 1 / 40), (2, 1 / 10)
+"""A long run can afford more: so many halvings, and so many autocorrelation times, each up to a share of the run."""
 _UNSEEN, MAX_UNSEEN = 1.2, 2.2
 """With p replications a transient can hide for this many times log(MANY / p) autocorrelation times, up to a most."""
 _ABRUPT = 12
@@ -62,13 +64,18 @@ def _faded(evidence: Evidence, decay: Decay) -> Cut:
             return Cut(0, "no part of the run differs from its later half in level, spread or shape")
         point = math.ceil(min(decay.faded, most))
         return Cut(point, f"the level follows a faint decay, which should have settled by {point:,}")
-    lingering = (_LINGERING + _hidden_times(evidence)) * _memory(evidence)
+    n, memory, halvings = evidence.n, _memory(evidence), FALLS + _FALLS_OF_FEW / evidence.scores.replications
+    lingering = max((_LINGERING + _hidden_times(evidence)) * memory, _afforded(_AMPLE_LINGERING, memory, n))
     if evidence.scan.profile.max() >= STRONG:
         lingering = min(lingering, _ABRUPT * fall)
-    halvings = FALLS + _FALLS_OF_FEW / evidence.scores.replications
-    point = math.ceil(min(max(decay.faded, end + halvings * max(fall, swing), end + lingering), most))
+    falling = max(halvings * max(fall, swing), _afforded(_AMPLE_FALLS, fall, n))
+    point = math.ceil(min(max(decay.faded, end + falling, end + lingering), most))
     basis = f"the {SCORES[score]} differs from the later half's up to observation {end:,}"
     return Cut(point, basis + (f" and should have settled by {point:,}" if point > end else ""))
+
+
+def _afforded(ample: tuple[float, float], time: float, n: int) -> float:
+    return min(ample[0] * time, ample[1] * n)
 
 
 def _hidden_times(evidence: Evidence) -> float:

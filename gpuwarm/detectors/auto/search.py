@@ -17,6 +17,8 @@ _RATIO = 8
 """A run is lengthened until it is this many times its cut."""
 _MAX_IN_WAVE = 256
 """The sums are on the host, whose memory a GPU's budget says nothing about."""
+_HOST_MEMORY = 48 << 20
+"""A CPU gains nothing from a larger wave, whose samples would leave its cache and need fresh pages."""
 
 
 class Outcome(NamedTuple):
@@ -37,13 +39,14 @@ def extend_until_stable(job: Job, period: float | str | None) -> Iterator[Outcom
     limit = job.limit(16_000 if costly else 256_000)
     first = limit if source.is_recorded or job.observations else min(1000 if costly else 4000, limit)
     # A wave's samples are kept, so it is far smaller than one that only streams them.
-    room = job.memory // (8 * first * source.replications * np.dtype(source.dtype).itemsize)
+    memory = job.memory if job.backend.name == "cuda" else min(job.memory, _HOST_MEMORY)
+    room = memory // (8 * first * source.replications * np.dtype(source.dtype).itemsize)
     for wave in waves(job, max(min(wave_size(job.backend, source) // 16, room, _MAX_IN_WAVE), 1)):
         yield from _lengthen(Replay(job, wave.positions), period, first, limit, 2 if costly else 4)
 
 
 def _lengthen(replay: Replay, period: float | str | None, first: int, limit: int, growth: int) -> Iterator[Outcome]:
-    """A run doubles after a length with a cut, and grows by `growth` after one without."""
+    """A run doubles, or grows by `growth` after two lengths in a row without a cut."""
     job, count = replay.job, replay.positions.size
     active, due, doubted = np.arange(count, dtype=np.int32), np.full(count, first), np.zeros(count, bool)
 
@@ -63,4 +66,5 @@ def _lengthen(replay: Replay, period: float | str | None, first: int, limit: int
                     )
                 active = active[active != slot]
                 yield Outcome(int(replay.positions[slot]), finding, replay, slot)
-            due[slot], doubted[slot] = min(n * (2 if finding.found else growth), limit), not finding.found
+            due[slot] = min(n * (growth if doubted[slot] and not finding.found else 2), limit)
+            doubted[slot] = not finding.found
