@@ -17,7 +17,9 @@ from gpuwarm.engine.job import Job
 from gpuwarm.sources.data import DataSource
 
 
-def judge_with_cycles(replay: Replay, slots: np.ndarray, period: float | str | None, is_final: IsFinal) -> list[Finding]:
+def judge_with_cycles(
+    replay: Replay, slots: np.ndarray, period: float | str | None, is_final: IsFinal
+) -> list[Finding]:
     """Each slot's verdict. Without a period, a cycle denies a steady state."""
     findings = {}
     for slot in slots.tolist():

@@ -23,8 +23,9 @@ ODDS_SEEN, ODDS_SECOND, ODDS_UNSEEN = 1.0, 3.0, 10.0
 """The prior odds against a decay: after a transient that was seen, after a first decay, and with none in sight."""
 _REVERSAL = 0.1
 """The prior probability that a decay comes from the other side than the one on which the run starts."""
+_FEW = 10
 _FADED = 0.01, 0.05
-"""The distance at which a decay has faded: the second up to 10 replications, falling as 1 / sqrt(p) to the first."""
+"""The distance at which a decay has faded: the second up to _FEW replications, falling as 1 / sqrt(p) to the first."""
 
 
 class Decay(NamedTuple):
@@ -98,7 +99,7 @@ class Track:
         log_odds = np.append(log_odds + curves.log_prior, math.log(odds * self.measures))
         weights = np.exp(log_odds - log_odds.max())
         # A normal distribution that moves by a distance D moves the mean of the level score by D sqrt(2).
-        faded = math.sqrt(2) * min(max(_FADED[1] * math.sqrt(10 / self.replications), _FADED[0]), _FADED[1])
+        faded = math.sqrt(2) * min(max(_FADED[1] * math.sqrt(_FEW / self.replications), _FADED[0]), _FADED[1])
         lasting = np.log(np.maximum(np.abs(products) / precision / faded, 1)) ** (1 / curves.power)
         ends = layout.marks[first] + np.append(curves.scale * lasting, 0)
         order = np.argsort(ends, kind="stable")
@@ -114,12 +115,14 @@ def remaining_decay(evidence: Evidence) -> Decay:
         )
         for k in (0, 1)
     )
+    # The more replications there are, the less likely is a decay that matters and that the windows did not show.
+    doubt = max(scores.replications / _FEW, 1) ** 2
     if not end:
-        return level.fit(0, ODDS_UNSEEN)
+        return level.fit(0, doubt * ODDS_UNSEEN)
     # The skew and the tails move only while the level or the spread is far off, and so they fade sooner.
     decays = [track.fit(end // 2, ODDS_SEEN) for track in ((level, spread) if score else (level,))]
     start = max(end, *(decay.quantile(0.5) for decay in decays))
     if start < evidence.n / 4:
-        second = level.fit(int(start), ODDS_SECOND)
+        second = level.fit(int(start), doubt * ODDS_SECOND)
         decays += [second] if second.faded > start else []
     return max(decays, key=lambda decay: decay.faded)

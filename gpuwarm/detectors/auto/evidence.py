@@ -28,7 +28,7 @@ class Transient(NamedTuple):
     fall: int
     """How long the evidence took to halve, before it fell below its critical value."""
     swing: int = 0
-    """If the level oscillates, how long its last whole swing to one side took."""
+    """If the level oscillates, about its period: twice the median time for which it keeps to one side."""
 
 
 class Evidence:
@@ -65,7 +65,10 @@ class Evidence:
         # The windows are in order of start and then of width, so this finds the narrowest that differs at each start.
         starts, narrowest = np.unique(scan.start[early], return_index=True)
         turns = starts[1:][np.diff(scan.shift[early, 0][narrowest] > 0)]
-        return int(turns[-1] - turns[-2]) if turns.size > 1 else 0
+        if not turns.size:
+            return 0
+        stays = np.sort(np.diff([0, *turns, starts[-1] + 1]))
+        return 2 * int(stays[(stays.size - 1) // 2])
 
     def relaxation_times(self, start: int) -> float:
         """About how many the run holds from this index on, or from where its cells are even if that is later."""

@@ -67,7 +67,7 @@ def _faded(evidence: Evidence, decay: Decay) -> Cut:
     n, memory, halvings = evidence.n, _memory(evidence), FALLS + _FALLS_OF_FEW / evidence.scores.replications
     lingering = max((_LINGERING + _hidden_times(evidence)) * memory, _afforded(_AMPLE_LINGERING, memory, n))
     if evidence.scan.profile.max() >= STRONG:
-        lingering = min(lingering, _ABRUPT * fall)
+        lingering = min(lingering, _ABRUPT * (fall + 1))
     falling = max(halvings * max(fall, swing), _afforded(_AMPLE_FALLS, fall, n))
     point = math.ceil(min(max(decay.faded, end + falling, end + lingering), most))
     basis = f"the {SCORES[score]} differs from the later half's up to observation {end:,}"

@@ -21,4 +21,4 @@ def relaxation_times(batches: np.ndarray) -> float:
 
 def walk_limit(replications: int) -> float:
     """The `relaxation_times` that so many queues at load 1 exceed about once in 100, by simulation."""
-    return 3 * math.exp(2 / math.sqrt(replications))
+    return 3.4 * math.exp(2.2 / math.sqrt(replications))

@@ -43,7 +43,8 @@ class Noise:
         spread = np.cumsum((parts**2 / degrees[:, None])[::-1], axis=0)[::-1]
         self.degrees = np.maximum(np.cumsum(parts[::-1], axis=0)[::-1] ** 2 / (spread + 1e-300), degrees[-1])
         density[-1] = np.minimum(density[-1], _WALK_GROWTH * density[-2])
-        self.long_run = density[-3:].mean(axis=0)
+        # Shorter scales understate it, so a third one is only taken in for want of degrees of freedom.
+        self.long_run = density[-2 if degrees[-1] > _MIN_DEGREES else -3 :].mean(axis=0)
         """(scores,): a long window's width times the variance of its mean."""
         self.autocorrelation_time = float((self.long_run / (self.variance[0] + 1e-30))[:2].max())
         """Of the level or the spread, integrated, in observations. It is 1 for white noise."""
