@@ -26,6 +26,17 @@ struct Format<double> {
     static constexpr double smallest = 0x1p-1022, largest = 0x1.fffffffffffffp1023;
 };
 
+// Given the plain product, NVRTC multiplies in 64 bits, which costs a second instruction.
+GW_FN u64 wide_product(u32 a, u32 b) {
+#if defined(__CUDA_ARCH__)
+    u64 product;
+    asm("mul.wide.u32 %0, %1, %2;" : "=l"(product) : "r"(b), "r"(a));
+    return product;
+#else
+    return u64(a) * b;
+#endif
+}
+
 template <class T>
 struct ScalarLane {
     using Scalar = T;
@@ -45,14 +56,14 @@ struct ScalarLane {
 
     // The halves of (factor * word) ^ keys.
     static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
-        const u64 product = (u64(factor) * word) ^ keys;
-        high = u32(product >> 32);
-        low = u32(product);
+        const u64 product = wide_product(factor, word);
+        high = u32(product >> 32) ^ u32(keys >> 32);
+        low = u32(product) ^ u32(keys);
     }
 
     // factor * word, with `other` mixed into its upper half.
     static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
-        return (u64(factor) * word) ^ (u64(other) << 32);
+        return wide_product(factor, word) ^ (u64(other) << 32);
     }
 
     static GW_FN Real round_down(Real x) {

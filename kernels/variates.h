@@ -40,6 +40,22 @@ GW_FN typename L::Real uniform64(typename L::Bits bits) {
     return bit_cast<typename L::Real>((bits >> 12) | 0x3ff0000000000000ull) - (1.0 - 0x1p-53);
 }
 
+// a / b in float32, for a = 1 - m and b = 1 + m in `minus_log`, both times 2^scale. A GPU's own division checks the
+// range and branches. This gives the same correctly rounded quotient for each of the 2^23 values of m, as the tests
+// show by trying them all: a quadratic and one step of Householder's method give 1 / b, and the remainder does the rest.
+template <int scale, class Real>
+GW_FN Real log_quotient(Real a, Real b) {
+#if defined(__CUDA_ARCH__)
+    constexpr float unit = 1.0f / (1u << scale);
+    const float rough = fmaf(fmaf(0.1169f * unit * unit * unit, b, -0.7225f * unit * unit), b, 1.4777f * unit);
+    const float error = fmaf(-b, rough, 1), inverse = fmaf(rough, fmaf(error, error, error), rough);
+    const float quotient = a * inverse;
+    return fmaf(inverse, fmaf(-b, quotient, a), quotient);
+#else
+    return a / b;
+#endif
+}
+
 // u becomes -log(u / 2^scale), from u / 2^scale = m 2^e with m within a factor sqrt(2) of 1, and
 // log(m) = 2 atanh((m - 1) / (m + 1)). Scaling by a power of two is exact, so it is done wherever it is free.
 template <class L, int scale = 0, int n>
@@ -55,7 +71,7 @@ GW_FN void minus_log(typename L::Real (&u)[n]) {
         constexpr T one = T(1u << scale);
         GW_EACH exponent[i] = (bit_cast<Bits>(u[i]) - (F::sqrt_half + scale * unit)) & -unit;
         GW_EACH s[i] = bit_cast<Real>(bit_cast<Bits>(u[i]) - exponent[i]);
-        GW_EACH s[i] = (one - s[i]) / (one + s[i]);
+        GW_EACH s[i] = log_quotient<scale>(one - s[i], one + s[i]);
         GW_EACH u[i] = L::convert(exponent[i]) * (T(-0.6931471805599453) / unit);
     } else {
         GW_EACH exponent[i] = (bit_cast<Bits>(u[i]) + (F::bias * unit - F::sqrt_half)) & -unit;

@@ -131,7 +131,7 @@ class Backend(Protocol):
     def upload(self, values: Any, into: Array | None = None) -> Array:
         """Values from the host or a device, in any layout, as a contiguous array of the same type.
 
-        The result may share memory with `values`. `into` is a contiguous destination of the same shape.
+        The result may share memory with `values`. `into` is a contiguous destination, to which they are broadcast.
         """
 
     def download(self, values: Array) -> np.ndarray:

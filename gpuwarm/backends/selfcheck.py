@@ -14,7 +14,7 @@ from gpuwarm.compiler.lowering import lower
 from gpuwarm.stats.twosample import Test
 
 _SEED = 0x9E3779B97F4A7C15
-_SLOTS, _STEPS, _P, _EVERY = 2, 32, 100, 4
+_SLOTS, _STEPS, _P, _EVERY = 2, 64, 100, 4
 
 
 def _drift(dtype: Any) -> Kernel:

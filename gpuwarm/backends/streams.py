@@ -42,7 +42,7 @@ class Streams:
             first.check(backend, seed)
             state = first.state
         else:
-            state = backend.upload(np.tile(cells[:, None], (len(experiments), 1, replications)))
+            state = backend.upload(cells[:, None], backend.empty((len(experiments), len(cells), replications), dtype))
         fault = backend.upload(np.array([NO_FAULT], np.uint64)) if kernel.faults else None
         return cls(kernel, seed, *map(backend.upload, arrays), state, fault)
 

@@ -7,7 +7,8 @@
 #include "../lane.h"
 
 // Asking for only two blocks on a multiprocessor keeps the compiler from spilling registers to fit more.
-#define GW_KERNEL __global__ void __launch_bounds__(threads, 2)
+#define GW_KERNEL GW_KERNEL_FOR(2)
+#define GW_KERNEL_FOR(blocks) __global__ void __launch_bounds__(threads, blocks)
 
 namespace gw {
 
@@ -80,11 +81,29 @@ struct Rows {
     V *__restrict__ pool, const i32 *__restrict__ table, const i32 *__restrict__ active, i32 pitch, i32 page_bits, i32 p
 #define GW_ROWS {pool, table, active, pitch, page_bits, p}
 
+// How many of the first `count` values of the merged runs come from run a.
+template <class V>
+GW_FN i32 merge_path(const V* a, i32 n, const V* b, i32 m, i32 count) {
+    i32 low = greater(count - m, 0), high = lesser(count, n);
+    while (low < high) {
+        const i32 middle = (low + high) / 2;
+        if (a[middle] <= b[count - 1 - middle]) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
 // `size` neighbouring threads that do one task together.
 template <int size>
 struct Team {
     static GW_FN i64 task(i64 first) { return first + i64(blockIdx.x) * (threads / size) + threadIdx.x / size; }
     static GW_FN int member() { return threadIdx.x % size; }
+
+    // Waits for the team, whose writes it can then read. The team is a block, or lies within a warp.
+    static GW_FN void wait() {
+        if constexpr (size > warp) __syncthreads();
+        else __syncwarp();
+    }
 
     // Gives every member the same result, combined in a fixed order. The team is a warp or a block.
     template <class V, class Combine>

@@ -14,22 +14,24 @@ GW_FN i32 rank_of(const V* sorted, i32 n, typename V::Key key) {
 }
 
 // Calls visit(a0, a1, b0, b1) once for each distinct value: of a and b, a0 and b0 values lie below it, and a1 and
-// b1 at or below it. The team shares out the places from `begin` to `end` of a followed by b.
+// b1 at or below it. The team shares out the places from `begin` to `end` of the merged samples. Each member finds
+// the start of its stretch by bisection and walks on from there, and a value belongs to the last place that holds it.
 template <int team, class V, class Visit>
 GW_FN void distinct_values(const V* a, i32 n, const V* b, i32 m, i32 begin, i32 end, Visit visit) {
-    for (i32 place = begin + Team<team>::member(); place < end; place += team) {
-        const bool in_a = place < n;
-        const V *own = in_a ? a : b, *other = in_a ? b : a;
-        const i32 i = in_a ? place : place - n, own_size = in_a ? n : m, other_size = in_a ? m : n;
-        const auto key = own[i].key();
-        if (i > 0 && own[i - 1].key() == key) continue;
-        const i32 other0 = rank_of(other, other_size, key);
-        const bool shared = other0 < other_size && other[other0].key() == key;
-        if (shared && !in_a) continue;
-        const auto next = lesser(key, V::last_key - 1) + 1;
-        const i32 own1 = i + 1 < own_size && own[i + 1].key() == key ? rank_of(own, own_size, next) : i + 1;
-        const i32 other1 = shared ? rank_of(other, other_size, next) : other0;
-        visit(in_a ? i : other0, in_a ? own1 : other1, in_a ? other0 : i, in_a ? other1 : own1);
+    const i32 stretch = (end - begin + team - 1) / team, place = begin + Team<team>::member() * stretch;
+    if (place >= end) return;
+    i32 i = merge_path(a, n, b, m, place), j = place - i, i0 = i, j0 = j;
+    auto x = i < n ? a[i].key() : V::last_key, y = j < m ? b[j].key() : V::last_key, key = lesser(x, y);
+    if ((i && a[i - 1].key() == key) || (j && b[j - 1].key() == key)) i0 = rank_of(a, n, key), j0 = rank_of(b, m, key);
+    GW_KEEP_LOOP
+    for (i32 left = lesser(stretch, end - place); left; --left) {
+        const bool from_a = x <= y;
+        i += from_a, j += !from_a;
+        const auto next = (from_a ? i < n : j < m) ? (from_a ? a : b)[from_a ? i : j].key() : V::last_key;
+        x = from_a ? next : x, y = from_a ? y : next;
+        if (lesser(x, y) == key) continue;
+        visit(i0, i, j0, j);
+        i0 = i, j0 = j, key = lesser(x, y);
     }
 }
 
@@ -48,11 +50,12 @@ GW_FN bool ad_rejects(const V* a, const V* b, i32 p, double critical) {
     distinct_values<team>(a, p, b, p, 0, 2 * p, [&](i32 a0, i32 a1, i32 b0, i32 b1) {
         // `ad_term` over p^2, arranged so that nothing cancels.
         const float below = a0 + b0, above = 2 * p - a1 - b1, tied = a1 - a0 + b1 - b0, gap = a0 - b0 + a1 - b1;
-        const float spread = 4 * below * above + tied * (below + above);
-        if (spread > 0) sum += tied * gap * gap / spread;
+        // It is zero only if all the values are equal, and then so is the gap.
+        const float spread = fmaf(4 * below, above, tied * (below + above));
+        sum += __fdividef(tied * gap * gap, fmaxf(spread, 1));
     });
     const float rough = Team<team>::sum(sum) * (1 - 0.5f / p), bound = float(critical);
-    // Twice the worst error: one rounding for each of a member's terms, and under 40 besides.
+    // Twice the worst error: one rounding for each of a member's terms, and under 40 besides, with the division's 4.
     const float doubt = rough * (2 * p / team + 40) * 0x1p-23f;
     if (rough - doubt > bound || rough + doubt < bound) return rough > bound;
     return ad_sum<team>(a, p, b, p, 0, 2 * p) * ad_scale(p, p) >= critical;
@@ -68,15 +71,46 @@ GW_FN bool rejects(const V* a, const V* b, i32 p, i32 shift, double critical) {
     return Team<team>::any(apart);
 }
 
-// A task is one of a slot's `count` candidates, which start at the sample `index`.
+// Rounding can leave averages that are all but equal out of order. That is rare, so they are sorted where they are,
+// by a bitonic network as in sort.cu.
+template <int team, class V>
+GW_FN void restore_order(V* values, i32 p) {
+    bool disordered = false;
+    for (i32 i = Team<team>::member(); i + 1 < p; i += team) disordered |= values[i + 1] < values[i];
+    if (!Team<team>::any(disordered)) return;
+    for (i32 half = 1; half < p; half *= 2) {
+        for (i32 stride = half; stride; stride /= 2) {
+            Team<team>::wait();
+            for (i32 i = Team<team>::member(); i < p; i += team) {
+                const i32 j = i ^ (stride == half ? 2 * half - 1 : stride);
+                if (j < i || j >= p || values[i] <= values[j]) continue;
+                const V high = values[i];
+                values[i] = values[j], values[j] = high;
+            }
+        }
+    }
+    Team<team>::wait();
+}
+
+// A task is one of a slot's `count` candidates, which start at the sample `index`. See `Backend.compare_means`.
 template <class T, int team>
-GW_KERNEL compare_means(i64 first, i64 last, GW_ROWS_OF(const Value<T>), i32 index, i32 count,
-                        const Value<T>* __restrict__ means, i32 shift, double critical, u8* __restrict__ differs) {
+GW_KERNEL compare_means(i64 first, i64 last, GW_ROWS_OF(const Value<T>), i32 index, i32 count, i32 every,
+                        Value<T>* means, i32 shift, double critical, u8* __restrict__ differs) {
     const i64 task = Team<team>::task(first);
     if (task >= last) return;
     const Rows<const Value<T>> rows GW_ROWS;
-    const Value<T>* candidate = rows.sample(task / count, index + i32(task % count));
-    const bool rejected = rejects<team>(candidate, means + task * p, p, shift, critical);
+    const i32 own = index + i32(task % count);
+    const Value<T>* candidate = rows.sample(task / count, own);
+    Value<T>* mean = means + task * p;
+    bool tied = false;
+    for (i32 i = Team<team>::member(); i + 1 < p; i += team) tied |= candidate[i] == candidate[i + 1];
+    if (Team<team>::any(tied)) {
+        const Value<T>* latest = rows.sample(task / count, (own + 1) * every - 1);
+        for (i32 i = Team<team>::member(); i < p; i += team) mean[i] = snap(mean[i], candidate, latest, p);
+        Team<team>::wait();
+    }
+    if (shift < 0) restore_order<team>(mean, p);
+    const bool rejected = rejects<team, Value<T>>(candidate, mean, p, shift, critical);
     if (Team<team>::member() == 0) differs[task] = rejected;
 }
 

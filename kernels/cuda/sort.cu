@@ -68,8 +68,7 @@ template <int team, class V, int items>
 GW_FN void write(const typename V::Key (&keys)[items], typename V::Key* shared, V* to, int count) {
     GW_UNROLL
     for (int i = 0; i < items; ++i) shared[padded(threadIdx.x * items + i)] = keys[i];
-    if constexpr (team > warp) __syncthreads();
-    else __syncwarp();
+    Team<team>::wait();
     const int member = Team<team>::member(), origin = (threadIdx.x - member) * items;
     GW_UNROLL
     for (int i = 0; i < items; ++i) {
@@ -100,18 +99,6 @@ GW_KERNEL sort_tiles(i64 first, i64 last, GW_ROWS_OF(Value<T>), i32 start, i32 s
     }
     network<team>(keys, shared);
     write<team>(keys, shared, (spare ? spare + (r - base) * p : home) + offset, count);
-}
-
-// How many of the first `count` values of the merged runs come from run a.
-template <class V>
-GW_FN i32 merge_path(const V* a, i32 n, const V* b, i32 m, i32 count) {
-    i32 low = greater(count - m, 0), high = lesser(count, n);
-    while (low < high) {
-        const i32 middle = (low + high) / 2;
-        if (a[middle] <= b[count - 1 - middle]) low = middle + 1;
-        else high = middle;
-    }
-    return low;
 }
 
 // Merges sorted runs of `width` values in pairs, from the samples to `spare` or back.

@@ -1,5 +1,4 @@
 // Running sums of order statistics, and the averages of windows. Each sum is added up in order by one thread.
-#include "../samples.h"
 #include "common.cuh"
 
 namespace gw {
@@ -46,23 +45,6 @@ GW_KERNEL average(i64 first, i64 last, GW_ROWS_OF(const Value<T>), i32 index, i3
         means[cell] = Value<T>::nearest((marks[cell] - sum) * shares[c]);
     }
     dropped[own] = sum;
-}
-
-// A task is one candidate of one slot. See `Backend.compare_means`.
-template <class T, int team>
-GW_KERNEL snap_means(i64 first, i64 last, GW_ROWS_OF(const Value<T>), i32 index, i32 count, i32 every,
-                     Value<T>* __restrict__ means) {
-    const i64 task = Team<team>::task(first);
-    if (task >= last) return;
-    const Rows<const Value<T>> rows GW_ROWS;
-    const i32 own = index + i32(task % count);
-    const Value<T>* candidate = rows.sample(task / count, own);
-    bool tied = false;
-    for (i32 i = Team<team>::member(); i + 1 < p; i += team) tied |= candidate[i] == candidate[i + 1];
-    if (!Team<team>::any(tied)) return;
-    const Value<T>* latest = rows.sample(task / count, (own + 1) * every - 1);
-    for (i32 i = Team<team>::member(); i < p; i += team)
-        means[task * p + i] = snap(means[task * p + i], candidate, latest, p);
 }
 
 // float32 to float64. CuPy's own conversion loses subnormals. A task is one value.

@@ -9,6 +9,7 @@
 #define __forceinline__ inline
 #define __launch_bounds__(...)
 #define __shared__ static
+#define __fdividef(a, b) ((a) / (b))
 
 struct Index {
     unsigned x;
@@ -34,6 +35,13 @@ inline V shuffle(int line, V value, int lane_mask) {
     memcpy(&bits, &value, sizeof value);
     bits = meet(warp_shuffle, line, bits, lane_mask);
     memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+inline double __hiloint2double(int high, int low) {
+    const int halves[] = {low, high};
+    double value;
+    memcpy(&value, halves, sizeof value);
     return value;
 }
 

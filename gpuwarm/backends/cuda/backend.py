@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gpuwarm.backends.cuda.kernels import MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, model_type, stretches
+from gpuwarm.backends.cuda.kernels import FUSED_BYTES, FUSED_TILE_BYTES, MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, model_type, stretches
 from gpuwarm.backends.cuda.waves import CudaWaves
 from gpuwarm.backends.protocol import Array, Store, Sums
 from gpuwarm.backends.streams import Streams
@@ -23,6 +23,7 @@ _SPAN = 1 << 13
 """The values of a pair of samples that a team takes in `statistics`."""
 _TEAMS = 1 << 13
 """Enough teams to keep any GPU busy."""
+_NO_SUMS = 1, None, None, 0, 0
 
 _Operation = TypeVar("_Operation", bound=Callable[..., Any])
 
@@ -32,7 +33,7 @@ class Rows(NamedTuple):
 
     pool: Array
     table: Array | None
-    active: Array | None
+    active: Array
     pitch: int
     page_bits: int
     p: int
@@ -75,7 +76,8 @@ def _test_arguments(test: Test, p: int) -> tuple[int, np.float64]:
 
 
 def _test_work(test: Test, p: int) -> int:
-    return p * p.bit_length() if test.kind == "ad" else p
+    """A merge walk takes some 40 instructions for each of the 2 p values, and KS a quarter as many."""
+    return max(p if test.kind == "ad" else p // 4, WARP)
 
 
 class CudaBackend(CudaWaves):
@@ -174,23 +176,27 @@ class CudaBackend(CudaWaves):
     def simulate(self, streams: Streams, active: Array, start: int, steps: int) -> Array:
         p = streams.state.shape[2]
         values = self.xp.empty((active.size, steps, p), streams.state.dtype)
-        self._advance(streams, Rows(values, None, active, int(steps), 0, p), active.size, 0, int(start), int(steps))
+        self._simulate(streams, Rows(values, None, active, int(steps), 0, p), int(start), int(steps), int(start))
         return values
 
-    def _advance(self, streams: Streams, rows: Rows, slots: int, index: int, start: int, steps: int) -> None:
-        kernel, state, tasks = streams.kernel, streams.state, slots * rows.p
-        if not tasks:
+    def _simulate(self, streams: Streams, rows: Rows, start: int, steps: int, origin: int) -> None:
+        self._run_model("simulate", (), streams, rows, start, steps, BLOCK, 1, origin)
+
+    def _run_model(
+        self, name: str, shape: tuple[int, ...], streams: Streams, rows: Rows, start: int, steps: int, tile: int, team: int, *rest: Any
+    ) -> None:
+        """Advance a model by whole tiles of steps, with `team` replications to a task. See streams.cuh."""
+        kernel, state, lanes = streams.kernel, streams.state, rows.active.size * rows.p
+        if not lanes:
             return
-        name = instance("simulate", model_type(kernel), state.dtype)
+        name = instance(name, model_type(kernel), state.dtype, *shape)
         cost = kernel.cost * (1 if state.dtype == np.float32 else 32)
-        model = np.uint64(streams.seed), streams.experiments, streams.reals, streams.integers
-        for offset, length in stretches(steps, tasks, cost, BLOCK):
+        constants = np.uint64(streams.seed), streams.experiments, streams.reals, streams.integers
+        for offset, length in stretches(steps, lanes, cost, tile):
             schedule = self.upload(streams.schedule(start + offset, length)) if kernel.schedule else None
-            where = *rows, index + offset, start + offset, length
             columns = 0 if schedule is None else schedule.shape[1]
-            self._launch(
-                name, tasks, 1, length * cost, *where, *model, schedule, columns, state, state.shape[1], streams.fault
-            )
+            model = *constants, schedule, columns, state, state.shape[1], streams.fault
+            self._launch(name, lanes // team, team, team * length * cost, start + offset, length, *model, *rows, *rest)
 
     @_on_device
     def sort(self, samples: Array) -> None:
@@ -224,15 +230,19 @@ class CudaBackend(CudaWaves):
         self, samples: Streams | Array, store: Store, active: Array, start: int, steps: int, sums: Sums | None
     ) -> None:
         rows, start, steps = Rows.paged(store, active), int(start), int(steps)
+        p, dtype = rows.p, store.pool.dtype
+        summing = (sums.every, sums.totals, sums.marks, start // sums.every, sums.marks.shape[1]) if sums else _NO_SUMS
         if isinstance(samples, Streams):
-            self._advance(samples, rows, active.size, start, start, steps)
+            tile = FUSED_TILE_BYTES // dtype.itemsize
+            if p * dtype.itemsize <= FUSED_BYTES and steps % tile == 0 and store.pool.shape[1] % tile == 0:
+                self._run_model("record", (p, bool(sums)), samples, rows, start, steps, tile, p, *summing)
+                return
+            self._simulate(samples, rows, start, steps, 0)
         self._sort(rows, active.size * steps, start, steps, None if isinstance(samples, Streams) else samples)
-        if sums is None or not active.size:
-            return
-        name, tasks = instance("accumulate", store.pool.dtype), active.size * rows.p
-        arrays = sums.every, sums.totals, sums.marks, start // sums.every, sums.marks.shape[1]
-        for offset, length in stretches(steps, tasks, 2):
-            self._launch(name, tasks, 1, 2 * length, *rows, start + offset, length, *arrays)
+        if sums and active.size:
+            name, tasks = instance("accumulate", dtype), active.size * p
+            for offset, length in stretches(steps, tasks, 2):
+                self._launch(name, tasks, 1, 2 * length, *rows, start + offset, length, *summing)
 
     @_on_device
     def compare_means(self, store: Store, active: Array, sums: Sums, first: int, test: Test) -> Array:
@@ -247,11 +257,7 @@ class CudaBackend(CudaWaves):
         for offset, length in stretches(count, active.size * p, 4):
             stretch = *rows, first, offset, length
             self._launch(instance("average", dtype), active.size * p, 1, 4 * length, *stretch, *arrays)
-        team, where = _team(p), (*rows, first, count)
-        self._launch(instance("snap_means", dtype, team), differs.size, team, 16 * p, *where, sums.every, means)
-        if test.kind == "ad":
-            self.sort(means)  # Rounding can leave averages that are all but equal out of order.
-        arguments = *where, means, *_test_arguments(test, p), differs
+        team, arguments = _team(p), (*rows, first, count, sums.every, means, *_test_arguments(test, p), differs)
         self._launch(instance("compare_means", dtype, team), differs.size, team, _test_work(test, p), *arguments)
         return differs
 

@@ -18,6 +18,8 @@ THREADS, WARP = 256, 32
 TILES = ((8, 4), (32, 4), (32, 8), (32, 16), (128, 8), (256, 8), (256, 16))
 """The shapes of the sort: the threads for a tile, and the values that each holds in registers."""
 MERGE_ITEMS = 8
+FUSED_BYTES, FUSED_TILE_BYTES = 512, 128
+"""The largest sample that a thread of record.cu sorts in its registers, and one replication's part of a tile."""
 
 WORK, SERIAL_WORK = 2**30, 2**18
 """The most work in a launch, and in one of its threads. The unit is an M/M/1 customer, or some 100 instructions.
@@ -25,18 +27,20 @@ WORK, SERIAL_WORK = 2**30, 2**18
 A display's watchdog ends a launch after about 2 s. These aim at a tenth of that on a small GPU.
 """
 
+_DEFINITION = re.compile(r"^GW_KERNEL(?:_FOR.*)?\s(\w+)\(", re.MULTILINE)
+
 
 @cache
 def files() -> dict[str, Path]:
     """The file that defines each kernel."""
     paths = (sources.directory() / "cuda").glob("*.cu")
-    return {name: path for path in paths for name in re.findall(r"GW_KERNEL (\w+)\(", path.read_text(encoding="utf-8"))}
+    return {name: path for path in paths for name in _DEFINITION.findall(path.read_text(encoding="utf-8"))}
 
 
 def instance(kernel: str, *parameters: Any) -> str:
     """The C++ name of a kernel's template instance. A NumPy type stands for its C++ type."""
     types = {4: "float", 8: "double"}
-    words = (types[x.itemsize] if isinstance(x, np.dtype) else str(x) for x in parameters)
+    words = (types[x.itemsize] if isinstance(x, np.dtype) else str(x).lower() for x in parameters)
     return f"gw::{kernel}<{', '.join(words)}>"
 
 
