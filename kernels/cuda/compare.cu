@@ -43,9 +43,9 @@ GW_FN double ad_sum(const V* a, i32 n, const V* b, i32 m, i32 begin, i32 end) {
     return Team<team>::sum(sum);
 }
 
-// Float64 is up to 64 times slower than float32, so it is used only where float32 leaves the verdict in doubt.
+// The statistic in float32.
 template <int team, class V>
-GW_FN bool ad_rejects(const V* a, const V* b, i32 p, double critical) {
+GW_FN float rough_ad(const V* a, const V* b, i32 p) {
     float sum = 0;
     distinct_values<team>(a, p, b, p, 0, 2 * p, [&](i32 a0, i32 a1, i32 b0, i32 b1) {
         // `ad_term` over p^2, arranged so that nothing cancels.
@@ -54,7 +54,13 @@ GW_FN bool ad_rejects(const V* a, const V* b, i32 p, double critical) {
         const float spread = fmaf(4 * below, above, tied * (below + above));
         sum += __fdividef(tied * gap * gap, fmaxf(spread, 1));
     });
-    const float rough = Team<team>::sum(sum) * (1 - 0.5f / p), bound = float(critical);
+    return Team<team>::sum(sum) * (1 - __fdividef(0.5f, p));
+}
+
+// Float64 is up to 64 times slower than float32, so it is used only where float32 leaves the verdict in doubt.
+template <int team, class V>
+GW_FN bool ad_rejects(const V* a, const V* b, i32 p, double critical) {
+    const float rough = rough_ad<team>(a, b, p), bound = float(critical);
     // Twice the worst error: one rounding for each of a member's terms, and under 40 besides, with the division's 4.
     const float doubt = rough * (2 * p / team + 40) * 0x1p-23f;
     if (rough - doubt > bound || rough + doubt < bound) return rough > bound;

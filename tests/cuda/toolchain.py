@@ -23,16 +23,32 @@ def built_in_models():
     return [*map(models.model, models.catalogue()), models.model("mm1", output="population")]
 
 
+def _model_types(dtype):
+    return sorted({kernels.model_type(model._kernel(dtype)) for model in built_in_models()})
+
+
+def fused_instances():
+    """Every built-in model at the size that leaves it fewest registers, and M/M/1 at the sizes that are special."""
+    names = []
+    for dtype, tightest, special in ((np.dtype("f"), 100, (2, 33, 101, 128)), (np.dtype("d"), 50, (2, 33, 64))):
+        queue = kernels.model_type(models.model("mm1")._kernel(dtype))
+        names += [kernels.instance("record", model, dtype, tightest, True) for model in _model_types(dtype)]
+        names += [kernels.instance("record", queue, dtype, p, True) for p in special]
+        names += [kernels.instance("record", queue, dtype, tightest, False)]
+    return names
+
+
 def instances():
-    """Every template instance that the back end can ask for, with the built-in models at their defaults."""
+    """Every other template instance that the back end can ask for, with the built-in models at their defaults."""
     names = [kernels.instance("widen", "float"), kernels.instance("join_statistics", "double")]
+    names += [kernels.instance(kernel, "int") for kernel in ("assign_pages", "retire_slots")]
     for dtype in map(np.dtype, "fd"):
-        types = {kernels.model_type(model._kernel(dtype)) for model in built_in_models()}
-        names += [kernels.instance("simulate", model, dtype) for model in sorted(types)]
+        names += [kernels.instance("simulate", model, dtype) for model in _model_types(dtype)]
         names += [kernels.instance("sort_tiles", dtype, *shape) for shape in kernels.TILES]
         names += [kernels.instance("merge_runs", dtype, kernels.MERGE_ITEMS)]
-        names += [kernels.instance(kernel, dtype) for kernel in ("accumulate", "average")]
-        for kernel in ("snap_means", "compare_means", "count_rejections", "partial_statistics"):
+        for kernel in ("accumulate", "average", "sum_leaves", "tally_sums", "tally_counts", "score_sums"):
+            names += [kernels.instance(kernel, dtype)]
+        for kernel in ("compare_means", "count_rejections", "partial_statistics"):
             names += [kernels.instance(kernel, dtype, team) for team in (kernels.WARP, kernels.THREADS)]
     return names
 

@@ -22,10 +22,13 @@ class CudaWaves(LockstepSearch):
     download: Any
     _current: Any
     _launch: Any
+    model_workspace = 8
+    """A model's samples go straight into the store. Their marks and averages take at most 1.5 times as much again."""
 
     def chunk_length(self, length: int, work: float) -> int:
         # Each chunk ends in a wait, so chunks are few: about a tenth of a search's work then lies past the answers.
-        steps = min(max(length // 4, int(64 * self.lanes / work)), max(length, 1024))
+        call = 64 * self.lanes / work
+        steps = int(min(max(call, length / 4), max(length, 1024)))
         return max(steps // self.page, 1) * self.page
 
     def search(self, samples: Streams | Array, state: Search, rule: Rule | None, start: int, steps: int) -> None:

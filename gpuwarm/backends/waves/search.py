@@ -12,9 +12,11 @@ _WORKSPACE = 24
 """A chunk's samples take at most one part in so many of the memory, which leaves room for their copies and sums."""
 
 
-def bounded_chunk(backend: Backend, length: int, samples: int, sample_bytes: int, work: float, memory: int) -> int:
+def bounded_chunk(
+    backend: Backend, length: int, samples: int, sample_bytes: int, work: float, memory: int, parts: int = _WORKSPACE
+) -> int:
     """`Backend.chunk_length` for so many samples a step of so much work each, cut down to fit the memory."""
-    fitting = memory // (_WORKSPACE * samples * sample_bytes) // backend.page * backend.page
+    fitting = memory // (parts * samples * sample_bytes) // backend.page * backend.page
     return min(backend.chunk_length(length, samples * work), max(fitting, backend.page))
 
 
@@ -23,6 +25,8 @@ class LockstepSearch:
 
     lanes: int
     page: int
+    model_workspace = _WORKSPACE
+    """As `_WORKSPACE`, when the samples come from a model."""
 
     def chunk_length(self, length: int, work: float) -> int:
         # A call costs about as much as one step of `lanes` replications, and half a chunk is simulated past the answer.
@@ -35,7 +39,7 @@ class LockstepSearch:
         if not isinstance(samples, Streams):
             return self._search_chunk(samples, state, rule, start, steps)
         pool, stop = state.store.pool, start + steps
-        sizes = pool.shape[2] * pool.itemsize, pool.shape[2] * samples.kernel.cost, state.memory
+        sizes = pool.shape[2] * pool.itemsize, pool.shape[2] * samples.kernel.cost, state.memory, self.model_workspace
         while state.active.size and start < stop:
             steps = min(bounded_chunk(cast(Backend, self), start, state.active.size, *sizes), stop - start)
             self._search_chunk(samples, state, rule, start, steps)

@@ -24,7 +24,8 @@ struct Settings {
 };
 
 struct Counts {
-    s64 launches, waits, uploads, bytes_uploaded, bytes_downloaded, allocations[max_devices], refused_allocations;
+    s64 launches, waits, uploads, bytes_uploaded, bytes_downloaded;
+    s64 allocations[max_devices], refused_allocations, bytes_moved;
     double kernel_seconds;
 };
 

@@ -292,7 +292,9 @@ Status cuLaunchKernel(const Function* function, u32 grid_x, u32 grid_y, u32 grid
     running.shared = shared_memory, running.shared_bytes = kernel.static_shared_bytes + shared_bytes;
     current_kernel = &kernel, current_parameters = parameters;
     const double start = thread_seconds();
+    running.bytes_moved = 0;
     const Status status = run_grid();
+    counts.bytes_moved += running.bytes_moved;
     counts.kernel_seconds += thread_seconds() - start;
     return status;
 }

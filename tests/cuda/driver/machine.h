@@ -24,6 +24,7 @@ typedef struct {
     const u8* is_allocated;  // a flag for each page of it
     u8* shared;
     u64 shared_bytes;
+    u64 bytes_moved;  // to and from device memory, by the threads so far
 } Running;
 
 // A translated module has one of these for each kernel, called `kernel_NAME`.

@@ -71,6 +71,7 @@ static void* in_global(u64 address, int size) {
     const int on_device = !(offset >> DEVICE_BITS) && running.is_allocated[offset >> PAGE_BITS];
     if (!on_device && (address < (u64)__ehdr_start || address >= (u64)_end))
         fault("an address that is not allocated on this device", address);
+    running.bytes_moved += size;
     return aligned(address, size);
 }
 
