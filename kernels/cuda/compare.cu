@@ -73,6 +73,7 @@ template <int team, class V>
 GW_FN bool rejects(const V* a, const V* b, i32 p, i32 shift, double critical) {
     if (shift < 0) return ad_rejects<team>(a, b, p, critical);
     bool apart = false;
+    GW_KEEP_LOOP
     for (i32 i = Team<team>::member(); i + shift < p; i += team) apart |= (a[i + shift] < b[i]) | (b[i + shift] < a[i]);
     return Team<team>::any(apart);
 }

@@ -52,29 +52,27 @@ record(i64 first, i64 last, i32 start, i32 steps, GW_STREAMS_OF(T), GW_ROWS_OF(T
        double* __restrict__ totals, double* __restrict__ marks, i32 first_window, i32 count) {
     // Neighbouring samples are an odd number of values apart, or of 16-byte words, so that they use different banks.
     constexpr int slots = threads / size, tile = 128 / sizeof(T), row = size * sizeof(T) % 32 == 16 ? size : size | 1;
-    struct alignas(row % 2 ? sizeof(T) : 16) Sample {
-        T values[row];
-    };
-    __shared__ Sample shared[slots * tile];
+    alignas(16) __shared__ T shared[slots * tile * row];
     const Streams<T> streams GW_STREAMS;
     const u32 lowest = u32(first) + blockIdx.x * slots, present = lesser(u32(last) - lowest, u32(slots));
     // The sort needs nearly all the registers, so nothing else is carried from one tile to the next.
     for (i32 index = start; index < start + steps; index += tile) {
         const u32 own = threadIdx.x / size, member = threadIdx.x % size, position = lowest + own;
+        const u32 column = own * tile * row + member;
         if (own < present) {
             auto block = streams.block(active[position], member, size, index, index - start);
             GW_KEEP_LOOP
-            for (int step = 0; step < tile; step += 4) {
+            for (u32 cell = column; cell < (own + 1) * tile * row; cell += 4 * row) {
                 T out[4];
                 streams.template advance<Model>(block, out);
                 GW_UNROLL
-                for (int i = 0; i < 4; ++i) shared[own * tile + step + i].values[member] = out[i];
+                for (int i = 0; i < 4; ++i) shared[cell + i * row] = out[i];
             }
         }
         __syncthreads();
         GW_KEEP_LOOP
         for (u32 sample = threadIdx.x; sample < present * tile; sample += threads)
-            sort_in_registers<size>(shared[sample].values);
+            sort_in_registers<size>(shared + sample * row);
         __syncthreads();
         // A thread reads just the cells that it writes in the next tile, so no third barrier is needed.
         if (own >= present) continue;
@@ -86,7 +84,7 @@ record(i64 first, i64 last, i32 start, i32 steps, GW_STREAMS_OF(T), GW_ROWS_OF(T
         double total = sums ? totals[u64(slot) * size + member] : 0;
         GW_UNROLL
         for (u32 step = 0; step < tile; ++step) {
-            const T value = to[step * size] = shared[own * tile + step].values[member];
+            const T value = to[step * size] = shared[column + step * row];
             if constexpr (sums) {
                 total = plus(total, value);
                 if (step != due) continue;

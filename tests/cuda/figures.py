@@ -68,10 +68,9 @@ def comparison_instructions(architecture, test):
     """SASS instructions of all the lanes of a warp, for one test of two samples without ties."""
     name, code = f"probe<{str(test == 'ad').lower()}>", kernels.source("gw::count_rejections<float, 32>") + _PROBE
     listing = Listing(toolchain.compile_code(code, (name,), architecture))
-    if test == "ks":  # The compiler unrolls its loop, and a lane has at most three places.
-        shortest = min(listing.loops, key=lambda loop: loop.stop - loop.start)
-        for loop in listing.loops:
-            listing.runs[loop] = 3 if loop is shortest else 0
+    if test == "ks":
+        [places] = listing.loops
+        listing.runs[places] = -(-P // kernels.WARP)
     else:
         bisection, *ties, walk = listing.loops
         listing.runs[bisection], listing.runs[walk] = P.bit_length(), -(-2 * P // kernels.WARP)

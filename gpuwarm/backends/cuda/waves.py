@@ -1,5 +1,6 @@
 """The operations on whole waves on a GPU: kernels/cuda/search.cu and reductions.cu."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from gpuwarm.backends.streams import Streams
 from gpuwarm.backends.waves.reference import check_plan
 from gpuwarm.backends.waves.search import LockstepSearch
 
+_FULL_CHUNK = 240
+"""The steps in a chunk of a wave that fills the lanes: some 10^9 observations, which is a launch's worth."""
 _LEAF = 128
 """As `pairwise_leaf` in kernels/pairwise.h."""
 _STEPS, _DEPTH = 16, 16
@@ -27,8 +30,8 @@ class CudaWaves(LockstepSearch):
 
     def chunk_length(self, length: int, work: float) -> int:
         # Each chunk ends in a wait, so chunks are few: about a tenth of a search's work then lies past the answers.
-        call = 64 * self.lanes / work
-        steps = int(min(max(call, length / 4), max(length, 1024)))
+        # The square root makes that share least for a given number of chunks.
+        steps = int(min(max(_FULL_CHUNK * math.sqrt(self.lanes / work), length / 8), max(length, 1024)))
         return max(steps // self.page, 1) * self.page
 
     def search(self, samples: Streams | Array, state: Search, rule: Rule | None, start: int, steps: int) -> None:

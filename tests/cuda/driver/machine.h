@@ -12,6 +12,8 @@ typedef long long s64;
 
 enum { PAGE_BITS = 12, DEVICE_BITS = 36 };  // Each device has 2^36 addresses of its own.
 
+enum { RECENT_READS = 64 };
+
 typedef struct {
     u32 x, y, z;
 } Triple;
@@ -25,6 +27,7 @@ typedef struct {
     u8* shared;
     u64 shared_bytes;
     u64 bytes_moved;  // to and from device memory, by the threads so far
+    u64 recent_reads[RECENT_READS];
 } Running;
 
 // A translated module has one of these for each kernel, called `kernel_NAME`.

@@ -44,7 +44,7 @@ class Counts(ctypes.Structure):
         *((name, ctypes.c_int64) for name in ("launches", "waits", "uploads", "bytes_uploaded", "bytes_downloaded")),
         ("allocations", ctypes.c_int64 * 2),
         ("refused_allocations", ctypes.c_int64),
-        ("bytes_moved", ctypes.c_int64),  # By kernels' loads and stores, as if there were no cache.
+        ("bytes_moved", ctypes.c_int64),  # By kernels' loads and stores. See `in_read_only` in prelude.h.
         ("kernel_seconds", ctypes.c_double),
     )
 

@@ -75,6 +75,14 @@ static void* in_global(u64 address, int size) {
     return aligned(address, size);
 }
 
+// Data that no thread writes, such as a model's parameters, does not count again while it is among the last few read.
+static void* in_read_only(u64 address, int size) {
+    u64* recent = running.recent_reads + address / 4 * 0x9E3779B97F4A7C15ull / (~0ull / RECENT_READS + 1);
+    running.bytes_moved -= *recent == address ? size : 0;
+    *recent = address;
+    return in_global(address, size);
+}
+
 static void* in_shared(u32 address, int size) {
     if ((u64)address + size > running.shared_bytes) fault("an address beyond the block's shared memory", address);
     return aligned((u64)running.shared + address, size);
