@@ -18,9 +18,10 @@ struct mm1 {
             services[i] = drawn[4 + i] * block.reals[1];
         }
         typename L::Real response = block.state(0);
+        const i32 still_present = i32(block.integers[0] - 4 * block.index);
         GW_UNROLL
-        for (u32 i = 0; i < 4; ++i) {
-            const bool present = 4 * block.index + i < block.integers[0];
+        for (int i = 0; i < 4; ++i) {
+            const bool present = i < still_present;
             const typename L::Real wait = present ? response : greater(response - gaps[i], L::broadcast(0));
             response = wait + services[i];
             out[i] = block.integers[1] ? wait : response;

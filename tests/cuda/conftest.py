@@ -36,11 +36,16 @@ def cupy(require):
 
 
 @pytest.fixture
-def machine(cupy, require, monkeypatch, tmp_path):
-    """A computer with two emulated GPUs, on which the real CuPy runs."""
+def emulation(cupy, require):
+    """What `driver.plugged_in` needs."""
     require(driver.USABLE and toolchain.cuobjdump(), "GCC on x86-64 Linux, and cuobjdump")
     if cupy.cuda.runtime.driverGetVersion():
         pytest.skip("a real driver is loaded")
+
+
+@pytest.fixture
+def machine(cupy, emulation, monkeypatch, tmp_path):
+    """A computer with two emulated GPUs, on which the real CuPy runs."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr(CudaBackend, "lanes", 1024)  # Chunks sized for a GPU would take minutes here.
     with driver.plugged_in() as machine:

@@ -19,6 +19,7 @@ from tests.cuda.driver import host_view, plugged_in
 P, EVERY, TILE = 100, 11, kernels.FUSED_TILE_BYTES // 4
 QUEUE = gw.model("mm1")._kernel(np.dtype("f"))
 FUSED = kernels.instance("record", kernels.model_type(QUEUE), "float", P, True)
+ESTIMATES = {"the mean": {}, "the mean and a quantile": {"quantiles": [0.9]}}
 
 _PROBE = """
 template <bool ad>
@@ -121,6 +122,10 @@ class HostWork(NamedTuple):
     """Of CPU time."""
     simulated: float
     """As a multiple of the observations that the answers need."""
+
+
+def main_cuts(experiments=10_000):
+    return gw.study("mm1", experiments=experiments, seed=1, backend="native").truncation_points.filled(0)
 
 
 def main_job(cuts, memory):

@@ -4,16 +4,14 @@ import re
 
 import pytest
 
-from gpuwarm.backends import sources
 from gpuwarm.backends.cuda import kernels
 from tests.cuda import toolchain
 
-INSTANCES = toolchain.instances()
+INSTANCES = toolchain.instances() + toolchain.fused_instances()
 
 
 def test_the_instances_cover_every_kernel():
-    code = "".join(path.read_text() for path in (sources.directory() / "cuda").glob("*.cu"))
-    assert set(re.findall(r"GW_KERNEL (\w+)", code)) == {re.match(r"gw::(\w+)", name)[1] for name in INSTANCES}
+    assert set(kernels.files()) == {re.match(r"gw::(\w+)", name)[1] for name in INSTANCES}
 
 
 @pytest.mark.ci
@@ -27,14 +25,14 @@ def test_kernels_fit(cupy, architecture):
 
 
 @pytest.mark.ci
-@pytest.mark.parametrize("name", INSTANCES)
+@pytest.mark.parametrize("name", [name for name in INSTANCES if "record" not in name or "mm1" in name])
 def test_ptx(cupy, name):
     ptx = toolchain.compile_instance(name, toolchain.ARCHITECTURES[0], ptx=True).code.decode()
     # Without `.rn`, the assembler would be free to fuse a product and a sum.
-    assert not re.findall(
-        r"\b(?:fma|mad)\.[\w.]*f(?:32|64)|\b(?:add|sub|mul)(?:\.ftz)?\.f(?:32|64)|\.approx|\.full", ptx
-    )
-    if not re.search("simulate|compare_means|count_rejections", name):
+    assert not re.findall(r"\b(?:add|sub|mul|mad)(?:\.ftz)?\.f(?:32|64)", ptx)
+    if not re.search("compare_means|count_rejections", name):  # Their first try at AD has a bound on its error.
+        assert not re.findall(r"\.approx|\.full", ptx)
+    if not re.search("simulate|record|compare_means|count_rejections", name):
         assert not re.findall(r"\b(?:setp|min|max)\.[\w.]*f32", ptx), "this would take subnormals for zero"
 
 

@@ -7,7 +7,18 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gpuwarm.backends.cuda.kernels import FUSED_BYTES, FUSED_TILE_BYTES, MERGE_ITEMS, THREADS, TILES, WARP, Kernels, instance, model_type, stretches
+from gpuwarm.backends.cuda.kernels import (
+    FUSED_BYTES,
+    FUSED_TILE_BYTES,
+    MERGE_ITEMS,
+    THREADS,
+    TILES,
+    WARP,
+    Kernels,
+    instance,
+    model_type,
+    stretches,
+)
 from gpuwarm.backends.cuda.waves import CudaWaves
 from gpuwarm.backends.protocol import Array, Store, Sums
 from gpuwarm.backends.streams import Streams
@@ -183,7 +194,16 @@ class CudaBackend(CudaWaves):
         self._run_model("simulate", (), streams, rows, start, steps, BLOCK, 1, origin)
 
     def _run_model(
-        self, name: str, shape: tuple[int, ...], streams: Streams, rows: Rows, start: int, steps: int, tile: int, team: int, *rest: Any
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        streams: Streams,
+        rows: Rows,
+        start: int,
+        steps: int,
+        tile: int,
+        team: int,
+        *rest: Any,
     ) -> None:
         """Advance a model by whole tiles of steps, with `team` replications to a task. See streams.cuh."""
         kernel, state, lanes = streams.kernel, streams.state, rows.active.size * rows.p

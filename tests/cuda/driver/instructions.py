@@ -114,7 +114,13 @@ class Instruction:
         """A declaration of `cell`, which points to the `count` values at an address such as `[%rd1+8]`."""
         base, _, offset = operand.strip("[]").partition("+")
         address = f"{bits_of(base.strip())} + ({offset or 0}ll)"
-        check = {"nc": "in_read_only", "global": "in_global", "shared": "in_shared", "shared::cta": "in_shared", "param": None}
+        check = {
+            "nc": "in_read_only",
+            "global": "in_global",
+            "shared": "in_shared",
+            "shared::cta": "in_shared",
+            "param": None,
+        }
         if function := check.get(self.choice(check), "aligned"):
             address = f"{function}({address}, {count * width(kind) // 8})"
         return f"{kind}* cell = ({kind}*)({address})"

@@ -1,0 +1,35 @@
+"""Bounds on the counts that docs/cuda.md gives."""
+
+import pytest
+
+import gpuwarm as gw
+from tests.cuda import figures, toolchain
+
+pytestmark = pytest.mark.ci
+
+
+@pytest.mark.parametrize("architecture", toolchain.ARCHITECTURES)
+def test_instructions(emulation, architecture):
+    counts = figures.record_instructions(architecture)
+    # Two exponentials and a network of 1,077 comparators cannot take fewer, so the count has missed no loop.
+    assert counts["simulate"] > 60 and counts["sort"] > 21.5 and counts["store and sum"] > 3
+    assert sum(counts.values()) <= 130
+
+
+def test_device_traffic(emulation):
+    assert 4 + 8 / figures.EVERY < figures.record_traffic() <= 8
+
+
+def test_the_hosts_part_in_the_main_job(emulation):
+    work = figures.main_job(figures.main_cuts(), 19 * 10**9)
+    assert work.launches <= 100 and work.waits <= 20 and work.bytes_uploaded <= 10**6 and work.simulated < 1.15
+
+
+def test_what_auto_copies_back(emulation):
+    copies = figures.copies(gw.study, method="auto", experiments=8)
+    assert copies.bytes_downloaded <= 0.5 and copies.launches <= 20
+
+
+@pytest.mark.parametrize("options", figures.ESTIMATES.values(), ids=figures.ESTIMATES)
+def test_what_estimate_copies_back(emulation, options):
+    assert figures.copies(gw.estimate, **options).bytes_downloaded <= 0.1
