@@ -133,7 +133,7 @@ def main_job(cuts, memory):
 
     Of the kernels, only the one that retires experiments runs. It is told which candidates pass.
     """
-    machine, aside, simulated = None, [], []
+    aside, simulated = [], []
     real_record, real_retire = CudaBackend.record, CudaBackend._retire
 
     def record(backend, samples, store, active, start, steps, sums):

@@ -10,6 +10,7 @@ from gpuwarm.backends.cuda import kernels
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.streams import Streams
 from gpuwarm.core.errors import InputError
+from gpuwarm.models import as_model
 from tests.cuda import toolchain
 
 pytestmark = pytest.mark.ci
@@ -79,7 +80,7 @@ class Bursts:
 
 
 def test_a_users_model(backend, machine):
-    assert_same_record(backend, machine, Bursts()._kernel(np.dtype("f")), 17, np.float32)
+    assert_same_record(backend, machine, as_model(Bursts(), {})._kernel(np.dtype("f")), 17, np.float32)
     options = {"experiments": 4, "replications": 17, "seed": 2}
     own, right = (gw.study(Bursts(), backend=x, **options) for x in (backend, "numpy"))
     assert own.found and own.truncation_points.tolist() == right.truncation_points.tolist()

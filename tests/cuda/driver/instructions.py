@@ -360,6 +360,8 @@ _FLOATING = {
 
 @_handles(" ".join(_FLOATING), "f", "rn ftz sat approx full")
 def _floating(i):
+    if i.operation in ("min", "max") and i.kind == "f32" and i.modifiers == {"ftz"}:
+        return i.write(f"{i.operation}_ftz({i.read(1, 'u32')}, {i.read(2, 'u32')})", "u32")
     return i.write(_FLOATING[i.operation].format(*i.sources(), kind=i.kind, f="f" * (i.width < 64)))
 
 

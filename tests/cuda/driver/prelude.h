@@ -32,6 +32,10 @@ INLINE u32 flushed(u32 bits) { return bits & 0x7f800000 ? bits : bits & 0x800000
 EXTREMES(f32)
 EXTREMES(f64)
 
+// A sorting network has thousands of these. Written out in place, they would take GCC many seconds.
+static __attribute__((noipa)) u32 min_ftz(u32 a, u32 b) { return bits_f32(min_f32(as_f32(flushed(a)), as_f32(flushed(b)))); }
+static __attribute__((noipa)) u32 max_ftz(u32 a, u32 b) { return bits_f32(max_f32(as_f32(flushed(a)), as_f32(flushed(b)))); }
+
 INLINE u64 low_bits(u32 count) { return count < 64 ? (1ull << count) - 1 : ~0ull; }
 
 INLINE u64 reversed_bits(u64 x, int width) {
