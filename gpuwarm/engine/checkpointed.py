@@ -9,7 +9,7 @@ from gpuwarm.backends.waves.search import bounded_chunk
 from gpuwarm.compiler.variates import partners
 from gpuwarm.core.errors import InputError
 from gpuwarm.engine.chunks import FIRST_SLOT
-from gpuwarm.engine.history import History, plan
+from gpuwarm.engine.history import History, page_stack, plan
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.twosample import Test
 
@@ -64,14 +64,23 @@ class CheckpointedHistory(History):
         self._cursors: dict[str, _Cursor] = {}
 
     def run(self) -> np.ndarray:
-        backend, rule, p, start, sums = self.backend, self.rule, self.replications, 0, None
-        totals, dropped = backend.xp.zeros((2, 1, p), np.float64)
+        backend, rule, p, sums = self.backend, self.rule, self.replications, None
+        # While every sample is kept, the back end needs no help. But it makes too few of the tests for a curve.
+        page = backend.page
+        pages = 0 if self.job.curve else self._kept // page
+        state = self._new_search(self._store.pool[: pages * page].reshape(pages, page, p), page_stack(backend, pages))
+        start = self._search_model(state, pages * page)
+        if not state.active.size:
+            return backend.download(state.outcomes)
+        if start:
+            table = backend.download(state.store.table[:pages])
+            self._set_rows(0, (table * page + np.arange(page, dtype=np.int32)).ravel())
         while start < self.limit:
             steps = bounded_chunk(backend, start, 1, self.sample_bytes, p * self.job.source.cost, self.job.memory)
             steps = self._assign_rows(start, min(steps, self.limit - start))
             candidates = rule.candidates(start, start + steps) if rule else np.zeros(0)
             if rule and rule.averages:
-                sums = Sums(rule.every, totals, dropped, self._workspace.marks(1, candidates.size, p))
+                sums = Sums(rule.every, state.totals, state.dropped, self._workspace.marks(1, candidates.size, p))
             self.runs.record(self._store, FIRST_SLOT, steps, sums)
             if rule and candidates.size and (ends := self._passes(rule, candidates, sums) != rule.until_failure).any():
                 return candidates[ends][:1]
@@ -120,8 +129,7 @@ class CheckpointedHistory(History):
     def _assign_rows(self, start: int, steps: int) -> int:
         """Give the next samples rows in the pool, and return how many of them got one."""
         self._chunk_start = start
-        if len(self.job.experiments) == 1:
-            self.job.progress(start / self.limit)
+        self._report_progress(start)
         if start < self._kept:
             steps, first_row = min(steps, self._kept - start), start
         else:
@@ -129,9 +137,6 @@ class CheckpointedHistory(History):
             if not past:
                 self._checkpoint()
             steps, first_row = min(steps, self._chunk_rows, self._spacing - past), self._kept
-        if start + steps > len(self._rows):
-            self._rows = np.resize(self._rows, min(2 * (start + steps), self.limit))
-            self._store = Store(self._store.pool, self.backend.upload(self._rows[:, None].copy()))
         self._set_rows(start, np.arange(first_row, first_row + steps, dtype=np.int32))
         return steps
 
@@ -145,6 +150,9 @@ class CheckpointedHistory(History):
             self._spacing *= 2
 
     def _set_rows(self, index: int, rows: np.ndarray) -> None:
+        if index + len(rows) > len(self._rows):
+            self._rows = np.resize(self._rows, min(2 * (index + len(rows)), self.limit))
+            self._store = Store(self._store.pool, self.backend.upload(self._rows[:, None].copy()))
         self._rows[index : index + len(rows)] = rows
         self.backend.upload(rows[:, None], self._store.table[index : index + len(rows)])
 

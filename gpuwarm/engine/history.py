@@ -4,9 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import Rule
+from gpuwarm.backends.protocol import Array, Backend, Rule, Search, Store
 from gpuwarm.engine.job import Job
+from gpuwarm.sources.model import ModelRuns
 from gpuwarm.stats.twosample import Test
+
+_FIRST_SPAN = 1 << 14
+"""The steps in the first call to the back end on a model. Later calls double the length."""
 
 
 def plan(candidates: Any, *, start: Any, width: Any = 1, strata: Any = 1, allowed: Any = 0) -> np.ndarray:
@@ -39,3 +43,53 @@ class History:
         There is a row for each experiment that `run` took to the limit, in the order of `positions`.
         """
         raise NotImplementedError
+
+    def _new_search(self, pool: Array, free: Array) -> Search:
+        """The bookkeeping of experiments that have yet to start, in a pool whose pages are all free."""
+        backend, slots, averages = self.backend, len(self.positions), self.rule and self.rule.averages
+        totals, dropped = backend.xp.zeros((2, slots, self.replications), np.float64) if averages else (None, None)
+        return Search(
+            store=Store(pool, backend.empty((0, slots), np.int32)),
+            free=free,
+            free_count=len(pool),
+            fewest_free=len(pool),
+            active=backend.upload(np.arange(slots, dtype=np.int32)),
+            outcomes=backend.xp.zeros(slots, np.int32),
+            totals=totals,
+            dropped=dropped,
+            seed=self.job.seed,
+            experiments=self.experiments,
+            memory=self.job.memory,
+        )
+
+    def _search_model(self, state: Search, stop: int) -> int:
+        """Let the back end run a model by itself, for the whole pages before `stop`. Returns the length reached."""
+        runs, page, length = self.runs, self.backend.page, 0
+        # The first rows of the table must take little of the memory.
+        first_span = min(_FIRST_SPAN, max(self.job.memory // (128 * len(self.positions)), 1) * page)
+        while isinstance(runs, ModelRuns) and state.active.size and length + page <= stop:
+            self._report_progress(length)
+            steps = min(max(length, first_span), (stop - length) // page * page)
+            self._grow_table(state, length, steps)
+            self.backend.search(runs.streams, state, self.rule, length, steps)
+            runs.advanced(steps)
+            length += steps
+        return length
+
+    def _grow_table(self, state: Search, length: int, steps: int) -> None:
+        store, page = state.store, self.backend.page
+        held, needed = length // page, -(-(length + steps) // page)
+        if needed > len(store.table):
+            table = self.backend.empty((max(needed, 2 * held), len(self.positions)), np.int32)
+            table[:held] = store.table[:held]
+            state.store = Store(store.pool, table)
+
+    def _report_progress(self, length: int) -> None:
+        """The progress of several experiments is counted in those that have ended."""
+        if len(self.job.experiments) == 1:
+            self.job.progress(length / self.limit)
+
+
+def page_stack(backend: Backend, pages: int) -> Array:
+    """A stack of free pages. The lowest is on top, so that no more memory is touched than is needed."""
+    return backend.xp.arange(pages - 1, -1, -1, dtype=np.int32)
