@@ -72,8 +72,10 @@ class NumpyWaves(LockstepSearch):
 def check_plan(samples_shape: tuple[int, ...], plan: np.ndarray, tallies: Tallies) -> None:
     """Refuse a plan that would take a compiled kernel outside its arrays."""
     (rows, steps, p), (slots, batches, groups, bins) = samples_shape, tallies.counts.shape
-    row, slot, begin, end, seen, width = plan.T
     shapes = tallies.sums.shape == (slots, batches, p) and bins == 2 * tallies.edges.shape[1] + 1 and 0 < groups <= p
-    inside = (plan >= 0).all() and ((row < rows) & (slot < slots) & (end <= steps) & (width > 0)).all()
-    if not (shapes and inside and ((seen + end - begin - 1) // width < batches).all()):
+
+    def fits(row: int, slot: int, begin: int, end: int, seen: int, width: int) -> bool:
+        return row < rows and slot < slots and end <= steps and width > 0 and seen + end - begin <= batches * width
+
+    if not (shapes and all(min(line) >= 0 and fits(*line) for line in plan.tolist())):
         raise ValueError("the plan does not fit the samples and the tallies")
