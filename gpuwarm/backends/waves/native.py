@@ -46,6 +46,7 @@ class NativeWaves(LockstepSearch):
     ) -> tuple[np.ndarray, np.ndarray]:
         cells = np.zeros((len(rows), len(marks) - 1, groups, SCORE_KINDS), np.int32)
         totals = np.zeros((len(rows), samples.shape[1], SCORE_KINDS), np.int32)
-        arrays = map(np.ascontiguousarray, (rows, edges, scores, marks), (np.int32, samples.dtype, np.int8, np.int32))
+        typed = (rows, np.int32), (edges, samples.dtype), (scores, np.int8), (marks, np.int32)
+        arrays = (np.ascontiguousarray(array, dtype) for array, dtype in typed)
         self._engine.score_sums(samples, *arrays, cells, totals)
         return cells, totals
