@@ -19,7 +19,6 @@ from tests.cuda.driver import host_view, plugged_in
 P, EVERY, TILE = 100, 11, kernels.FUSED_TILE_BYTES // 4
 QUEUE = gw.model("mm1")._kernel(np.dtype("f"))
 FUSED = kernels.instance("record", kernels.model_type(QUEUE), "float", P, True)
-ESTIMATES = {"the mean": {}, "the mean and a quantile": {"quantiles": [0.9]}}
 
 _PROBE = """
 template <bool ad>
@@ -167,17 +166,21 @@ def main_job(cuts, memory):
 
 
 class Copies(NamedTuple):
-    bytes_downloaded: float
-    """For each observation that the answer needed."""
+    bytes_downloaded: int
+    observations: int
+    """Those that the answers needed."""
     launches: float
     """For each experiment."""
 
+    @property
+    def each(self):
+        return self.bytes_downloaded / self.observations
+
 
 def copies(call, **options):
-    """What `gw.study` or `gw.estimate` copies back, on M/M/1 at 100 replications."""
+    """What a call such as `gw.study` copies back from the GPU, on M/M/1 at 100 replications."""
     with plugged_in(capacity=4 * 10**9) as machine:
         backends.select("cuda")
         machine.counts.clear()
-        result = call("mm1", replications=P, seed=1, backend="cuda", **options)
-        counts, observations = machine.counts, np.atleast_1d(result.observations)
-        return Copies(counts.bytes_downloaded / (observations.sum() * P), counts.launches / observations.size)
+        lengths = np.atleast_1d(call("mm1", replications=P, seed=1, backend="cuda", **options).observations)
+        return Copies(machine.counts.bytes_downloaded, lengths.sum() * P, machine.counts.launches / lengths.size)

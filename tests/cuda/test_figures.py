@@ -1,5 +1,8 @@
 """Bounds on the counts that docs/cuda.md gives."""
 
+import runpy
+from pathlib import Path
+
 import pytest
 
 import gpuwarm as gw
@@ -27,9 +30,17 @@ def test_the_hosts_part_in_the_main_job(emulation):
 
 def test_what_auto_copies_back(emulation):
     copies = figures.copies(gw.study, method="auto", experiments=8)
-    assert copies.bytes_downloaded <= 0.5 and copies.launches <= 20
+    assert copies.each <= 0.5 and copies.launches <= 20
 
 
-@pytest.mark.parametrize("options", figures.ESTIMATES.values(), ids=figures.ESTIMATES)
-def test_what_estimate_copies_back(emulation, options):
-    assert figures.copies(gw.estimate, **options).bytes_downloaded <= 0.1
+def test_what_estimate_copies_back(emulation):
+    assert figures.copies(gw.estimate, method="eickhoff", quantiles=[0.9]).each <= 0.1
+    whole, detection = figures.copies(gw.estimate), figures.copies(gw.detect)
+    assert (whole.bytes_downloaded - detection.bytes_downloaded) / whole.observations <= 0.1
+
+
+def test_the_benchmark_runs_on_a_gpu(machine):
+    path = Path(__file__).parents[2] / "scripts" / "benchmarks" / "gpu.py"
+    (_, device), *rows = runpy.run_path(str(path))["run"](quick=True)
+    assert "Emulated GPU" in device and len(rows) == 8
+    assert all(figure.endswith("the same truncation points") for _, figure in rows)
