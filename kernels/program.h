@@ -48,9 +48,17 @@ struct Arithmetic {
     static GW_FN Real multiply(Real a, Real b) { GW_PTX("mul.rn.f32 %0, %1, %2;", "f"(a), "f"(b)) return a * b; }
     static GW_FN Real divide(Real a, Real b) { GW_PTX("div.rn.f32 %0, %1, %2;", "f"(a), "f"(b)) return a / b; }
 
+#if defined(__SSE2__) && !defined(__CUDA_ARCH__)  // Its instructions have just this meaning, NaN and -0 included.
+    static GW_FN Real lesser(Real a, Real b) { return GW_NAMESPACE::lesser(a, b); }
+    static GW_FN Real greater(Real a, Real b) { return GW_NAMESPACE::greater(a, b); }
+#else
+    static GW_FN Real lesser(Real a, Real b) { return select(less(a, b), a, b); }
+    static GW_FN Real greater(Real a, Real b) { return select(less(b, a), a, b); }
+#endif
+
     // The sum passes on a NaN in a, as the comparison does one in b, and it turns -0 into 0.
-    static GW_FN Real minimum(Real a, Real b) { return add(smaller(a, b), a != a ? a : zero()); }
-    static GW_FN Real maximum(Real a, Real b) { return add(larger(a, b), a != a ? a : zero()); }
+    static GW_FN Real minimum(Real a, Real b) { return add(lesser(a, b), a != a ? a : zero()); }
+    static GW_FN Real maximum(Real a, Real b) { return add(greater(a, b), a != a ? a : zero()); }
 
     static GW_FN Real less(Real a, Real b) {
         GW_PTX("set.lt.f32.f32 %0, %1, %2;", "f"(a), "f"(b)) return a < b ? one() : zero();
@@ -74,15 +82,6 @@ struct Arithmetic {
     static GW_FN Real observation(Real a) {
         return (absolute(a) >= L::broadcast(F::smallest)) & (absolute(a) <= L::broadcast(F::largest)) ? a : zero();
     }
-
-private:
-#if defined(__CUDA_ARCH__)
-    static GW_FN Real smaller(Real a, Real b) { return select(less(a, b), a, b); }
-    static GW_FN Real larger(Real a, Real b) { return select(less(b, a), a, b); }
-#else
-    static GW_FN Real smaller(Real a, Real b) { return lesser(a, b); }
-    static GW_FN Real larger(Real a, Real b) { return greater(a, b); }
-#endif
 };
 
 #undef GW_PTX

@@ -147,6 +147,8 @@ class Graph:
         if (simpler := _simplified(operation, *nodes)) is not None:
             return simpler
         bounds = _bounds(operation, *(node.bounds for node in nodes))
+        if operation in _WITHOUT_NAN and (self.locate is None or any(map(_is_number, nodes))):
+            operation, nodes = _WITHOUT_NAN[operation], tuple(sorted(nodes, key=_is_number, reverse=True))
         if bounds and bounds[0] == bounds[1] and operation in _COMPARISONS:
             return self.operand(bounds[0])
         return self._computed(operation, nodes, bounds)
@@ -171,8 +173,8 @@ class Graph:
         self.columns = columns
         return [self._computed("scheduled", (), None, column) for column in range(columns)]
 
-    def variable(self, is_boolean: bool = False) -> Node:
-        node = self._node("variable", (), self.scope, (0, 1) if is_boolean else None)
+    def variable(self, bounds: Bounds = None) -> Node:
+        node = self._node("variable", (), self.scope, bounds)
         self.scope.variables.append(node)
         return node
 
@@ -236,7 +238,7 @@ class Graph:
             return first
         inner = self.scope = Scope(outer, outer.depth + 1, iterations=iterations, limit=limit)
         try:
-            active, variables = self.variable(is_boolean=True), [self.variable() for _ in first]
+            active, variables = self.variable((0, 1)), [self.variable() for _ in first]
             following = [active.select(new, old) for new, old in zip(body(*variables), variables, strict=True)]
             following.insert(0, active & condition(*following))
         finally:
@@ -250,7 +252,13 @@ class Graph:
 
 
 _COMPARISONS = ("less", "less_equal", "equal")
-_IDENTITIES = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1}
+_IDENTITIES = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "minimum": math.inf, "maximum": -math.inf}
+_WITHOUT_NAN = {"minimum": "lesser", "maximum": "greater"}
+
+
+def _is_number(node: Node) -> bool:
+    """Whether it is known not to be NaN."""
+    return bool(node.bounds) or node.value in (math.inf, -math.inf)
 
 
 def _simplified(operation: str, *nodes: Node) -> Node | None:
@@ -258,6 +266,8 @@ def _simplified(operation: str, *nodes: Node) -> Node | None:
     first, last = nodes[0], nodes[-1]
     if operation == "select":
         return _simplified_choice(*nodes)
+    if operation in _WITHOUT_NAN and (extreme := _certain_extreme(operation, first, last)):
+        return extreme
     if operation in _IDENTITIES and last.value == _IDENTITIES[operation]:
         return first
     if operation in ("add", "multiply") and first.value == _IDENTITIES[operation]:
@@ -268,6 +278,13 @@ def _simplified(operation: str, *nodes: Node) -> Node | None:
         return first
     if operation == "subtract" and first.value == 1:
         return _negated(last)
+    return None
+
+
+def _certain_extreme(operation: str, a: Node, b: Node) -> Node | None:
+    for low, high in ((a, b), (b, a)):
+        if low.bounds and high.bounds and low.bounds[1] <= high.bounds[0]:
+            return low if operation == "minimum" else high
     return None
 
 

@@ -18,8 +18,8 @@ ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
     "absolute": np.abs,
     "floor": np.floor,
     "root": np.sqrt,
-    "minus_log": minus_log,
     "power_of_two": power_of_two,
+    "minus_log": minus_log,
     "add": np.add,
     "subtract": np.subtract,
     "multiply": np.multiply,
@@ -27,12 +27,18 @@ ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
     # Adding zero turns -0 into 0. Processors disagree on which of the two is the smaller.
     "minimum": lambda a, b: np.minimum(a, b) + 0.0,
     "maximum": lambda a, b: np.maximum(a, b) + 0.0,
+    # These two are faster, and serve where the first operand cannot be NaN.
+    "lesser": lambda a, b: np.where(a < b, a, b),
+    "greater": lambda a, b: np.where(a > b, a, b),
     "less": lambda a, b: (a < b).astype(a.dtype),
     "less_equal": lambda a, b: (a <= b).astype(a.dtype),
     "equal": lambda a, b: (a == b).astype(a.dtype),
     "select": lambda condition, a, b: np.where(condition != 0, a, b),
 }
 """The operations from registers to a register, with their definitions."""
+
+FUSED = ("add", "subtract", "multiply", "lesser", "greater", "less")
+"""The operations whose results may go through a program's last register."""
 
 DRAWS = ("uniform", "exponential", "normal")
 
@@ -74,7 +80,10 @@ class Draw(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """The registers are the constants, the cells of the state, the draws and then the temporaries."""
+    """The registers are the constants, the cells of the state, the draws and then the temporaries.
+
+    What is put in the last register is read once, by the next instruction, so a back end may fuse the two.
+    """
 
     reals: tuple[float, ...]
     """The constants, and then the tables."""

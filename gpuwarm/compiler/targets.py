@@ -2,12 +2,13 @@
 
 import hashlib
 
-from gpuwarm.compiler.program import ARITHMETIC, DRAWS, Instruction, Program
+from gpuwarm.compiler.program import ARITHMETIC, DRAWS, FUSED, Instruction, Program
 from gpuwarm.compiler.variates import BLOCK
 
 _CONTROL = ("lookup", "scheduled", "uniforms", "check", "output", "loop", "repeat", "stop")
 _OPCODES = {name: number for number, name in enumerate((*ARITHMETIC, *_CONTROL, *DRAWS, "two_exponentials"))}
 """As `Opcode` in kernels/native/interpreter.h."""
+_FIRST_FUSED = 32
 _WORDS = 6
 
 _UNROLLED_LENGTH = 200
@@ -25,6 +26,27 @@ def _draws(program: Program) -> list[tuple[str, int, int, int]]:
     return calls
 
 
+def _words(program: Program) -> list[tuple[int, tuple[int, ...], tuple[int, ...]]]:
+    """A step's instructions as (opcode, registers, data), with pairs fused and with the lengths of loops."""
+    rows: list[tuple[int, tuple[int, ...], tuple[int, ...]]] = []
+    code, last, entered = iter(program.code), program.registers - 1, []
+    for name, registers, data in code:
+        opcode = _OPCODES[name]
+        if registers[:1] == (last,):
+            outer, (result, left, right), _ = next(code)
+            is_swapped = right == last and outer not in ("add", "multiply")
+            opcode = _FIRST_FUSED + (FUSED.index(name) * len(FUSED) + FUSED.index(outer)) * 2 + is_swapped
+            registers = result, *registers[1:], left if right == last else right
+        elif name == "loop":
+            entered.append(len(rows))
+        elif name == "repeat":
+            start = entered.pop()
+            data = (len(rows) - start,)
+            rows[start] = *rows[start][:2], rows[start][2] + data
+        rows.append((opcode, registers, data))
+    return rows
+
+
 def bytecode(program: Program) -> tuple[int, ...]:
     """The numbers of constants and of registers, and then the instructions for a block of steps.
 
@@ -32,14 +54,11 @@ def bytecode(program: Program) -> tuple[int, ...]:
     """
     first, draws = program.first_draw, len(program.draws)
     rows = [(_OPCODES[name], first + BLOCK * number, *rest) for name, number, *rest in _draws(program)]
-    lengths = {start: end - start for start, end in program.loop_ends().items()}
-    lengths |= {start + length: length for start, length in lengths.items()}
+    code = _words(program)
     for step in range(BLOCK):
         drawn = range(first + step, first + BLOCK * draws, BLOCK)
         moved = [*range(first), *drawn, *range(first + BLOCK * draws, program.registers + (BLOCK - 1) * draws)]
-        for place, (name, registers, data) in enumerate(program.code):
-            jump = [lengths[place]] if place in lengths else []
-            rows.append((_OPCODES[name], *(moved[register] for register in registers), *data, *jump))
+        rows += [(opcode, *(moved[register] for register in registers), *data) for opcode, registers, data in code]
         rows.append((_OPCODES["stop"],))
     words = (word for row in rows for word in (*row, *(0,) * (_WORDS - len(row))))
     return program.constants, program.registers + (BLOCK - 1) * draws, *words
@@ -53,7 +72,7 @@ def cpp(program: Program) -> tuple[str, str]:
     first, cells, draws = program.first_draw, range(len(program.state)), range(len(program.draws))
     temporaries = [f"r{number}" for number in range(first + len(draws), program.registers)]
     constants = enumerate(program.reals[: program.constants])
-    names = [f"Real({value:.0f})" if value in (0, 1) else f"block.reals[{number}]" for number, value in constants]
+    names = [f"Real({value:.1f})" if value in (0, 1) else f"block.reals[{number}]" for number, value in constants]
     names += [*(f"s{cell}" for cell in cells), *(f"d{number}[i]" for number in draws), *temporaries]
 
     lines = ["using Real = typename L::Real;", "using Op = Arithmetic<L>;"]
@@ -63,7 +82,7 @@ def cpp(program: Program) -> tuple[str, str]:
         call = f"{kind}s(block.index, {substream}" if terms == 1 else f"erlangs(block.index, {substream}, {terms}"
         lines += [f"Real d{number}[4];", f"block.draws.{call}, d{number});"]
     lines += ["GW_UNROLL" if len(program.code) <= _UNROLLED_LENGTH else "GW_KEEP_LOOP", "for (u32 i = 0; i < 4; ++i) {"]
-    lines += ["    const Step<L> step{block, i};", *(f"    Real {name};" for name in temporaries)]
+    lines += ["    const Step<L> step{block, i};", *(f"    [[maybe_unused]] Real {name};" for name in temporaries)]
     depth = 0
     for instruction in program.code:
         depth -= instruction.operation == "repeat"

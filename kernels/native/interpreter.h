@@ -7,16 +7,21 @@
 
 namespace GW_NAMESPACE {
 
-#define GW_UNARY(X) X(copy) X(absolute) X(floor) X(root) X(minus_log) X(power_of_two)
-#define GW_BINARY(X) X(add) X(subtract) X(multiply) X(divide) X(minimum) X(maximum) X(less) X(less_equal) X(equal)
+#define GW_UNARY(X) X(copy) X(absolute) X(floor) X(root) X(power_of_two)
+#define GW_BINARY(X) \
+    X(add) X(subtract) X(multiply) X(divide) X(minimum) X(maximum) X(lesser) X(greater) X(less) X(less_equal) X(equal)
+#define GW_FUSED(X) X(0, add) X(1, subtract) X(2, multiply) X(3, lesser) X(4, greater) X(5, less)
 
 enum class Opcode : u32 {
 #define GW_NAME(name) name,
-    GW_UNARY(GW_NAME) GW_BINARY(GW_NAME) select,
+    GW_UNARY(GW_NAME) minus_log, GW_BINARY(GW_NAME) select,
 #undef GW_NAME
     lookup, scheduled, uniforms, check, output, loop, repeat, stop,
     uniform, exponential, normal, two_exponentials,
+    fused = 32,  // and on: outer(inner(a, b), c), or if swapped outer(c, inner(a, b))
 };
+
+constexpr u32 fused_opcode(u32 inner, u32 outer, bool swapped) { return u32(Opcode::fused) + (inner * 6 + outer) * 2 + swapped; }
 
 struct Instruction {
     Opcode opcode;
@@ -97,8 +102,8 @@ private:
     __attribute__((noinline)) const Instruction* draw_block(const Lanes& lanes, const Instruction* at, u32 block, i64 row) const {
         // Asking for the targets' memory among the arithmetic of a draw lets it arrive unnoticed.
         const i64 p = chunk.replications;
-        for (const Instruction* const first = at; at->opcode >= Opcode::uniform; ++at) {
-            const auto prefetch = [&, is_first = at == first](i64 v) {
+        for (const Instruction* const first = at; at->opcode >= Opcode::uniform && at->opcode < Opcode::fused; ++at) {
+            const auto prefetch = [&, is_first = at == first](i64 v) __attribute__((always_inline)) {
                 GW_UNROLL
                 for (int i = 0; i < 4; ++i)
                     if (is_first) __builtin_prefetch(lanes.targets[v] + (row + i) * p, 1, 2);
@@ -111,7 +116,8 @@ private:
             if (at->opcode == Opcode::two_exponentials) {
                 Real* const eight[] = {r, four[1], four[2], four[3], r + 4 * group, r + 5 * group, r + 6 * group, r + 7 * group};
                 GW_DRAW(eight, exponentials(block, substream, out));
-            } else if (at->opcode == Opcode::exponential) GW_DRAW(four, erlangs(block, substream, terms, out));
+            } else if (at->opcode == Opcode::exponential && terms == 1) GW_DRAW(four, exponentials(block, substream, out));
+            else if (at->opcode == Opcode::exponential) GW_DRAW(four, erlangs(block, substream, terms, out));
             else if (at->opcode == Opcode::normal) GW_DRAW(four, normals(block, substream, out));
             else GW_DRAW(four, uniforms(block, substream, out));
 #undef GW_DRAW
@@ -119,11 +125,14 @@ private:
         return at;
     }
 
-    __attribute__((noinline)) void draw_in_loop(const Lanes& lanes, const u32* word, const Loop& loop, u32 step) const {
+    // A vector with no active lane gets no numbers.
+    __attribute__((noinline)) void draw_in_loop(const Lanes& lanes, const u32* word, const Loop& loop, const Real* active, u32 step) const {
         Real* const to[] = {registers + word[0] * group, registers + word[1] * group, registers + word[2] * group,
                             registers + word[3] * group};
-        draw(lanes, loop.site_key(word[4]), to, [&](const Draws<L>& draws, i64, Real (&out)[4]) __attribute__((always_inline)) {
-            draws.uniforms(step, loop.iteration, out);
+        const u32 iteration = loop.iteration;
+        draw(lanes, loop.site_key(word[4]), to, [&](const Draws<L>& draws, i64 v, Real (&out)[4]) __attribute__((always_inline)) {
+            if (any(active[v] != 0)) draws.uniforms(step, iteration, out);
+            else out[0] = out[1] = out[2] = out[3] = L::broadcast(0.5);
         });
     }
 
@@ -148,34 +157,55 @@ private:
         const Instruction* at = draw_block(lanes, reinterpret_cast<const Instruction*>(streams.integers + 2), step / 4, row);
         const auto in = [&](int i) { return Operand{file + at->word[i] * group, at->word[i] < constants ? 0 : unrolled}; };
         Loop loops[max_depth + 1];
+        const Real* actives[max_depth + 1];
         for (int depth = 0;; ++at) {
             const u32* const word = at->word;
             Real* const to = file + word[0] * group;
-            switch (at->opcode) {
-#define GW_CASE(name, ...)                                                                                        \
-    case Opcode::name:                                                                                            \
-        for_each_vector(vectors, [to](i64 v, auto... x) { to[v] = Op::name(x...); }, __VA_ARGS__); \
+            switch (u32(at->opcode)) {
+#define GW_CASE(opcode, value, ...)                                                                       \
+    case u32(opcode):                                                                                     \
+        for_each_vector(vectors, [to](i64 v, Real a, [[maybe_unused]] Real b = Real{}, [[maybe_unused]] Real c = Real{}) { to[v] = value; }, __VA_ARGS__); \
         break;
-#define GW_ONE(name) GW_CASE(name, in(1))
-#define GW_TWO(name) GW_CASE(name, in(1), in(2))
+#define GW_ONE(name) GW_CASE(Opcode::name, Op::name(a), in(1))
+#define GW_TWO(name) GW_CASE(Opcode::name, Op::name(a, b), in(1), in(2))
+#define GW_PAIR(i, inner, j, outer) GW_CASE(fused_opcode(i, j, false), Op::outer(Op::inner(a, b), c), in(1), in(2), in(3))
+#define GW_PAIRS(i, inner, j, outer) \
+    GW_PAIR(i, inner, j, outer) GW_CASE(fused_opcode(i, j, true), Op::outer(c, Op::inner(a, b)), in(1), in(2), in(3))
+#define GW_INNER(i, inner)                                                                     \
+    GW_PAIR(i, inner, 0, add) GW_PAIRS(i, inner, 1, subtract) GW_PAIR(i, inner, 2, multiply) \
+    GW_PAIRS(i, inner, 3, lesser) GW_PAIRS(i, inner, 4, greater) GW_PAIRS(i, inner, 5, less)
                 GW_UNARY(GW_ONE)
                 GW_BINARY(GW_TWO)
-                GW_CASE(select, in(1), in(2), in(3))
+                GW_FUSED(GW_INNER)
+                GW_CASE(Opcode::select, Op::select(a, b, c), in(1), in(2), in(3))
+#undef GW_INNER
+#undef GW_PAIRS
+#undef GW_PAIR
 #undef GW_TWO
 #undef GW_ONE
 #undef GW_CASE
-                case Opcode::lookup: {
+                case u32(Opcode::minus_log): {
+                    const Operand from = in(1);
+                    for (i64 v = 0; v < vectors; v += unrolled) {
+                        Real values[unrolled] = {from[v], from[v + 1], from[v + 2], from[v + 3]};
+                        minus_log<L>(values);
+                        GW_UNROLL
+                        for (int i = 0; i < unrolled; ++i) to[v + i] = values[i];
+                    }
+                    break;
+                }
+                case u32(Opcode::lookup): {
                     const Operand index = in(1);
                     for (i64 v = 0; v < vectors; ++v) to[v] = Op::lookup(index[v], streams.reals + word[2], word[3]);
                     break;
                 }
-                case Opcode::scheduled: {
+                case u32(Opcode::scheduled): {
                     const Real value = L::broadcast(streams.schedule[(first_step + row) * streams.schedule_columns + word[1]]);
                     for_each_vector(vectors, [&](i64 v) { to[v] = value; });
                     break;
                 }
-                case Opcode::uniforms: draw_in_loop(lanes, word, loops[depth], step); break;
-                case Opcode::check: {
+                case u32(Opcode::uniforms): draw_in_loop(lanes, word, loops[depth], actives[depth], step); break;
+                case u32(Opcode::check): {
                     // The quick test takes in inactive and unused lanes too, so it can only raise a false alarm.
                     const Operand value = in(0), active = in(2);
                     const Real limit = *in(1).values;
@@ -188,7 +218,7 @@ private:
                     if (any(failed)) report(lanes, step, word[3], fails);
                     break;
                 }
-                case Opcode::output: {
+                case u32(Opcode::output): {
                     const Operand value = in(0);
                     const auto fails = [=](i64 v) { return ~(Op::absolute(value[v]) <= Format<T>::largest); };
                     Real* const out = lanes.tile + row * lanes.pitch;
@@ -200,17 +230,17 @@ private:
                     if (any(failed)) report(lanes, step, word[1], fails);
                     break;
                 }
-                case Opcode::loop:
+                case u32(Opcode::loop):
                     loops[depth + 1] = depth ? loops[depth].nested() : Loop{streams.seed, 0};
-                    if (goes_on(lanes, loops[depth + 1], in(0), word, step)) ++depth;
+                    if (goes_on(lanes, loops[depth + 1], in(0), word, step)) actives[++depth] = to;
                     else at += word[3];
                     break;
-                case Opcode::repeat:
+                case u32(Opcode::repeat):
                     at -= word[0];
                     ++loops[depth].iteration;
                     if (!goes_on(lanes, loops[depth], in(0), at->word, step)) at += word[0], --depth;
                     break;
-                case Opcode::stop:
+                case u32(Opcode::stop):
                     if (++row, ++step % 4 == 0) return;
                     break;
                 default: __builtin_unreachable();
@@ -237,5 +267,6 @@ private:
 
 #undef GW_UNARY
 #undef GW_BINARY
+#undef GW_FUSED
 
 }  // namespace GW_NAMESPACE

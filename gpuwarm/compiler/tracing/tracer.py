@@ -7,7 +7,7 @@ import threading
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import zip_longest
+from itertools import compress, count, zip_longest
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -29,8 +29,11 @@ Programs = dict[str | None, Program]
 
 _REPLICATIONS = (211, 223)
 """The numbers of replications that a model is told. They are primes, which its other axes are unlikely to match."""
-_PROPAGATING = {"add", "subtract", "multiply", "divide", "minimum", "maximum", "absolute", "floor", "root"}
+_PROPAGATING = {"add", "subtract", "multiply", "divide", "minimum", "maximum", "lesser", "greater", "absolute", "floor", "root"}
 """The operations that give NaN if an operand is NaN."""
+_MODERATE = 2.0**100
+"""A bound on the state that is tried by induction. Adding a variate to it changes nothing after rounding, so it holds
+for queues and random walks. What is known to be finite needs no checks, and takes the faster minimum and maximum."""
 _LOCK = threading.RLock()
 """Two traces must not replace the same globals at once."""
 
@@ -93,13 +96,24 @@ class _Tracer:
                 self.trace.graph, self.method = start, "init"
                 state = State(tree)
                 first = self._initial_cells(state)
-                self.trace.graph, self.method = self._graph(), "step"
                 try:
-                    outputs = self._step(state, first)
+                    outputs = self._bounded_step(state, first)
                     break
                 except Widened as widened:
                     tree = widened.state
         return _lowered(self.trace.graph, outputs, start, first)
+
+    def _bounded_step(self, state: State, first: list[Node]) -> dict[str | None, tuple[Node, int]]:
+        """Trace a step with all cells taken to be moderate, then without those that were not, and at last with none."""
+        moderate = [_is_moderate(node) and not self.is_trusted for node in first]
+        for attempt in count():
+            self.trace.graph, self.method = self._graph(), "step"
+            outputs = self._step(state, first, moderate)
+            holds = [_is_moderate(variable.operands[0]) for variable in self.trace.graph.root.variables]
+            if all(compress(holds, moderate)):
+                break
+            moderate = [was and still and not attempt for was, still in zip(moderate, holds, strict=True)]
+        return outputs
 
     def _initial_cells(self, state: State) -> list[Node]:
         cells = state.cells(state.tree)
@@ -108,10 +122,13 @@ class _Tracer:
                 exact_integer(cell, np.dtype(int))
         return cells
 
-    def _step(self, state: State, first: list[Node]) -> dict[str | None, tuple[Node, int]]:
+    def _step(self, state: State, first: list[Node], moderate: list[bool]) -> dict[str | None, tuple[Node, int]]:
         """Trace a step into the current graph. Gives each measure's value and fault."""
         graph = self.trace.graph
-        variables = [graph.variable(is_boolean=kind == "b") for kind in state.kinds()]
+        variables = [
+            graph.variable((0, 1) if kind == "b" else (-_MODERATE, _MODERATE) if is_moderate else None)
+            for kind, is_moderate in zip(state.kinds(), moderate, strict=True)
+        ]
         before = [] if self.is_trusted else self.reach.contents()
         returned = self.model.step(state.filled(variables), Generator())
         if not self.is_trusted:
@@ -145,6 +162,10 @@ class _Tracer:
         return Layout.of(array.codes).cells(array.codes)[0], self.trace.graph.fault(
             f"{label} is NaN or infinite; {remedy}"
         )
+
+
+def _is_moderate(node: Node) -> bool:
+    return node.bounds is not None and max(-node.bounds[0], node.bounds[1]) <= _MODERATE
 
 
 class _Located(InputError):
