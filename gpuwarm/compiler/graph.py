@@ -163,7 +163,7 @@ class Graph:
 
         def look_up(index: Node, offset: int = 0) -> Node:
             if index.value is not None:
-                return self.operand(values[offset + int(index.value)])
+                return self.operand(values[offset + int(index.value if 0 <= index.value < values.size - offset else 0)])
             return self._computed("lookup", (self.operand(index),), bounds, first + offset, values.size - offset)
 
         return look_up

@@ -151,7 +151,9 @@ def _last_uses(statements: list[Statement], shared: dict[Node, Node]) -> dict[No
     return last
 
 
-def _allocate(statements: list[Statement], fixed: list[Node], shared: dict[Node, Node], forwarded: set[Node]) -> tuple[dict[Node, int], int]:
+def _allocate(
+    statements: list[Statement], fixed: list[Node], shared: dict[Node, Node], forwarded: set[Node]
+) -> tuple[dict[Node, int], int]:
     """Each node's register, and the number of registers. A result may take the register of its own operand."""
     registers = {node: number for number, node in enumerate(fixed)}
     expiring = defaultdict(list)

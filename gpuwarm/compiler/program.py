@@ -100,6 +100,8 @@ class Program:
     """How many columns the kernel's schedule has."""
     start: "Program | None" = None
     """If the initial state is random, a program whose every step draws it afresh."""
+    has_clock: bool = False
+    """Whether a float in the state only ever grows, so that ever more of what is added to it is rounded off."""
 
     @property
     def first_draw(self) -> int:

@@ -46,7 +46,7 @@ class Model:
         """What tells one version of the user's model from another."""
         return None
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, dtype: Any) -> list[str]:
         return []
 
     def _interval(self) -> float | None:

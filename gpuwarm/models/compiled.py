@@ -99,6 +99,14 @@ class Compiled(Model):
         digests = [(name, program.digest()) for name, program in self._programs(dtype).items()]
         return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
+    def _warnings(self, dtype: Any) -> list[str]:
+        if np.dtype(dtype) == np.float32 and self._program(dtype).has_clock:
+            return [
+                "the state holds a clock or a total, whose increments float32 rounds by 1% after 100,000 steps; "
+                "use --precision 64, or count time from the latest event"
+            ]
+        return []
+
     def _time_scale(self) -> float:
         return 1000  # As for any source whose scale is not known.
 

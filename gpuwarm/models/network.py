@@ -184,7 +184,7 @@ class Network(Model):
         times = customers / speeds + 1 / self._each("service_rates")
         return float(times[is_stable].sum() / self.interval + len(self.arrival_profile))
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self, dtype: Any) -> list[str]:
         is_finite = np.isfinite(self._each("capacities"))
         blocks = (np.array(self.routing) > 0) & is_finite & ~np.eye(len(is_finite), dtype=bool)
         if np.linalg.matrix_power(blocks, len(blocks)).any():

@@ -66,7 +66,7 @@ class ModelSource(Source):
         return None if self.interval is None else deleted * self.interval
 
     def warnings(self) -> list[str]:
-        warnings = self.model._warnings()
+        warnings = self.model._warnings(self.dtype)
         if self.dtype == np.float32 and self.model._level() > 1e6:
             warnings.append("float32 rounds off the noise in values this large; use --precision 64")
         if self.longest < MAX_OBSERVATIONS:

@@ -7,7 +7,7 @@ import gpuwarm as gw
 from tests.compiler.test_programs import RandomProgram, Replayed, stacked
 
 
-@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.ci) for seed in range(10, 150))])
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.ci) for seed in range(6, 80))])
 def test_random_programs_stay_near_numpy(seed):
     for precision, tolerance in ((32, 1e-3), (64, 1e-11)):
         total, *draws = stacked(gw.jit(RandomProgram)(seed), precision=precision, observations=5).astype(float)

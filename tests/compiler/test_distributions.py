@@ -60,7 +60,7 @@ def fit(values, law):
     return stats.chisquare(counts, values.size * np.diff([0, *law.cdf(edges), 1])).pvalue
 
 
-@pytest.mark.parametrize("precision", [32, 64])
+@pytest.mark.parametrize("precision", [32, pytest.param(64, marks=pytest.mark.ci)])
 @pytest.mark.parametrize(("method", "parameters", "law"), CASES, ids=[f"{case[0]}{case[1]}" for case in CASES])
 def test_fit_against_scipy(method, parameters, law, precision):
     for where in ("constant", "state", "loop"):

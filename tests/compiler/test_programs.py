@@ -5,7 +5,16 @@ import pytest
 
 import gpuwarm as gw
 
-_UNARY = (np.abs, np.negative, np.sin, np.cos, np.tanh, np.square, lambda x: np.exp(-abs(x)), lambda x: np.log(1 + x * x))
+_UNARY = (
+    np.abs,
+    np.negative,
+    np.sin,
+    np.cos,
+    np.tanh,
+    np.square,
+    lambda x: np.exp(-abs(x)),
+    lambda x: np.log(1 + x * x),
+)
 _BINARY = (np.add, np.subtract, np.multiply, np.minimum, np.maximum, np.hypot, lambda a, b: a / (1 + b * b))
 _TABLE = np.array([0.5, -1.25, 2, 0.125])
 _MIXING = np.array([[0.5, 0.25, 0], [-0.25, 0.5, 0.125], [0, 1, -0.5]])
@@ -45,7 +54,7 @@ class RandomProgram:
             *[lambda: pick(_BINARY)(pick(), pick(_BINARY)(pick(), pick()))] * 2,
             lambda: pick(_UNARY)(pick()),
             lambda: np.where(u < picker.random(), pick(), pick()),
-            lambda: (u < 0.5) * pick() + (0.25 < u * 0.5),
+            lambda: (u < 0.5) * pick() + (u * 0.5 > 0.25),
             lambda: _TABLE[k] * pick(),
             lambda: np.sort(np.stack([pick(), pick(), pick()], axis=1), axis=1)[:, picker.integers(3)],
             lambda: np.cumsum(a @ _MIXING, axis=1)[:, picker.integers(3)],
@@ -93,7 +102,9 @@ class EveryDraw:
         return rng.gamma(0.7, 9, replications)
 
     def step(self, x, rng):
-        counts = rng.poisson(x) + rng.binomial(np.ceil(9 * x).astype(int), 0.3) + rng.choice([1, 5], len(x), p=[0.2, 0.8])
+        counts = (
+            rng.poisson(x) + rng.binomial(np.ceil(9 * x).astype(int), 0.3) + rng.choice([1, 5], len(x), p=[0.2, 0.8])
+        )
         total = gw.while_loop(lambda t: t < 3, lambda t: t + rng.gamma(0.5 + x / 9), rng.triangular(0, 1, 2 + x))
         return rng.uniform(0, 25, len(x)), total + counts + rng.weibull(1 + x) + rng.lognormal(0, 1 / (1 + x))
 

@@ -70,13 +70,14 @@ class Layout:
         for axis, length in enumerate(shape):
             if length == count and all(_runs_along(each, axis) for each in codes):
                 return cls(shape, axis)
-        if any((each % _STRIDE != _SHARED).any() for each in codes):
+        shared = [each for each in codes if (each % _STRIDE == _SHARED).all()]
+        if count in shape and not all(_runs_along(each, shape.index(count)) for each in shared):
+            raise TraceError("this array gives each replication another constant; draw such differences from rng")
+        if len(shared) < len(codes):
             raise TraceError(
                 "this combines or picks out replications, which must stay independent; work along axis=1, "
                 "and use np.where in place of .any() or a count of replications"
             )
-        if count in shape:
-            raise TraceError("this array gives each replication another constant; draw such differences from rng")
         return cls(shape, None)
 
     @property
@@ -225,7 +226,7 @@ class Traced(StandIn):
         return call(function, *arguments, **keywords)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        problem = "this needs an array's values, as SciPy and other libraries do, and a traced model has none yet"
+        problem = "this needs an array's values, as SciPy or np.float64(x) does, and a traced model has none yet"
         return self._known(f"{problem}; use the NumPy operations in docs/jit.md, or remove @jit").astype(dtype)
 
     def __bool__(self) -> bool:

@@ -9,7 +9,16 @@ import numpy as np
 from gpuwarm.compiler import elementary
 from gpuwarm.compiler.graph import Node, TraceError
 from gpuwarm.compiler.tracing import indexing
-from gpuwarm.compiler.tracing.arrays import HANDLERS, Table, Traced, cellwise, elementwise, holds_traced, traced
+from gpuwarm.compiler.tracing.arrays import (
+    HANDLERS,
+    Table,
+    Traced,
+    cellwise,
+    current,
+    elementwise,
+    holds_traced,
+    traced,
+)
 from gpuwarm.compiler.tracing.ufuncs import cast, dispatch, matmul, slices, specimen, where, with_axes
 
 
@@ -166,10 +175,38 @@ def _norm(x: Any, *, axis: Any = None, keepdims: bool = False) -> Any:
 
 
 @_handles(np.diff)
-def _diff(a: Any, *, axis: int = -1) -> Traced:
+def _diff(a: Any, n: int = 1, axis: int = -1) -> Traced:
     parts = slices(a, axis)
-    subtract = np.not_equal if parts[0].dtype.kind == "b" else np.subtract
-    return _join(np.stack, list(map(subtract, parts[1:], parts)), axis)
+    for _ in range(n):
+        parts = list(map(np.not_equal if parts[0].dtype.kind == "b" else np.subtract, parts[1:], parts))
+    return _join(np.stack, parts, axis)
+
+
+@_handles(np.ptp)
+def _range(a: Any, axis: Any = None, keepdims: bool = False) -> Any:
+    return traced(a).max(axis, keepdims=keepdims) - traced(a).min(axis, keepdims=keepdims)
+
+
+@_handles(np.median)
+def _median(a: Any, axis: int | None = None) -> Any:
+    ordered = slices(_sort(_join(np.stack, slices(a, axis)), 0), 0)
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+@_handles(np.isclose)
+def _is_close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
+    return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b)
+
+
+@_handles(np.isin)
+def _is_in(element: Any, test_elements: Any) -> Any:
+    return (traced(element)[..., None] == traced(test_elements).flatten()).any(-1)
+
+
+@_handles(np.nan_to_num)
+def _without_nan(x: Any, *, nan: float = 0.0) -> Any:
+    largest = current().graph.largest
+    return where(np.isnan(x), nan, _clip(x, -largest, largest)) if x.dtype.kind == "f" else x.copy()
 
 
 @_handles(np.dot)

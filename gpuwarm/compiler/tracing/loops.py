@@ -61,4 +61,4 @@ def _run(condition: Callable[[Any], Any], body: Callable[[Any], Any], state: Any
         if iterations == limit:
             raise InputError(f"in replication {int(active.argmax()) + 1:,}, {message}")
         state, iterations = mapped(kept, state, body(mapped(copy.copy, state))), iterations + 1
-    return state
+    return mapped(lambda leaf: leaf if np.ndim(leaf) else kept(leaf, leaf), state)

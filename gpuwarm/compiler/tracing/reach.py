@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuwarm.compiler.graph import TraceError
-from gpuwarm.compiler.tracing.arrays import CURRENT, HANDLERS, Table, Traced, holds_traced, stand_in
+from gpuwarm.compiler.tracing.arrays import CURRENT, HANDLERS, Table, Traced, holds_traced, stand_in, traced
 
 _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
@@ -35,7 +35,23 @@ class _Numpy:
     """NumPy as the model sees it."""
 
     def __getattr__(self, name: str) -> Any:
-        return _replacement(getattr(np, name))
+        value = getattr(np, name)
+        return _Ufunc(value) if isinstance(value, np.ufunc) else _replacement(value)
+
+
+class _Ufunc:
+    """It takes a list of traced arrays as one array, as in `np.minimum.reduce([a, b, c])`."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        stacked = (traced(x) if isinstance(x, list | tuple) and holds_traced(x) else x for x in arguments)
+        return self._function(*stacked, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self._function, name)
+        return _Ufunc(value) if name in ("reduce", "accumulate") else value
 
 
 class _Random:

@@ -7,6 +7,7 @@ import threading
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import compress, count, zip_longest
 from types import FrameType, ModuleType
 from typing import Any
@@ -29,7 +30,19 @@ Programs = dict[str | None, Program]
 
 _REPLICATIONS = (211, 223)
 """The numbers of replications that a model is told. They are primes, which its other axes are unlikely to match."""
-_PROPAGATING = {"add", "subtract", "multiply", "divide", "minimum", "maximum", "lesser", "greater", "absolute", "floor", "root"}
+_PROPAGATING = {
+    "add",
+    "subtract",
+    "multiply",
+    "divide",
+    "minimum",
+    "maximum",
+    "lesser",
+    "greater",
+    "absolute",
+    "floor",
+    "root",
+}
 """The operations that give NaN if an operand is NaN."""
 _MODERATE = 2.0**100
 """A bound on the state that is tried by induction. Adding a variate to it changes nothing after rounding, so it holds
@@ -101,7 +114,10 @@ class _Tracer:
                     break
                 except Widened as widened:
                     tree = widened.state
-        return _lowered(self.trace.graph, outputs, start, first)
+        cells = zip(self.trace.graph.root.variables, state.kinds(), strict=True)
+        has_clock = any(kind == "f" and _only_grows(variable) for variable, kind in cells)
+        programs = _lowered(self.trace.graph, outputs, start, first)
+        return {name: replace(program, has_clock=has_clock) for name, program in programs.items()}
 
     def _bounded_step(self, state: State, first: list[Node]) -> dict[str | None, tuple[Node, int]]:
         """Trace a step with all cells taken to be moderate, then without those that were not, and at last with none."""
@@ -166,6 +182,14 @@ class _Tracer:
 
 def _is_moderate(node: Node) -> bool:
     return node.bounds is not None and max(-node.bounds[0], node.bounds[1]) <= _MODERATE
+
+
+def _only_grows(variable: Node) -> bool:
+    """Whether its next value is itself plus something that is never negative."""
+    following = variable.operands[0]
+    if following.operation != "add" or variable not in following.operands:
+        return False
+    return any(node.bounds and node.bounds[0] >= 0 for node in following.operands)
 
 
 class _Located(InputError):
