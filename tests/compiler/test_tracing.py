@@ -76,7 +76,7 @@ def logs(self, x, rng):
 
 
 def draws_globally(self, x, rng):
-    return x, x + np.random.rand()  # here: draw every random number from rng
+    return x, x + np.random.rand()  # noqa: NPY002  # here: draw every random number from rng
 
 
 def draws_from_python(self, x, rng):  # here: not from rng
