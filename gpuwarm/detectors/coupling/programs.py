@@ -46,11 +46,15 @@ def _bits(registers: tuple[int, ...]) -> int:
 def single_step(kernel: Kernel) -> Kernel:
     """Back ends advance by whole blocks. This kernel keeps the first step of a block, and undoes the others."""
     program = kernel.program
-    is_first = program.registers
+    # The last register is for fused operations. It moves up, and leaves room for a flag and a copy of the state.
+    is_first, last = program.registers - 1, program.registers + len(program.state)
     saved = {program.constants + cell: is_first + 1 + cell for cell in range(len(program.state))}
     code = (
         *(Instruction("copy", (copy, cell)) for cell, copy in saved.items()),
-        *program.code,
+        *(
+            each._replace(registers=tuple(last if r == is_first else r for r in each.registers))
+            for each in program.code
+        ),
         Instruction("scheduled", (is_first,), (program.columns,)),
         *(Instruction("select", (cell, is_first, cell, copy)) for cell, copy in saved.items()),
     )
@@ -59,5 +63,5 @@ def single_step(kernel: Kernel) -> Kernel:
         own = [kernel.schedule(times)] if kernel.schedule and program.columns else []
         return np.column_stack([*own, times % BLOCK == 1]).astype(np.float64)
 
-    undoing = replace(program, code=code, registers=is_first + 1 + len(saved), columns=program.columns + 1)
+    undoing = replace(program, code=code, registers=last + 1, columns=program.columns + 1)
     return Kernel.of(undoing, schedule=schedule)
