@@ -62,21 +62,19 @@ GW_FN void add_samples(const Addend<T>* rows, i64 count, double* totals, i64 fir
     add[ceil_div(last - first, lanes) - 1](rows, count, totals, first, last);
 }
 
-// Adds some stored samples of an experiment to its totals, over the ranks `first` to `last`.
-template <class T>
-void accumulate(const Chunk& chunk, const native::Store<T>& history, const native::Sums& sums, i64 experiment, i64 step,
-                i64 steps, i64 first, i64 last) {
+// Adds the samples from `step` on, at at(0), at(1), ..., to an experiment's totals, over the ranks `first` to `last`.
+template <class T, class At>
+void accumulate(const Chunk& chunk, const native::Sums sums, i64 experiment, i64 step, i64 steps, i64 first, i64 last, const At& at) {
     constexpr i64 most = 16;
     const i64 p = chunk.replications, slot = chunk.active[experiment], every = sums.every;
     const i64 window = u32(chunk.start + step) / u32(every);
     i64 mark = experiment * sums.candidates + window - u32(chunk.start) / u32(every), boundary = (window + 1) * every;
-    for (i64 index = chunk.start + step, end = index + steps; index < end;) {
+    for (i64 done = 0, index = chunk.start + step; done < steps; done += most) {
         Addend<T> rows[most];
-        const i64 count = lesser(end - index, most);
+        const i64 count = lesser(steps - done, most);
         for (i64 row = 0; row < count; ++row) {
-            const T* const sample = sample_at(history, slot, index++, p);
-            const bool marked = index == boundary;
-            rows[row] = {sample, marked ? sums.marks + mark * p : nullptr};
+            const bool marked = ++index == boundary;
+            rows[row] = {at(done + row), marked ? sums.marks + mark * p : nullptr};
             mark += marked, boundary += marked * every;
         }
         add_samples(rows, count, sums.totals + slot * p, first, last, std::make_integer_sequence<int, 13>());
@@ -98,8 +96,9 @@ void record_in_stages(Team& team, const Chunk& chunk, const native::Store<T>& hi
             [&](i64 row) { return sample_at(history, chunk.active[row / steps], chunk.start + step + row % steps, p); });
         if (!sums.every) continue;
         for_each_task(team, chunk.count * parts, 0.2 * chunk.count * steps * p, [&](i64 task, int) {
-            const i64 first = task % parts * ranks;
-            accumulate(chunk, history, sums, task / parts, step, steps, first, lesser(first + ranks, p));
+            const i64 experiment = task / parts, first = task % parts * ranks;
+            accumulate<T>(chunk, sums, experiment, step, steps, first, lesser(first + ranks, p),
+                          [&](i64 row) { return sample_at(history, chunk.active[experiment], chunk.start + step + row, p); });
         });
     }
 }
@@ -136,9 +135,11 @@ void record_model(Team& team, const native::Streams<T>& streams, const Chunk& ch
             strip.aim([&](i64 experiment) { return stored(experiment, step); });
             strip.advance(step, steps);
             strip.for_each_experiment([&](i64 experiment, i64, i64 lane, i64) {
-                sort_rows<T>(0, steps, p, memory, [&](i64 row) { return strip.row(row) + lane; },
-                             [&](i64 row) { return stored(experiment, step + row); });
-                if (sums.every) accumulate(chunk, history, sums, experiment, step, steps, 0, p);
+                T* samples[Strip<T>::tile_steps];
+                samples_from(history, chunk.active[experiment], chunk.start + step, steps, p, samples);
+                const auto at = [&](i64 row) { return samples[row]; };
+                sort_rows<T>(0, steps, p, memory, [&](i64 row) { return strip.row(row) + lane; }, at);
+                if (sums.every) accumulate<T>(chunk, sums, experiment, step, steps, 0, p, at);
             });
         }
         strip.keep_state();

@@ -32,6 +32,14 @@ GW_FN T* sample_at(const native::Store<T>& store, i64 slot, i64 index, i64 p) {
     return store.pool + ((page << store.page_shift) + (index & ((1 << store.page_shift) - 1))) * p;
 }
 
+// The same for so many samples in a row, with one look at the table for each page.
+template <class T>
+GW_FN void samples_from(const native::Store<T>& store, i64 slot, i64 index, i64 count, i64 p, T** samples) {
+    const i64 within_page = (1 << store.page_shift) - 1;
+    T* sample = nullptr;
+    for (i64 i = 0; i < count; ++i) samples[i] = sample = i && (index + i) & within_page ? sample + p : sample_at(store, slot, index + i, p);
+}
+
 // Starts loading the first lines of a sample. The hardware follows on by itself in a longer one.
 template <class T>
 GW_FN void prefetch(const T* sample, i64 p) {
