@@ -1,6 +1,6 @@
-"""How `auto` fares on processes whose truth is known. Prints the Markdown tables of docs/auto.md.
+"""How `auto` fares on kinds of transient that were known when it was designed. Prints docs/accuracy.md's tables.
 
-The processes of the second table are not built in. Those of the third played no part in choosing the constants.
+`auto_accuracy.py` measures it on processes that were not.
 """
 
 import argparse
@@ -92,8 +92,6 @@ OTHERS: Table = {
     "Period 2, amplitude 0.15": (noise(0.3 * (T % 2)), None),
     "Drift of 0.3 over the run": (noise(0.3 * T / LENGTH), None),
     "Random walk": (lambda rng, shape: autoregressive(rng, shape, 1), None),
-}
-HELD_OUT: Table = {
     "Stationary lognormal AR(1), 0.95": (lambda rng, s: np.exp(autoregressive(rng, s, 0.95, burn=200)), (0, 5)),
     "Stationary AR(2) with a resonance": (lambda rng, s: autoregressive(rng, s, 1.8, -0.95, burn=300), (0, 5)),
     "Infinite-server queue from empty": (infinite_servers, (100, 400)),
@@ -130,6 +128,8 @@ def on_data(table: Table, trials: int, seed: int) -> None:
         wanted, coarse = "none" if right is None else f"{right[0]} to {right[1]}", right
         if name.startswith("`linear"):
             wanted, coarse = f"{wanted}; with 10, 60 to 150", (60, 150)
+        elif name.startswith("Stationary"):  # With few replications, correlated output always gets a margin.
+            wanted, coarse = f"{wanted}; with 10, up to {LENGTH // 8}", (0, LENGTH // 8)
         cells = cell(process, right, 100, trials, seed), cell(process, coarse, 10, trials, seed)
         print(f"| {name} | {wanted} |", " | ".join(cells), "|", flush=True)
 
@@ -145,19 +145,16 @@ def on_models(trials: int, seed: int) -> None:
 
 
 def main() -> None:
-    tables = {"built-in": BUILT_IN, "others": OTHERS, "held-out": HELD_OUT}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--table", choices=[*tables, "models"], help="default: all of them")
-    parser.add_argument("--trials", type=int, help="default: 500 for the first table, 100 for the others")
+    parser.add_argument("--table", choices=["data", "models"], help="default: both")
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
-    for name in [arguments.table] if arguments.table else [*tables, "models"]:
-        trials = arguments.trials or (500 if name == "built-in" else 100)
-        if name in tables:
-            on_data(tables[name], trials, arguments.seed)
-        else:
-            on_models(trials, arguments.seed)
+    if arguments.table != "models":
+        on_data(BUILT_IN | OTHERS, arguments.trials, arguments.seed)
         print()
+    if arguments.table != "data":
+        on_models(arguments.trials, arguments.seed)
 
 
 if __name__ == "__main__":

@@ -151,33 +151,33 @@ def overloaded_switch(runs: int, rng: Generator) -> np.ndarray:
     return _waits(rng.poisson(4.12, (runs, 3000)), np.full((runs, 3000), 4))
 
 
-def emergency(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
-    """The hourly census of an emergency department over 60 days. The period is 24."""
-    hours = np.arange(24 * 60)
-    rates = (6 + 4 * np.cos(2 * np.pi * (hours - 14) / 24)) * (1 + growth * hours / hours.size)
-    present, census = np.zeros(runs, int), np.empty((hours.size, runs))
-    for hour, rate in enumerate(rates):
-        present = census[hour] = rng.binomial(present, 0.9) + rng.poisson(rate, runs)
-    return census.T.copy()
-
-
-def waiting_list(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
-    """The daily length of a list that is added to on weekdays only, over two years. The period is 7."""
-    days = np.arange(7 * 104)
-    rates = np.array([16, 12, 11, 10, 8, 0, 0])[days % 7] * (1 + growth * days / days.size)
-    listed, lengths = np.zeros(runs, int), np.empty((days.size, runs))
-    for day, rate in enumerate(rates):
-        listed = lengths[day] = rng.binomial(listed, 0.92) + rng.poisson(rate, runs)
-    return lengths.T.copy()
-
-
-def web_sessions(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
-    """Open sessions every two hours over 20 weeks, with busy evenings and weekends. The period is 84."""
-    slots = np.arange(84 * 20)
-    rates = (8 + 6 * (slots % 12 >= 9)) * np.where(slots % 84 >= 60, 1.4, 1) * (1 + growth * slots / slots.size)
-    active, counts = np.zeros(runs, int), np.empty((slots.size, runs))
+def help_desk(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
+    """Open tickets every three hours over 24 weeks. They are only closed by day on weekdays. The period is 56."""
+    slots = np.arange(56 * 24)
+    staffed = (slots % 8 >= 3) & (slots % 8 < 6) & (slots % 56 < 40)
+    rates = np.where(staffed, 14, 4) * (1 + growth * slots / slots.size)
+    waiting, counts = np.zeros(runs, int), np.empty((slots.size, runs))
     for slot, rate in enumerate(rates):
-        active = counts[slot] = rng.binomial(active, 0.8) + rng.poisson(rate, runs)
+        waiting = counts[slot] = rng.binomial(waiting, 0.7 if staffed[slot] else 1) + rng.poisson(rate, runs)
+    return counts.T.copy()
+
+
+def lake(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
+    """The monthly volume of a new lake with a wet season, over 80 years. The period is 12."""
+    months = np.arange(12 * 80)
+    inflows = np.exp(np.cos(2 * np.pi * months / 12)) * (1 + growth * months / months.size)
+    return lfilter([1], [1, -0.88], inflows * rng.gamma(3, 1 / 3, (runs, months.size)))
+
+
+def car_park(runs: int, rng: Generator, growth: float = 0) -> np.ndarray:
+    """Parked cars every half hour over 40 days, with two rush hours and some long stays. The period is 48."""
+    slots = np.arange(48 * 40)
+    rushes = sum(np.exp(-((slots % 48 - peak) ** 2) / 8) for peak in (17, 35))
+    rates = (1 + 12 * rushes) * (1 + growth * slots / slots.size)
+    parked, counts = np.zeros((runs, 2), int), np.empty((slots.size, runs))
+    for slot, rate in enumerate(rates):
+        parked = rng.binomial(parked, (0.8, 0.975)) + rng.poisson(rate * np.array([0.8, 0.2]), (runs, 2))
+        counts[slot] = parked.sum(axis=1)
     return counts.T.copy()
 
 
@@ -197,4 +197,4 @@ SETTLING: list[Process] = [
 ]
 UNFINISHED: list[Process] = [slow_filling, slow_learning]
 OVERLOADED: list[Process] = [overloaded_server, overloaded_switch]
-PERIODIC: dict[Callable[..., np.ndarray], int] = {emergency: 24, waiting_list: 7, web_sessions: 84}
+PERIODIC: dict[Callable[..., np.ndarray], int] = {help_desk: 56, lake: 12, car_park: 48}

@@ -112,7 +112,8 @@ def round_period(period: float, error: float, step: float = 1.0) -> float:
     coarse = [unit for unit in (*_CALENDAR_UNITS, *decimals) if unit > max(10 * error, step)]
     for unit in (*coarse, *([step] if step else []), *decimals[decimals < 20 * error]):
         rounded = round(period / unit) * unit
-        if rounded and abs(rounded - period) <= error:
+        # A trend biases a precise period by more than its error, and whole steps are far likelier than a near miss.
+        if rounded and abs(rounded - period) <= max(error, min(10 * error, step / 20) if unit == step else 0):
             return float(f"{rounded:.12g}")
     return period
 

@@ -63,6 +63,11 @@ def test_growth_under_a_cycle_gets_no_cut(replications, options):
     assert detect(noise(replications) + DAY + HOURS / HOURS.size, period=24, **options).truncation_point is None
 
 
+@pytest.mark.parametrize("period", [24.002, 23.999, "auto"])
+def test_a_period_that_is_slightly_off_hides_no_growth(period):
+    assert detect(noise(20) + DAY + DECAY + HOURS / HOURS.size, period=period).truncation_point is None
+
+
 def test_counts_whose_ties_differ_by_phase():
     counts = np.random.default_rng(1).poisson(np.exp(DAY - 1), (10, HOURS.size))
     assert detect(counts, period="auto").truncation_point in (0, 24)
@@ -150,7 +155,7 @@ def test_a_resonance_in_phases_of_their_own_is_no_cycle():
 
 @pytest.mark.parametrize(
     ("period", "error", "step", "expected"),
-    [(1441.2, 3, 0, 1440), (167.8, 0.4, 1, 168), (37.31, 0.02, 1, 37.3), (4983.7, 400, 0, 5000)],
+    [(1441.2, 3, 0, 1440), (167.8, 0.4, 1, 168), (37.31, 0.02, 1, 37.3), (7.002, 0.0007, 1, 7), (4983.7, 400, 0, 5000)],
 )
 def test_periods_are_rounded_within_their_error(period, error, step, expected):
     assert round_period(period, error, step) == expected

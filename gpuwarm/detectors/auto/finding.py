@@ -43,8 +43,8 @@ class Finding:
         return self.status == FOUND
 
 
-def too_short(seen: str, needed: float) -> Finding:
-    return Finding(TOO_SHORT, seen, needed=needed)
+def too_short(seen: str, needed: float, cut: int = -1) -> Finding:
+    return Finding(TOO_SHORT, seen, cut, needed)
 
 
 def unsteady(seen: str, n: int) -> Finding:

@@ -28,13 +28,13 @@ def change(evidence: Evidence) -> Finding | None:
     score = 0 if late[0] > 1 else int(late.argmax())
     name = SCORES[score]
     if late.max() <= 1 + 2 / evidence.scores.groups:  # With few replications the errors are themselves uncertain.
-        finding = too_short(f"the {name} may still be changing in the later half of the run", 2 * n)
-        finding.cut = evidence.transient.end
-        return finding
+        return too_short(
+            f"the {name} may still be changing in the later half of the run", 2 * n, evidence.transient.end
+        )
     place, dying = step(evidence.marks, evidence.scores.totals[:, score], n // 4), _is_dying(evidence, score)
     if place:
         seen = f"the {name} takes a step near observation {about(place):,}, in the later half of the run"
-        return too_short(seen, 3 * place) if dying else unsteady(seen, n)
+        return too_short(seen, 3 * place, place) if dying else unsteady(seen, n)
     if dying:
         return too_short(f"the {name} is settling, but not within the run's first half", 3 * n)
     return unsteady(f"the {name} is still changing in the later half of the run", n)

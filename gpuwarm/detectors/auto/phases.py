@@ -7,6 +7,9 @@ import numpy as np
 
 _MIN_REFERENCE, _MIN_DEPTH = 32, 4
 """Where phases do not repeat exactly, a bin of them takes so many reference values, and so many from each run."""
+_MAX_ABSORBED = 0.3
+"""Bins are widened until they take out no more of a trend. With a period of nearly a whole number of observations,
+neighbouring phases are neighbouring cycles, and narrow bins would take out all of it."""
 
 
 def phase_ranks(values: np.ndarray, phases: np.ndarray) -> tuple[np.ndarray, float]:
@@ -38,6 +41,17 @@ def _phase_bins(phases: np.ndarray, replications: int) -> tuple[np.ndarray, int]
     if phases.ndim == 1 and counts.min() >= 2:
         return distinct[1:].searchsorted(phases, side="right"), int(counts.min())
     depth = max(_MIN_REFERENCE // replications, _MIN_DEPTH)
-    size = depth * (replications if phases.ndim > 1 else 1)
-    edges = np.unique(later[: max(later.size - size, 0) + 1 : size])[1:]
-    return edges.searchsorted(phases, side="right"), depth
+    while True:
+        size = depth * (replications if phases.ndim > 1 else 1)
+        starts = np.arange(size, later.size - size + 1, size)
+        bins = np.unique((later[starts - 1] + later[starts]) / 2).searchsorted(phases, side="right")
+        if not starts.size or _share_of_trend(bins[..., bins.shape[-1] // 2 :]) <= _MAX_ABSORBED:
+            return bins, depth
+        depth += depth // 2
+
+
+def _share_of_trend(bins: np.ndarray) -> float:
+    """How much of a straight line's variance would vanish if each value were compared within its bin."""
+    line = np.broadcast_to(np.linspace(-1, 1, bins.shape[-1]), bins.shape).ravel()
+    sums, counts = np.bincount(bins.ravel(), line), np.bincount(bins.ravel())
+    return float((sums**2 / np.maximum(counts, 1)).sum() / (line @ line))

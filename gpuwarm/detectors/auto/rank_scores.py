@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuwarm.detectors.auto.replay import Replay
 
-SCORES = ("level", "spread", "skew", "tails")
+SCORES = ("level", "spread", "skew", "tail weight")
 """What the first four Legendre polynomials of a value's rank respond to."""
 UNIT = 127
 """The scores run from -UNIT to UNIT."""

@@ -139,7 +139,7 @@ def _confirm(values: np.ndarray, proposed: int, measures: int) -> Finding:
         cut = min(end + math.ceil(margin.FALLS * stride * plain.fall), n // 2)
         summary = f"a large transient ends by observation {end:,} of this single run"
         return Finding(FOUND, summary, cut, warnings=[plain.warning])
-    refusal.cut = max(rest.cut, proposed)
+    refusal.cut = max(refusal.cut, rest.cut, proposed)
     return refusal
 
 
@@ -149,9 +149,8 @@ def _doubt(rest: _Rest, tail: Decay, measures: int) -> Finding | None:
     after = f" after observation {rest.cut:,}" if rest.cut else ""
     if rest.explained[score] > _TREND:
         if place := step(grid(n).marks, rest.sums(score), rest.cut):
-            return too_short(
-                f"the {SCORES[score]} of this single run takes a step near observation {about(place):,}", 3 * place
-            )
+            seen = f"the {SCORES[score]} of this single run takes a step near observation {about(place):,}"
+            return too_short(seen, 3 * place, place)
         return unsteady(f"the {SCORES[score]} of this single run has a trend{after}", n)
     if not rest.mixes():
         return too_short(f"this single run wanders too slowly{after} to tell it from a drift", 4 * n)
