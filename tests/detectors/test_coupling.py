@@ -263,7 +263,7 @@ def test_every_back_end_and_memory_limit_gives_the_same_curve(backend, model, pr
 def test_an_unstable_model_gets_no_cut(model):
     result = study(model, 0.001, 5, max_observations=8000)
     assert result.found == 0 and result.no_steady_state >= 4
-    assert "had not met" in result.warnings[0]
+    assert "had not met" in result.warnings[0] and len(result.warnings) <= 2
 
 
 @pytest.mark.parametrize("period", [2, 3, 4, 5, 16, 31])

@@ -137,7 +137,7 @@ class _Experiment:
             pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
             crossings, upper = self._follow(pairs, bound)
             if pairs.apart:
-                return self._refuse(_unmet(pairs), self._longer_or_tolerance)
+                return self._refuse(self._unmet(pairs), self._longer_or_tolerance)
             cut = int(np.flatnonzero(upper > self.threshold).max(initial=-1)) + 1
             net, straddling = np.maximum(crossings[:, cut - 1], bound.floor) / (bound.pairs * self.tolerance)
             noisy = attempt == 0 and cut > 0 and bound.pairs < most_pairs and straddling - net > _NOISY_CANCELLING
@@ -167,7 +167,7 @@ class _Experiment:
             return lag
         if pilot.shows_clock():
             raise _depends_on_time(f"the state of {source.model} holds a clock")
-        unmet = _unmet(pilot.pairs)
+        unmet = self._unmet(pilot.pairs)
         is_built_in = not isinstance(source.model, Compiled)  # Otherwise the time scale is only a guess.
         if is_built_in and _LAG_OVER_TIME_SCALE * source.time_scale > self.longest_lag:
             self._refuse(f"{unmet}, which is short for a model this slow to settle", self._longer)
@@ -212,6 +212,11 @@ class _Experiment:
             self.verdicts.curve = Curve(steps, estimate, "distance from the steady state", self.threshold, band)
         return self.verdicts
 
+    def _unmet(self, pairs: Pairs) -> str:
+        """The counts go in the details, so that a study's experiments share one warning."""
+        self.verdicts.details |= {"pairs": pairs.count, "pairs_apart": pairs.apart}
+        return f"some pairs of copies had not met after {pairs.position:,} steps"
+
     def _refuse(self, reason: str, remedy: str, status: int = TOO_SHORT) -> Verdicts:
         self.verdicts.status[0] = status
         self.verdicts.details["summary"] = reason
@@ -225,7 +230,3 @@ class _Experiment:
     @property
     def _longer_or_tolerance(self) -> str:
         return f"{self._longer}, or use --method tolerance, which needs no meeting"
-
-
-def _unmet(pairs: Pairs) -> str:
-    return f"{pairs.apart:,} of {pairs.count:,} pairs of copies had not met after {pairs.position:,} steps"
