@@ -45,9 +45,10 @@ GW_FN double plus(double total, double value) { return total + value; }
 // A task is one slot of `size` replications, and a block takes as many as it has threads for. It works through a tile
 // of steps at a time, in shared memory: a thread simulates each replication, then a thread sorts each sample, and then
 // a thread stores and sums each order statistic. `start`, `steps` and the page are multiples of the tile. The sums are
-// as in `accumulate`. A sample of over 400 bytes takes more registers than two blocks on a multiprocessor can have.
+// as in `accumulate`. Larger samples, and models in float64, take more registers than two blocks on a
+// multiprocessor can have.
 template <class Model, class T, int size, bool sums>
-GW_KERNEL_FOR(size * sizeof(T) <= 400 ? 2 : 1)
+GW_KERNEL_FOR(sizeof(T) == 4 && size <= 100 ? 2 : 1)
 record(i64 first, i64 last, i32 start, i32 steps, GW_STREAMS_OF(T), GW_ROWS_OF(T), i32 every,
        double* __restrict__ totals, double* __restrict__ marks, i32 first_window, i32 count) {
     // Neighbouring samples are an odd number of values apart, or of 16-byte words, so that they use different banks.

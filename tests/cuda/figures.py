@@ -2,6 +2,7 @@
 
 import re
 import time
+from functools import partial
 from typing import NamedTuple
 from unittest import mock
 
@@ -13,6 +14,7 @@ from gpuwarm.backends.cuda import CudaBackend, kernels
 from gpuwarm.backends.numpy import NumpyBackend
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.streams import Streams
+from gpuwarm.backends.waves import search
 from tests.cuda import toolchain
 from tests.cuda.driver import host_view, plugged_in
 
@@ -130,7 +132,7 @@ def main_cuts(experiments=10_000):
 def main_job(cuts, memory):
     """What the host does in the default study of M/M/1, whose truncation points are known from a CPU.
 
-    Of the kernels, only the one that retires experiments runs. It is told which candidates pass.
+    Of the kernels, only those that retire or postpone experiments run. They are told which candidates pass.
     """
     aside, simulated = [], []
     real_record, real_retire = CudaBackend.record, CudaBackend._retire
@@ -144,14 +146,18 @@ def main_job(cuts, memory):
         ends = cuts[host_view(state.experiments)[host_view(state.active)]]
         host_view(counts)[...] = ends[:, None] != first + np.arange(allowed.size)
         aside.append(time.thread_time() - began)
+        executed(real_retire, backend, state, held, counts, allowed, first, until_failure)
+
+    def executed(function, *arguments):
         machine.execute = True
-        real_retire(backend, state, held, counts, allowed, first, until_failure)
+        function(*arguments)
         machine.execute = False
 
     with (
         plugged_in(capacity=2 * memory) as machine,
         mock.patch.object(CudaBackend, "record", record),
         mock.patch.object(CudaBackend, "_retire", retire),
+        mock.patch.object(search, "_release", partial(executed, search._release)),
     ):
         backends.select("cuda")
         machine.execute, rounds = False, []

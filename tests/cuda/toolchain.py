@@ -30,7 +30,7 @@ def _model_types(dtype):
 def fused_instances():
     """Every built-in model at the size that leaves it fewest registers, and M/M/1 at the sizes that are special."""
     names = []
-    for dtype, tightest, special in ((np.dtype("f"), 100, (2, 33, 101, 128)), (np.dtype("d"), 50, (2, 33, 64))):
+    for dtype, tightest, special in ((np.dtype("f"), 100, (2, 33, 101, 128)), (np.dtype("d"), 64, (2, 33))):
         queue = kernels.model_type(models.model("mm1")._kernel(dtype))
         names += [kernels.instance("record", model, dtype, tightest, True) for model in _model_types(dtype)]
         names += [kernels.instance("record", queue, dtype, p, True) for p in special]
