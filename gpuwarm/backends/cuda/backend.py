@@ -87,8 +87,8 @@ def _test_arguments(test: Test, p: int) -> tuple[int, np.float64]:
 
 
 def _test_work(test: Test, p: int) -> int:
-    """A merge walk takes some 40 instructions for each of the 2 p values, and KS a quarter as many."""
-    return max(p if test.kind == "ad" else p // 4, WARP)
+    """AD's merge walk takes some 100 instructions for each of the 2 p values. KS takes fewer, but reads them all."""
+    return max(2 * p if test.kind == "ad" else p, WARP)
 
 
 class CudaBackend(CudaWaves):
