@@ -4,7 +4,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.function.calls import Function
 from gpuwarm.sources.function.experiments import Experiments, seeds
-from gpuwarm.sources.function.pilot import Pilot
+from gpuwarm.sources.function.pilot import PILOTS, Pilot
 from gpuwarm.sources.function.plans import RowsPlan
 from gpuwarm.sources.function.runner import Runner
 from gpuwarm.sources.function.source import FunctionSource
@@ -34,4 +34,5 @@ def open_function(
         measures.append(Measure(source, name, measure.warnings, decides))
     seed_name, *length = function.signature.names
     call = function.code.describe_call(seed_name, *([f"{length[0]}={plan.first}"] if run.until else length))
-    return Inputs("; ".join(filter(None, [call, reader.description])), tuple(measures), None, reader.warnings)
+    warnings = tuple(f"{warning} (in the first {PILOTS} runs)" for warning in reader.warnings)
+    return Inputs("; ".join(filter(None, [call, reader.description])), tuple(measures), None, warnings)
