@@ -248,5 +248,5 @@ def _transposed(source: str, rows: list[Any], name: str) -> dict[Any, Any]:
         raise InputError(f"{source} has rows of different lengths; return the same fields in every row")
     if len(rows) == 2 and len(first) > 2 and not hasattr(first, "_fields") and all(isinstance(x, Real) for x in first):
         return {"time": first, name: rows[1]}
-    names: Iterable[Any] = getattr(first, "_fields", ("time", name) if len(first) == 2 else range(len(first)))
-    return dict(zip(names, zip(*rows, strict=True), strict=True))
+    fields: Iterable[Any] = getattr(first, "_fields", ("time", name) if len(first) == 2 else range(len(first)))
+    return dict(zip(fields, zip(*rows, strict=True), strict=True))

@@ -41,3 +41,25 @@ def test_doubt_that_would_change_the_mean_is_refused(changes):
 
 def test_changes_without_their_times_are_warned_of(changes):
     assert any("moves by one in each row" in warning for warning in read(changes[["run", "n"]]).warnings)
+
+
+def test_a_fractional_level_under_an_unknown_name_is_not_averaged_by_rows():
+    """A store that is drawn on more often when it is full, so that its rows overstate it."""
+    random, level, rows = np.random.default_rng(1), 0.0, []
+    for _ in range(4000):
+        level = 0.95 * level + random.normal(0, 0.3)
+        rows.append((random.exponential(np.exp(-level)), level))
+    lasts, levels = np.array(rows).T
+    frame = pd.DataFrame({"time": np.cumsum(lasts) - lasts, "x": levels})
+    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+        read(frame)
+
+
+@pytest.mark.parametrize("name", ["x", "queue", "stock_level"])
+def test_stays_that_end_in_turn_are_a_tally_under_any_name(name):
+    random = np.random.default_rng(1)
+    came, left = np.cumsum(random.exponential(1, 3000)), random.exponential(0.8, 3000)
+    for at in range(3000):
+        left[at] += max(came[at], left[at - 1] if at else 0)
+    dataset = read(pd.DataFrame({"time": left, name: left - came}).round(3))
+    assert dataset.measures[0].records.kind == "tally" and not dataset.warnings

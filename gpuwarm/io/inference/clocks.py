@@ -14,6 +14,7 @@ from gpuwarm.io.inference.evidence import (
     is_serial,
     is_spread_like_times,
     is_whole,
+    keeps_rising,
     rank_correlation,
     repeats,
     restarts,
@@ -62,7 +63,8 @@ def _named(table: Table, roles: Roles, first: np.ndarray) -> None:
             continue
         values = table.numbers[column][first]
         is_date = column in table.dated and not times.is_time_of_day(table, column)
-        if is_date or rises(values) or (roles.can_spare(table, column) and _orders_rows(table, roles, column, first)):
+        is_clock = is_date or rises(values) or keeps_rising(values)
+        if is_clock or (roles.can_spare(table, column) and _orders_rows(table, roles, column, first)):
             roles.time = roles.take(column)
             return
 

@@ -15,6 +15,7 @@ from gpuwarm.io.names import means
 
 _SAMPLE = 50_000  # rows looked at
 _BATCHES = 20
+_SMOOTH = 0.4  # the variance of the steps over that of the values, at an autocorrelation of 0.8
 
 
 def regular_step(stream: Stream) -> float | None:
@@ -48,8 +49,9 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -
         return "level"
     is_level_name = means(stream.name, "level") and not means(stream.name, "duration", "summary")
     if 2 * len(np.unique(values[values != 0])) > np.count_nonzero(values):  # a measurement, with hardly a tie
-        suspected = is_level_name or (_is_sawtooth(steps) and not means(stream.name, "duration", "summary"))
-        if not suspected:
+        if _keeps_turns(stream, -1) or (not is_level_name and _keeps_turns(stream, 1)):
+            return "tally"
+        if not (is_level_name or _moves_like_a_level(stream, values, steps)):
             _warn_if_it_matters(stream, warnings)
             return "tally"
     elif means(stream.name, "duration"):
@@ -85,6 +87,24 @@ def _counts_up_and_down(values: np.ndarray, steps: np.ndarray) -> bool:
     if np.count_nonzero(values > values.min() + 1.5 * unit) < 10:  # a yes or no for each entity has such steps too
         return bool(by_one > 0.95 * len(steps))
     return bool(by_one > 0.995 * len(moves) or by_one > max(0.9 * len(moves), 0.6 * len(steps)))
+
+
+def _keeps_turns(stream: Stream, sign: int) -> bool:
+    """Whether the values are the durations of entities that are served in turn, recorded at their start or end.
+
+    The time plus a wait is then the start of a service, and the time less a stay is an arrival. Neither ever falls,
+    though it often would if the same steps came after other gaps.
+    """
+    run = int(np.argmax([len(own) for own in stream.values]))
+    steps, gaps = sign * np.diff(stream.values[run][:_SAMPLE]), np.diff((stream.times or ())[run][:_SAMPLE])
+    slack = 0.02 * gaps.mean()  # for rounding
+    return bool((steps + gaps >= -slack).all() and np.count_nonzero(steps + np.roll(gaps, 7) < -slack) >= 10)
+
+
+def _moves_like_a_level(stream: Stream, values: np.ndarray, steps: np.ndarray) -> bool:
+    """Whether each value stays close to the one before, or they form a sawtooth, in a column not named as a time."""
+    is_smooth = steps.var() < _SMOOTH * values.var()
+    return not means(stream.name, "duration", "summary") and (is_smooth or _is_sawtooth(steps))
 
 
 def _is_sawtooth(steps: np.ndarray) -> bool:

@@ -204,11 +204,14 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: st
     titles = [line for line, match in zip(lines, matches, strict=True) if not match]
     if any("," in title for title in titles):
         return False
-    halves = [match.groups("") for match in matches if match]
-    if decimal == "," or any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
+    return decimal == "," or _are_one_number([match.groups("") for match in matches if match], has_name=bool(titles))
+
+
+def _are_one_number(halves: list[tuple[str, ...]], *, has_name: bool) -> bool:
+    if any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
     steps = np.diff([float(whole) for whole, _ in halves])
     counts_up = (steps >= 0).all() and steps.any()
     if all(len(rest) == 3 and re.fullmatch(r"-?[1-9]\d{0,2}", whole) for whole, rest in halves) and not counts_up:
         return True  # thousands, or else three decimals
-    return bool(titles) and not (steps > 0).all()
+    return has_name and not (steps > 0).all()
