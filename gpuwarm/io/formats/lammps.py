@@ -43,7 +43,9 @@ class _Run:
 
 
 def _matches(data: bytes) -> object:
-    return re.search(rb"(?m)^(LAMMPS \(\d+ \w+ \d{4}|" + _MEMORY + rb")", data)
+    return (b"LAMMPS" in data or b"emory " in data) and re.search(
+        rb"(?m)^(LAMMPS \(\d+ \w+ \d{4}|" + _MEMORY + rb")", data
+    )
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:

@@ -37,8 +37,10 @@ def _number_batches_on(table: Table, run: int, step: int) -> None:
     """Each call of `batch_run` counts its runs from 0, so the runs of batches that were joined get new numbers."""
     if table.has("AgentID") or not (np.diff(table.numbers[run]) >= 0).all() or (np.diff(table.numbers[step]) < 0).any():
         agents = [table.numbers[table.names.index("AgentID")]] if table.has("AgentID") else []
-        batches = occurrences(combined(table.values(run), table.values(step), *agents))
-        if batches.any():  # agents come and go, so a batch is known by the first row of each stretch of a run
+        cells = combined(table.values(run), table.values(step), *agents)
+        if (
+            cells.max() + 1 < table.rows
+        ):  # agents come and go, so a batch is known by the first row of each stretch of a run
             starts = np.append(True, (np.diff(table.numbers[run]) != 0) | (np.diff(table.numbers[step]) < 0))
             batches = occurrences(table.numbers[run][starts])[np.cumsum(starts) - 1]
             table.numbers[run] += batches * (np.nanmax(table.numbers[run]) + 1)
@@ -46,7 +48,8 @@ def _number_batches_on(table: Table, run: int, step: int) -> None:
 
 def _is_constant(table: Table, column: int, firsts: np.ndarray, runs: np.ndarray) -> bool:
     values = table.numbers[column]
-    return bool(np.array_equal(values, values[firsts][runs], equal_nan=True))
+    parts = (slice(100), slice(None))  # the first rows settle it for most columns
+    return all(np.array_equal(values[part], values[firsts][runs[part]], equal_nan=True) for part in parts)
 
 
 def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:

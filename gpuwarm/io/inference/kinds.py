@@ -23,7 +23,7 @@ def regular_step(stream: Stream) -> float | None:
     if stream.times is None:
         return None
     steps = np.diff(max(stream.times, key=len))
-    return float(np.median(steps)) if is_even(steps) else None
+    return float(np.median(steps[:: 1 + len(steps) // _SAMPLE])) if is_even(steps) else None
 
 
 def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:

@@ -43,9 +43,18 @@ def combined(*columns: np.ndarray) -> np.ndarray:
     """A whole number for each distinct combination of these columns' values."""
     codes = np.zeros(len(columns[0]), int)
     for values in columns:
-        distinct, own = np.unique(values, return_inverse=True)
-        codes = np.unique(codes * len(distinct) + own, return_inverse=True)[1] if codes.any() else own
+        own = _ranks(values)
+        codes = _ranks(codes * (own.max(initial=0) + 1) + own) if codes.any() else own
     return codes
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Each value's place among the distinct ones. Small whole numbers need no sorting."""
+    if len(values) and 0 <= values.min() <= values.max() <= 4 * len(values):
+        whole = values.astype(int)
+        if np.array_equal(whole, values):
+            return (np.cumsum(np.bincount(whole) > 0) - 1)[whole]
+    return np.unique(values, return_inverse=True)[1]
 
 
 def occurrences(codes: np.ndarray) -> np.ndarray:

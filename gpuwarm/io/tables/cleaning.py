@@ -112,6 +112,8 @@ def _summary_labels(table: Table, column: int) -> dict[int, str]:
 
 def _rows_of_sums(table: Table) -> list[int]:
     """The last row of the table or of each block, where some column has in it the sum of the rows above."""
+    if table.blocks is None and not (abs(table.numbers[:, -1]) > 3 * abs(table.numbers[:, -2:][:, 0])).any():
+        return []
     blocks = np.zeros(1, int) if table.blocks is None else np.flatnonzero(np.diff(table.blocks.numbers, prepend=-1))
     ends = np.append(blocks[1:], table.rows)
     numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
@@ -146,10 +148,8 @@ def _first_summary(numbers: np.ndarray, rows: range) -> int:
     is_known = np.isfinite(numbers)
     known = numbers if is_known.all() else np.where(is_known, numbers, 0)
     values, spreads = numbers[:, rows[0] :], known[:, : rows[0] : 1 + rows[0] // 1000].std(axis=1, keepdims=True)
-    sums, counts = (
-        own[:, : rows[0] - 1].sum(axis=1, keepdims=True) + own[:, rows[0] - 1 : -1].cumsum(axis=1)
-        for own in (known, is_known)
-    )
+    sums = known[:, : rows[0] - 1].sum(axis=1, keepdims=True) + known[:, rows[0] - 1 : -1].cumsum(axis=1)
+    counts = np.array(rows) if known is numbers else is_known.cumsum(axis=1)[:, rows[0] - 1 : -1]
     centres = sums / counts
     used = is_known[:, rows[0] :] & (spreads > 1e-9 * np.abs(centres))  # a constant's spread is its rounding error
     is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)

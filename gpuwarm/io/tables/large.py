@@ -2,6 +2,9 @@
 
 import io
 import re
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import islice
 from typing import Any
 
@@ -17,6 +20,8 @@ _ONLY_MISSING = re.compile(
     rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))'
 )  # starts a row that has no number, yet is not blank
 
+_MAX_THREADS = 4  # one thread stores the blocks, and cannot keep up with more
+
 Known = dict[int, dict[str, int]]
 
 
@@ -29,7 +34,7 @@ def with_arrow(source: str, data: bytes, separator: str, heading: Heading, decim
     # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
     by_row = width > max(2000, lines) and not set(heading.texts) - {0}
     types = {"0": "float64"} if by_row else _types(heading)
-    block = min(max(2**22, 200 * len(data) // lines), 2**30)
+    block = min(max(2**23, 400 * len(data) // lines), 2**30)  # twice what a thread is given, so that its last line fits
     settings = (
         csv.ReadOptions(column_names=list(types), block_size=block, use_threads=False),
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
@@ -66,16 +71,29 @@ def _has_other_rows(heading: Heading, known: Known) -> bool:
 
 
 def _by_columns(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
-    import pyarrow as pa
-    from pyarrow import csv
-
-    end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n "))
     numbers, rows = np.empty(shape), 0
-    for batch in csv.open_csv(pa.BufferReader(pa.py_buffer(data)[start:end]), *settings):
+    for batch in _batches(data, start, settings):
         for at, column in enumerate(batch.columns):
             numbers[at, rows : rows + len(batch)] = codes(column, known[at]) if at in known else floats(column)
         rows += len(batch)
     return numbers[:, :rows]
+
+
+def _batches(data: bytes, start: int, settings: Any) -> Iterator[Any]:
+    """The parsed blocks in order. Threads work only a few ahead, since Arrow's own would hold the whole table."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n "))
+    text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(pa.cpu_count(), _MAX_THREADS)
+    pending: deque[Future[Any]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        while start < end or pending:
+            while start < end and len(pending) <= threads:
+                stop = data.find(b"\n", start + size, end) + 1 or end
+                pending.append(pool.submit(csv.read_csv, pa.BufferReader(text[start:stop]), *settings))
+                start = stop
+            yield from pending.popleft().result().to_batches()
 
 
 def _by_rows(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:

@@ -189,7 +189,7 @@ def encode(texts: Sequence[str], known: dict[str, int]) -> np.ndarray:
 
 def look_up(values: Sequence[float] | np.ndarray, codes: np.ndarray) -> np.ndarray:
     """The value at each of these positions, and NaN where there is no position."""
-    return np.append(values, np.nan)[np.nan_to_num(codes, nan=-1).astype(int)]
+    return np.append(values, np.nan)[np.fmax(codes, -1).astype(int)]
 
 
 def _recoded(table: Table, column: int, known: dict[str, int]) -> np.ndarray:

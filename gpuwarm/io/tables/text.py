@@ -43,7 +43,7 @@ def normalise(source: str, data: bytes) -> bytes:
             data.decode()
         except UnicodeDecodeError:  # digits are the same in every code page, so only names can suffer
             data = data.decode("cp1252", errors="replace").encode()
-    if not data.isascii():
+    if b"\xef" in data:
         data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
     if re.search(rb"[\x00-\x08]", data[:2000]):
         raise InputError(f"{source} is not text, nor a format that gpuwarm reads; export it as CSV")
@@ -68,7 +68,7 @@ def _is_one_value(cell: bytes) -> bool:
 
 def split(source: str, data: bytes, separator: str) -> Iterator[Row]:
     """Each row's first line and its cells. A space stands for any run of blanks."""
-    lines: Iterator[str] = ("" if line.isspace() else line.decode(errors="replace") for line in io.BytesIO(data))
+    lines: Iterator[str] = ("" if line.isspace() else line.decode("utf-8", "replace") for line in io.BytesIO(data))
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
