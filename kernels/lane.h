@@ -44,6 +44,7 @@ struct ScalarLane {
     using Bits = typename Format<T>::Bits;  // an unsigned integer as wide as Real
     using Word = u32;                       // 32 bits of Philox state
     using Pair = u64;                       // two words of its output
+    static constexpr bool whole_products = true;
 
     static GW_FN Real broadcast(T value) { return value; }
     static GW_FN Word word(u32 value) { return value; }
@@ -55,6 +56,7 @@ struct ScalarLane {
     static GW_FN Real gather(const T* table, Real index) { return table[i32(index)]; }
 
     // The halves of (factor * word) ^ keys.
+    template <bool pinned>
     static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
         const u64 product = wide_product(factor, word);
         high = u32(product >> 32) ^ u32(keys >> 32);

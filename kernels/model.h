@@ -3,7 +3,8 @@
 //
 //     template <class L> static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]);
 //
-// which gives the next four observations of a lane's replications and updates their state.
+// which gives the next four observations of a lane's replications and updates their state. A header makes one call for
+// its variates, from substream 0, and gives their number as `draws`, so that the native back end can make them ahead.
 #pragma once
 
 #include "variates.h"

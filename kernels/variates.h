@@ -118,6 +118,7 @@ struct Draws {
     using Real = typename L::Real;
     u64 seed;
     typename L::Word experiment, replication;
+    const typename L::Pair (*ahead)[2] = nullptr;  // the bits of the next call, if the back end has made them already
 
     static constexpr int scale = unit_exponent<typename L::Scalar>;
 
@@ -126,10 +127,11 @@ struct Draws {
     GW_FN void scaled_uniforms(u32 block, u32 substream, Real (&out)[n]) const {
         constexpr int words_each = sizeof(typename L::Scalar) / 4;
         typename L::Pair pairs[n * words_each / 4][2];
-        philox<L>(seed, block, replication, words_each * substream, experiment, pairs);
+        if (!ahead) philox<L>(seed, block, replication, words_each * substream, experiment, pairs);
+        const auto* const bits = ahead ? ahead : pairs;
         GW_EACH {
-            if constexpr (words_each == 2) out[i] = uniform64<L>(L::whole(pairs[i / 2][i % 2]));
-            else out[i] = uniform32<L>(i % 2 ? L::lower(pairs[i / 4][i / 2 % 2]) : L::upper(pairs[i / 4][i / 2 % 2]));
+            if constexpr (words_each == 2) out[i] = uniform64<L>(L::whole(bits[i / 2][i % 2]));
+            else out[i] = uniform32<L>(i % 2 ? L::lower(bits[i / 4][i / 2 % 2]) : L::upper(bits[i / 4][i / 2 % 2]));
         }
     }
 

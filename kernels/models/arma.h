@@ -7,6 +7,8 @@
 namespace GW_NAMESPACE::models {
 
 struct arma {
+    static constexpr int draws = 4;
+
     template <class L>
     static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]) {
         typename L::Real noise[4];

@@ -8,24 +8,24 @@
 namespace GW_NAMESPACE::models {
 
 struct mm1 {
+    static constexpr int draws = 8;
+
     template <class L>
     static GW_FN void advance(const Block<L>& block, typename L::Real (&out)[4]) {
-        typename L::Real drawn[8], gaps[4], services[4];
+        typename L::Real drawn[8], response = block.state(0);
         block.draws.exponentials(block.index, 0, drawn);
-        GW_UNROLL
-        for (int i = 0; i < 4; ++i) {
-            gaps[i] = drawn[i] * block.reals[0];
-            services[i] = drawn[4 + i] * block.reals[1];
-        }
-        typename L::Real response = block.state(0);
-        const i32 still_present = i32(block.integers[0] - 4 * block.index);
-        GW_UNROLL
-        for (int i = 0; i < 4; ++i) {
-            const bool present = i < still_present;
-            const typename L::Real wait = present ? response : greater(response - gaps[i], L::broadcast(0));
-            response = wait + services[i];
-            out[i] = block.integers[1] ? wait : response;
-        }
+        const auto serve = [&](i32 present, bool gives_wait) {
+            GW_UNROLL
+            for (int i = 0; i < 4; ++i) {
+                const auto wait = i < present ? response : greater(response - drawn[i] * block.reals[0], L::broadcast(0));
+                response = wait + drawn[4 + i] * block.reals[1];
+                out[i] = gives_wait ? wait : response;
+            }
+        };
+        // On vectors the usual case has no branches. A CUDA thread selects instead, and is spared the second copy.
+        const i32 present = i32(block.integers[0] - 4 * block.index);
+        if (sizeof response == sizeof *block.reals || present > 0 || block.integers[1]) serve(present, block.integers[1]);
+        else serve(0, false);
         block.state(0) = response;
     }
 };

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "../program.h"
+#include "draws.h"
 #include "tasks.h"
 
 namespace GW_NAMESPACE {
@@ -38,6 +39,7 @@ class Interpreter {
 public:
     // The vectors in a register. More would push a small program's registers out of the first-level cache.
     static constexpr i64 group = 16;
+    static_assert(group <= DrawsAhead<T, 4>::capacity);
 
     // Neighbouring vectors of a strip. Their rows of the state and of the tile are `pitch` vectors apart.
     struct Lanes {
@@ -87,12 +89,13 @@ private:
         }
     }
 
-    // Has make(draws, v, values) fill `count` registers.
+    // Has make(draws, v, values) fill `count` registers from one call for variates.
     template <int count, class Make>
-    static GW_FN void draw(const Lanes& lanes, u64 key, Real* const (&to)[count], const Make& make) {
+    static GW_FN void draw(const Lanes& lanes, u64 key, u32 block, u32 substream, Real* const (&to)[count], const Make& make) {
+        const DrawsAhead<T, count> ahead(key, block, substream, lanes.addresses, lanes.vectors);
         for (i64 v = 0; v < lanes.vectors; ++v) {
             Real values[count];
-            make(Draws<L>{key, lanes.addresses[2 * v].copy(), lanes.addresses[2 * v + 1].copy()}, v, values);
+            make(ahead[v], v, values);
             GW_UNROLL
             for (int i = 0; i < count; ++i) to[i][v] = values[i];
         }
@@ -111,15 +114,21 @@ private:
             Real* const r = registers + at->word[0] * group;
             Real* const four[] = {r, r + group, r + 2 * group, r + 3 * group};
             const u32 substream = at->word[1], terms = at->word[2];
-#define GW_DRAW(to, call) \
-    draw(lanes, streams.seed, to, [&](const Draws<L>& draws, i64 v, auto& out) __attribute__((always_inline)) { prefetch(v), draws.call; })
+#define GW_DRAW(to, substream, variates, ...)                                                                          \
+    draw(lanes, streams.seed, block, substream, to, [&](const Draws<L>& draws, i64 v, auto& out) __attribute__((always_inline)) { \
+        prefetch(v);                                                                                                   \
+        draws.variates(block, substream, out);                                                                         \
+        __VA_ARGS__                                                                                                    \
+    })
             if (at->opcode == Opcode::two_exponentials) {
                 Real* const eight[] = {r, four[1], four[2], four[3], r + 4 * group, r + 5 * group, r + 6 * group, r + 7 * group};
-                GW_DRAW(eight, exponentials(block, substream, out));
-            } else if (at->opcode == Opcode::exponential && terms == 1) GW_DRAW(four, exponentials(block, substream, out));
-            else if (at->opcode == Opcode::exponential) GW_DRAW(four, erlangs(block, substream, terms, out));
-            else if (at->opcode == Opcode::normal) GW_DRAW(four, normals(block, substream, out));
-            else GW_DRAW(four, uniforms(block, substream, out));
+                GW_DRAW(eight, substream, exponentials);
+            } else if (at->opcode == Opcode::exponential) {
+                // The sum of Draws::erlangs, a term at a time.
+                for (u32 term = 0; term < terms; ++term)
+                    GW_DRAW(four, substream + 2 * term, exponentials, if (term) for (int i = 0; i < 4; ++i) out[i] += four[i][v];);
+            } else if (at->opcode == Opcode::normal) GW_DRAW(four, substream, normals);
+            else GW_DRAW(four, substream, uniforms);
 #undef GW_DRAW
         }
         return at;
@@ -129,11 +138,22 @@ private:
     __attribute__((noinline)) void draw_in_loop(const Lanes& lanes, const u32* word, const Loop& loop, const Real* active, u32 step) const {
         Real* const to[] = {registers + word[0] * group, registers + word[1] * group, registers + word[2] * group,
                             registers + word[3] * group};
-        const u32 iteration = loop.iteration;
-        draw(lanes, loop.site_key(word[4]), to, [&](const Draws<L>& draws, i64 v, Real (&out)[4]) __attribute__((always_inline)) {
-            if (any(active[v] != 0)) draws.uniforms(step, iteration, out);
-            else out[0] = out[1] = out[2] = out[3] = L::broadcast(0.5);
-        });
+        typename L::Word addresses[2 * group];
+        i64 needed[group], count = 0;
+        for (i64 v = 0; v < lanes.vectors; ++v) {
+            for (Real* const values : to) values[v] = L::broadcast(0.5);
+            addresses[2 * count] = lanes.addresses[2 * v];
+            addresses[2 * count + 1] = lanes.addresses[2 * v + 1];
+            needed[count] = v;
+            count += any(active[v] != 0);
+        }
+        const DrawsAhead<T, 4> ahead(loop.site_key(word[4]), step, loop.iteration, addresses, count);
+        for (i64 k = 0; k < count; ++k) {
+            Real values[4];
+            ahead[k].uniforms(step, loop.iteration, values);
+            GW_UNROLL
+            for (int i = 0; i < 4; ++i) to[i][needed[k]] = values[i];
+        }
     }
 
     // The number by which a fault names a lane of the chunk.

@@ -2,6 +2,7 @@
 // vector is left part empty at the end of an experiment, even when each has a single replication.
 #pragma once
 
+#include "draws.h"
 #include "interpreter.h"
 #include "models.h"  // Made by the build: includes each of kernels/models, and lists them in GW_MODELS.
 
@@ -58,8 +59,8 @@ public:
             for (i64 i = count; i < vectors * lanes; ++i) cell_here(cell)[i] = cell_here(cell)[count - 1];
         typename L::Word* const words = addresses;
         for (i64 v = 0, end = vectors; v < end; ++v) {
-            words[2 * v].fill(load<u32, 4 * lanes>(numbers + v * lanes));
-            words[2 * v + 1].fill(load<u32, 4 * lanes>(replications + v * lanes));
+            words[2 * v] = L::addresses(load<u32, 4 * lanes>(numbers + v * lanes));
+            words[2 * v + 1] = L::addresses(load<u32, 4 * lanes>(replications + v * lanes));
         }
     }
 
@@ -110,21 +111,25 @@ private:
 
     template <class Model>
     static void advance_model(Strip& strip, i64 step, i64 steps) {
+        using Ahead = DrawsAhead<T, Model::draws>;
         const native::Streams<T> streams = strip.streams;
         const i64 vectors = strip.vectors, p = strip.chunk.replications;
+        const i64 group = ceil_div(vectors, ceil_div(vectors, Ahead::capacity));
         for (i64 done = 0; done < steps; done += 4) {
             const T* schedule = streams.schedule + (step + done) * streams.schedule_columns;
             const u32 index = u32((strip.chunk.start + step + done) / 4);
             Vector<T>*const tile = strip.tile + done * vectors, *const state = strip.state;
-            const typename L::Word* const addresses = strip.addresses;
-            for (i64 v = 0; v < vectors; ++v) {
-                const Draws<L> draws{streams.seed, addresses[2 * v].copy(), addresses[2 * v + 1].copy()};
-                GW_UNROLL
-                for (int i = 0; i < 4; ++i) __builtin_prefetch(strip.targets[v] + (done + i) * p, 1, 2);
-                Vector<T> out[4];
-                Model::advance(Block<L>{streams.reals, streams.integers, schedule, state + v, vectors, draws, index}, out);
-                GW_UNROLL
-                for (int i = 0; i < 4; ++i) tile[i * vectors + v] = out[i];
+            for (i64 first = 0; first < vectors; first += group) {
+                const i64 count = lesser(group, vectors - first);
+                const Ahead ahead(streams.seed, index, 0, strip.addresses + 2 * first, count);
+                for (i64 v = first; v < first + count; ++v) {
+                    GW_UNROLL
+                    for (int i = 0; i < 4; ++i) __builtin_prefetch(strip.targets[v] + (done + i) * p, 1, 2);
+                    Vector<T> out[4];
+                    Model::advance(Block<L>{streams.reals, streams.integers, schedule, state + v, vectors, ahead[v - first], index}, out);
+                    GW_UNROLL
+                    for (int i = 0; i < 4; ++i) tile[i * vectors + v] = out[i];
+                }
             }
         }
     }

@@ -59,7 +59,7 @@ GW_FN V shuffle(V a, V b) {
     return shuffle<Pattern>(a, b, std::make_integer_sequence<int, sizeof(V) / sizeof(a[0])>());
 }
 
-// These patterns are one instruction each, since they move 32-bit lanes only within 128 bits.
+// These two patterns are one instruction each, since they move 32-bit lanes only within 128 bits.
 template <int upper>
 struct Zip {
     static constexpr int at(int i, int n) { return i / 4 * 4 + 2 * upper + i % 4 / 2 + i % 2 * n; }
@@ -68,6 +68,14 @@ struct Zip {
 template <int odd>
 struct EveryOther {
     static constexpr int at(int i, int n) { return i / 4 * 4 + i % 2 * 2 + odd + i % 4 / 2 * n; }
+};
+
+struct SwapMiddle {
+    static constexpr int at(int i, int) { return i / 4 * 4 + i % 2 * 2 + i % 4 / 2; }
+};
+
+struct LowerHalves {
+    static constexpr int at(int i, int n) { return i / 2 * 2 + i % 2 * n; }
 };
 
 template <int size, int upper>
@@ -179,43 +187,84 @@ GW_FN Vector<u64> multiply_lower(Vector<u64> x, u32 factor) {
 #endif
 }
 
+// x, worked out at this point of the code. Left alone, compilers move each chain of operations to its first use.
+template <bool wanted = true, class V>
+GW_FN V pin(V x) {
+#if defined(__AVX512F__) || (GW_BYTES == 32 && defined(__AVX2__)) || (GW_BYTES == 16 && defined(__SSE2__))
+    if constexpr (wanted) asm volatile("" : "+v"(x));
+#elif GW_BYTES == 16 && defined(__aarch64__)
+    if constexpr (wanted) asm volatile("" : "+w"(x));
+#endif
+    return x;
+}
+
+// Philox's words for each precision. lane.h says what the members mean.
 template <class T>
-struct VectorLane {
+struct VectorWords;
+
+// Words stay in the lower halves of the lanes, where the multiplier wants them and leaves them. The upper halves
+// hold rubbish.
+template <>
+struct VectorWords<double> {
+    using Word = Vector<u64>;
+    using Pair = Word;
+    static constexpr bool whole_products = true;
+
+    static GW_FN Word addresses(Vector<u32, GW_BYTES / 2> numbers) { return __builtin_convertvector(numbers, Word); }
+    static GW_FN Word word(u32 value) { return Word(Vector<u32>{} + value); }
+    static GW_FN Word whole(Pair pair) { return pair; }
+
+    template <bool pinned>
+    static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
+        const Word product = pin<pinned>(multiply_lower(word, factor));
+        low = product ^ keys;
+        // AVX-512 joins the key to the round's other exclusive-or for nothing.
+        high = GW_BYTES == 64 ? (product >> 32) ^ (keys >> 32) : low >> 32;
+    }
+
+    static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) { return multiply_lower(word, factor) ^ (other << 32); }
+};
+
+// Even and odd lanes are multiplied apart. The one shuffle that joins their upper halves swaps the middle two of every
+// four lanes. The lower halves keep their order, so they meet those of the next round, which swaps them back.
+template <>
+struct VectorWords<float> {
+    using Word = Vector<u32>;
+    struct Pair {
+        Word upper, lower;
+    };
+    static constexpr bool whole_products = false;
+
+    // Swapped beforehand, so that nine rounds bring each lane its own bits.
+    static GW_FN Word addresses(Word numbers) { return shuffle<SwapMiddle>(numbers, numbers); }
+    static GW_FN Word word(u32 value) { return Word{} + value; }
+    static GW_FN Word upper(Pair pair) { return pair.upper; }
+    static GW_FN Word lower(Pair pair) { return pair.lower; }
+
+    template <bool pinned>
+    static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
+        const Vector<u64> shifted = pin<pinned>(Vector<u64>(word) >> 32);
+        const auto even = pin<pinned>(multiply_lower(Vector<u64>(word), factor)), odd = pin<pinned>(multiply_lower(shifted, factor));
+        // In AVX2, multiplying again is one instruction and that shuffle is two.
+        low = pin<pinned>(GW_BYTES == 32 ? word * factor : join<LowerHalves>(even, odd)) ^ u32(keys);
+        high = pin<pinned>(join<EveryOther<1>>(even, odd));
+    }
+
+    static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
+        const Vector<u64> even = multiply_lower(Vector<u64>(word), factor), odd = multiply_lower(Vector<u64>(word) >> 32, factor);
+        return {join<EveryOther<1>>(even, odd) ^ other, join<EveryOther<0>>(even, odd)};
+    }
+
+private:
+    template <class Pattern>
+    static GW_FN Word join(Vector<u64> a, Vector<u64> b) { return Word(shuffle<Pattern>(Vector<float>(a), Vector<float>(b))); }
+};
+
+template <class T>
+struct VectorLane : VectorWords<T> {
     using Scalar = T;
     using Real = Vector<T>;
     using Bits = Vector<typename Format<T>::Bits>;
-    static constexpr int parts = 8 / sizeof(T);
-
-    // Philox words stay in the lower halves of 64-bit lanes, where the multiplier wants them and leaves
-    // them, so no round has to shuffle. The upper halves hold rubbish.
-    struct Word {
-        Vector<u64> part[parts];
-
-        GW_FN Word operator^(Word other) const {
-            GW_UNROLL
-            for (int i = 0; i < parts; ++i) other.part[i] ^= part[i];
-            return other;
-        }
-
-        // GCC may copy a whole Word in halves of vectors, and the next load of a vector then waits for both.
-        GW_FN Word copy() const {
-            Word result;
-            GW_UNROLL
-            for (int i = 0; i < parts; ++i) result.part[i] = part[i];
-            return result;
-        }
-
-        GW_FN void fill(Vector<u32, 4 * width<T>> values) {
-            if constexpr (parts == 1) {
-                part[0] = __builtin_convertvector(values, Vector<u64>);
-            } else {
-                part[0] = Vector<u64>(shuffle<Zip<0>>(values, values));
-                part[1] = Vector<u64>(shuffle<Zip<1>>(values, values));
-            }
-        }
-    };
-
-    using Pair = Word;  // Both halves count.
 
     static GW_FN Real broadcast(T value) { return value - Real{}; }
 
@@ -226,50 +275,15 @@ struct VectorLane {
         return index;
     }
 
-    // x, worked out at this point of the code. Left alone, compilers move each chain of operations to its first use.
-    static GW_FN Real now(Real x) {
-#if defined(__AVX512F__) || (GW_BYTES == 32 && defined(__AVX2__)) || (GW_BYTES == 16 && defined(__SSE2__))
-        asm volatile("" : "+v"(x));
-#elif GW_BYTES == 16 && defined(__aarch64__)
-        asm volatile("" : "+w"(x));
-#endif
-        return x;
-    }
-
-    static GW_FN Word word(u32 value) {
-        Word result;
-        GW_UNROLL
-        for (int i = 0; i < parts; ++i) result.part[i] = Vector<u64>(Vector<u32>{} + value);
-        return result;
-    }
-
-    static GW_FN Bits whole(Pair pair) { return pair.part[0]; }
-    static GW_FN Bits upper(Pair pair) { return Bits(shuffle<EveryOther<1>>(Real(pair.part[0]), Real(pair.part[1]))); }
-    static GW_FN Bits lower(Pair pair) { return Bits(shuffle<EveryOther<0>>(Real(pair.part[0]), Real(pair.part[1]))); }
+    static GW_FN Real now(Real x) { return pin(x); }
     static GW_FN Real convert(Bits as_signed) { return __builtin_convertvector(Vector<i32>(as_signed), Real); }
-
-    static GW_FN void multiply(u32 factor, Word word, u64 keys, Word& high, Word& low) {
-        GW_UNROLL
-        for (int i = 0; i < parts; ++i) {
-            const Vector<u64> product = multiply_lower(word.part[i], factor);
-            low.part[i] = product ^ keys;
-            // AVX-512 joins the key to the round's other exclusive-or for nothing.
-            high.part[i] = GW_BYTES == 64 ? (product >> 32) ^ (keys >> 32) : low.part[i] >> 32;
-        }
-    }
-
-    static GW_FN Pair multiply_and_mix(u32 factor, Word word, Word other) {
-        GW_UNROLL
-        for (int i = 0; i < parts; ++i) word.part[i] = multiply_lower(word.part[i], factor) ^ (other.part[i] << 32);
-        return word;
-    }
 
     static GW_FN Real round_down(Real x) {
 #if GW_BYTES == 64 && defined(__AVX512F__)
-        if constexpr (parts == 1) return _mm512_floor_pd(x);
+        if constexpr (sizeof(T) == 8) return _mm512_floor_pd(x);
         else return _mm512_floor_ps(x);
 #elif GW_BYTES == 32 && defined(__AVX2__)
-        if constexpr (parts == 1) return _mm256_floor_pd(x);
+        if constexpr (sizeof(T) == 8) return _mm256_floor_pd(x);
         else return _mm256_floor_ps(x);
 #else
         for (int i = 0; i < width<T>; ++i) x[i] = ScalarLane<T>::round_down(x[i]);
@@ -279,10 +293,10 @@ struct VectorLane {
 
     static GW_FN Real root(Real x) {
 #if GW_BYTES == 64 && defined(__AVX512F__)
-        if constexpr (parts == 1) return _mm512_sqrt_pd(x);
+        if constexpr (sizeof(T) == 8) return _mm512_sqrt_pd(x);
         else return _mm512_sqrt_ps(x);
 #elif GW_BYTES == 32 && defined(__AVX2__)
-        if constexpr (parts == 1) return _mm256_sqrt_pd(x);
+        if constexpr (sizeof(T) == 8) return _mm256_sqrt_pd(x);
         else return _mm256_sqrt_ps(x);
 #else
         for (int i = 0; i < width<T>; ++i) x[i] = ScalarLane<T>::root(x[i]);
