@@ -51,7 +51,7 @@ def paired(base: Timed, cases: dict[str, Timed], rounds: int) -> tuple[float, di
     return statistics.median(bases), medians
 
 
-def study(experiments: int, model: str = "mm1", **options: object) -> int:
+def study(experiments: int, model: gw.Model | str = "mm1", **options: object) -> int:
     options = {"test": "ks", "threads": 1, "backend": "native"} | options
     result = gw.study(model, experiments=experiments, seed=1, **options)
     return int(result.observations.sum()) * result.replications
@@ -66,17 +66,27 @@ def yardstick(p: int, observations: int) -> int:
 def run(quick: bool) -> Iterator[tuple[str, str]]:
     size, rounds = (200, 1) if quick else (1000, 9)
     yield from _main_job(size, rounds)
-    yield from _replications(size, min(rounds, 3))
+    yield from _replications(size, min(rounds, 5))
+    yield from _commands(size, rounds)
 
 
 def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
+    import lanewise
+
     cuts = {}
+
+    def lanes(function: Callable, tiles: int) -> int:
+        steps = tiles * lanewise.EXPERIMENTS * lanewise.STEPS
+        function(steps)
+        return steps * rivals.P
 
     def rival(function: Callable, experiments: int) -> int:
         cuts[function] = function(1, experiments)
         return int(cuts[function].sum()) * (rivals.RATIO + 1) * rivals.P
 
     rivals.compiled_numba(1, 1)
+    lanes(lanewise.lanewise_numba, 1)
+    lanes(lanewise.scanned_jax, 1)
     study(10)
     best, *others = extension().levels()
     ours = f"gpuwarm, {best}, one thread"
@@ -85,6 +95,8 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         "Listing 1 looping over scipy.stats": partial(rival, rivals.scipy_loop, 2),
         "Listing 1 in batched NumPy": partial(rival, rivals.batched_numpy, size // 5),
         "Listing 1 in Numba": partial(rival, rivals.compiled_numba, size // 5),
+        "lane-wise Numba, only simulating and sorting": partial(lanes, lanewise.lanewise_numba, 4 * size),
+        "JAX, only simulating and sorting": partial(lanes, lanewise.scanned_jax, size // 2),
         "SimPy, simulation alone": lambda: rivals.simpy_queue(30_000) or 30_000,
     }
     variants = {
@@ -103,7 +115,7 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
 
     yield ours, f"{ns:.2f} ns"
     for name in beside:
-        yield name, f"{got[name].ns:,.1f} ns; gpuwarm is {got[name].cost:,.1f} times as fast"
+        yield name, f"{got[name].ns:,.1f} ns; gpuwarm is {got[name].cost:,.2f} times as fast"
     for name in variants:
         yield f"gpuwarm {name}", f"{got[name].ns:.2f} ns; costs {got[name].cost:.2f} times as much"
     for name in threads:
@@ -118,11 +130,33 @@ def _main_job(size: int, rounds: int) -> Iterator[tuple[str, str]]:
 
 
 def _replications(size: int, rounds: int) -> Iterator[tuple[str, str]]:
-    sizes = {30: 10 * size, 1000: size // 20, 10_000: size // 200} | ({100_000: 1} if rounds > 1 else {})
+    short = partial(study, model=gw.model("mm1", rho=0.85))
+    sizes = {30: 30 * size, 1000: size // 4, 10_000: size // 100} | ({100_000: 1} if rounds > 1 else {})
     for p, experiments in sizes.items():
-        cases = {"mark": partial(yardstick, p, 100_000 * size)}
+        cases = {"mark": partial(yardstick, p, 40_000 * size)}
         if experiments == 1:
-            cases["both"], rounds = partial(study, 1, replications=p, threads=2), min(rounds, 2)
-        ns, got = paired(partial(study, experiments, replications=p), cases, rounds)
-        yield f"{p:,} replications", f"{ns:.2f} ns; {got['mark'].cost:.2f} times the yardstick"
-    yield f"one experiment of {p:,} replications", f"two threads give {1 / got['both'].cost:.2f} times one"
+            cases["both"], rounds = partial(short, 1, replications=p, threads=2), min(rounds, 3)
+        ns, got = paired(partial(short, experiments, replications=p), cases, rounds)
+        yield f"rho 0.85, {p:,} replications", f"{ns:.2f} ns; {got['mark'].cost:.2f} times the yardstick"
+    if "both" in got:
+        yield f"one experiment of {p:,} replications", f"two threads give {1 / got['both'].cost:.2f} times one"
+
+
+def _commands(size: int, rounds: int) -> Iterator[tuple[str, str]]:
+    machine = {"seed": 1, "threads": 1, "backend": "native"}
+
+    def estimate() -> int:
+        result = gw.estimate("mm1", quantiles=[0.5, 0.9], relative_error=0.2 / size**0.5, **machine)
+        return result.observations * result.replications
+
+    cases = {
+        "a study with `auto`": partial(study, size // 20, method="auto", test=None),
+        "`estimate` with two quantiles": estimate,
+        "`simulate` with 1,024 replications": lambda: (
+            gw.simulate("mm1", replications=1024, observations=50 * size, **machine).size
+        ),
+    }
+    for case in cases.values():
+        case()
+    for name, got in paired(partial(study, size // 2), cases, rounds)[1].items():
+        yield name, f"{got.ns:.2f} ns; costs {got.cost:.2f} times the main job"

@@ -4,7 +4,6 @@ import ctypes
 import statistics
 import subprocess
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,7 +17,6 @@ from gpuwarm.backends.native import NativeBackend
 from gpuwarm.sources.model import ModelSource
 
 P = 100
-OPERATIONS = "record", "compare_means", "count_rejections"
 ROUNDS, CHAINS = 10_000_000, 12
 
 # Enough independent multiplications to keep every vector port busy.
@@ -60,25 +58,18 @@ def _in_the_cache() -> dict[str, float]:
 
 
 def _in_a_study(experiments: int) -> dict[str, float]:
-    spent = Counter()
+    search, calls = NativeBackend.search, []
 
-    def timed(name: str) -> Callable:
-        def operation(*arguments):
-            began = time.perf_counter()
-            result = original(*arguments)
-            spent[name] += time.perf_counter() - began
-            if name == "record":
-                spent["simulated"] += arguments[3].size * arguments[5] * P
-            return result
+    def timed(*arguments: object) -> None:
+        began = time.perf_counter()
+        search(*arguments)
+        calls.append(time.perf_counter() - began)
 
-        original = getattr(NativeBackend, name)
-        return operation
-
-    with patch.multiple(NativeBackend, **{name: timed(name) for name in OPERATIONS}):
+    with patch.object(NativeBackend, "search", timed):
         began = time.perf_counter()
         needed = study(experiments)
-        spent["whole"] = time.perf_counter() - began
-    return {name: value * (1 if name == "simulated" else 1e9) / needed for name, value in spent.items()}
+        whole = time.perf_counter() - began
+    return {"search": sum(calls) * 1e9 / needed, "whole": whole * 1e9 / needed}
 
 
 def run(quick: bool) -> list[tuple[str, str]]:
@@ -86,13 +77,10 @@ def run(quick: bool) -> list[tuple[str, str]]:
     rounds = [_in_a_study(200 if quick else 2000) | _in_the_cache() for _ in range(1 if quick else 7)]
     ns = {name: statistics.median(each[name] for each in rounds) for name in rounds[0]}
     stages = {
-        "simulating, sorting and summing, fused": ns["record"] / ns["simulated"],
-        "- simulating, timed alone in the cache": ns["simulate"],
-        "- sorting, timed alone in the cache": ns["sort"],
-        "the same, past the stopping point": ns["record"] * (1 - 1 / ns["simulated"]),
-        "testing against the average": ns["compare_means"],
-        "testing against the partners": ns["count_rejections"],
-        "Python": ns["whole"] - sum(ns[name] for name in OPERATIONS),
+        "simulating, timed alone in the cache": ns["simulate"],
+        "sorting, timed alone in the cache": ns["sort"],
+        "the rest of the kernels: sums, tests, steps past the answer": ns["search"] - ns["simulate"] - ns["sort"],
+        "Python": ns["whole"] - ns["search"],
         "the whole study": ns["whole"],
     }
     rows = [(name, f"{value:.2f} ns, {value / ns['whole']:.0%}") for name, value in stages.items()]
