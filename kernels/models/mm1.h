@@ -17,7 +17,8 @@ struct mm1 {
         const auto serve = [&](i32 present, bool gives_wait) {
             GW_UNROLL
             for (int i = 0; i < 4; ++i) {
-                const auto wait = i < present ? response : greater(response - drawn[i] * block.reals[0], L::broadcast(0));
+                const auto left = greater(response - drawn[i] * block.reals[0], L::broadcast(0));
+                const auto wait = i < present ? response : left;
                 response = wait + drawn[4 + i] * block.reals[1];
                 out[i] = gives_wait ? wait : response;
             }
