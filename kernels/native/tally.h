@@ -8,6 +8,8 @@
 
 namespace GW_NAMESPACE {
 
+using BinEntry = unsigned short;
+
 // Finds values' bins by a table over a uniform grid. Values and edges go to their cells by the same non-decreasing
 // function, so the table is exact for a cell that holds no edge. Only in the other cells is there a search.
 template <class T>
@@ -16,10 +18,10 @@ class Binner {
     using Cells = Vector<i32, 4 * lanes>;
 
 public:
-    static constexpr int tile = 512, most_cells = 1 << 13;
+    static constexpr int tile = 512, most_cells = 1 << 14;
 
     // `table` has room for `most_cells` entries. The grid is as fine as so many values can pay for.
-    Binner(const T* edges, i64 count, i64 values, u32* table)
+    Binner(const T* edges, i64 count, i64 values, BinEntry* table)
         : edges(edges), count(count), cells(int(lesser(values / 8 + 1, i64(most_cells)))), table(table) {
         // The outermost edges are left off the grid, since a heavy tail would crowd the others into a few cells.
         const i64 finite = count_below<false>(edges, count, T(__builtin_inf())), outer = finite / 64;
@@ -30,21 +32,23 @@ public:
             low = edges[0], scale = T(1e30);
         }
         // An entry is twice the number of edges in earlier cells, plus one if its own cell holds any.
+        // One that does not fit becomes the largest, which is odd and so leads to a search.
+        const auto entry = [](i64 bin) { return BinEntry(lesser(bin, i64(0xffff))); };
         int filled = 0;
         for (i64 k = 0; k < count; ++k) {
             const int cell = cells_of(VectorLane<T>::broadcast(edges[k]))[0];
             if (cell < filled) continue;
-            for (; filled < cell; ++filled) table[filled] = u32(2 * k);
-            table[filled++] = u32(2 * k + 1);
+            for (; filled < cell; ++filled) table[filled] = entry(2 * k);
+            table[filled++] = entry(2 * k + 1);
         }
-        for (; filled < cells; ++filled) table[filled] = u32(2 * count);
+        for (; filled < cells; ++filled) table[filled] = entry(2 * count);
     }
 
     // Counts n values, value i in the histogram at counts + offsets[i]. Both arrays can be read for a whole tile.
     // Each stage has a loop of its own, so that no load has to wait for the address of a store.
     void add(const T* values, int n, const u32* offsets, i64* counts) const {
         constexpr int word = 64, burst = 8;
-        const u32* const entries = table;
+        const BinEntry* const entries = table;
         const int padded = (n + word - 1) / word * word;
         u32 cell[tile], bins[tile], places[tile];
         for (int i = 0; i < padded; i += lanes) {
@@ -103,7 +107,7 @@ private:
     const T* const edges;
     const i64 count;
     const int cells;
-    u32* const table;
+    BinEntry* const table;
     T low = 0, scale = 1;
 };
 
@@ -142,7 +146,7 @@ void widen_range(T* values, i64 n, T (&range)[2]) {
 // Tallies one line of the plan for the groups from `first` to `last`.
 template <class T>
 void tally_groups(const native::Samples<T>& in, const native::TallyLine& line, const native::Tallies<T>& tallies, i64 first,
-                  i64 last, u32* table, T (&range)[2]) {
+                  i64 last, BinEntry* table, T (&range)[2]) {
     constexpr i64 tile = Binner<T>::tile, cached_groups = 16;  // whose histograms stay in the first-level cache
     const i64 p = in.replications, groups = tallies.groups, bins = 2 * tallies.edge_count + 1;
     const i64 begin = first * p / groups, end = last * p / groups;
@@ -178,7 +182,7 @@ void tally(Team& team, const native::Samples<T>& in, const native::TallyLine* pl
     const Buffer<T[2]> ranges(lines * parts);
     for_each_task(team, lines * parts, values * (tallies.edge_count ? 1.2 : 0.2), [&](i64 task, int worker) {
         T range[2] = {T(__builtin_inf()), T(-__builtin_inf())};
-        u32* const table = static_cast<u32*>(team.scratch(worker, Binner<T>::most_cells * sizeof(u32)));
+        BinEntry* const table = static_cast<BinEntry*>(team.scratch(worker, Binner<T>::most_cells * sizeof(BinEntry)));
         const i64 part = task % parts;
         tally_groups(in, plan[task / parts], tallies, part * tallies.groups / parts, (part + 1) * tallies.groups / parts, table, range);
         __builtin_memcpy(ranges.data[task], range, sizeof range);

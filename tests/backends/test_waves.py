@@ -113,6 +113,15 @@ def test_tally_with_edges_that_span_nothing_or_everything(engine, edges):
     assert np.array_equal(engine.download(tallies.counts), expected[2])
 
 
+def test_tally_with_more_bins_than_16_bits_can_number(engine):
+    edges = np.arange(40_000, dtype=np.float32)[None]
+    samples = np.random.default_rng(4).integers(-9, 90_000, (1, 500, 20)).astype(np.float32) / 2
+    tallies = Tallies(*map(engine.upload, zero_tallies(edges, 1, 20, 1)))
+    engine.tally(engine.upload(samples), np.array([(0, 0, 0, 500, 0, 500)]), tallies)
+    bins = (2 * samples + 1).clip(0, 80_000).astype(int)
+    assert np.array_equal(engine.download(tallies.counts).ravel(), np.bincount(bins.ravel(), minlength=80_001))
+
+
 @pytest.mark.parametrize("line", [(1, 0, 0, 4, 0, 4), (0, 1, 0, 4, 0, 4), (0, 0, 0, 5, 0, 9), (0, 0, 0, 4, 1, 2)])
 def test_tally_refuses_a_plan_that_leaves_its_arrays(engine, line):
     tallies = Tallies(*map(engine.upload, zero_tallies(np.zeros((1, 1)), 2, 3, 1)))
