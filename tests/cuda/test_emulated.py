@@ -40,9 +40,12 @@ def transient(replications=40, observations=600, dtype=np.float32):
 
 
 def outcome(result):
-    return {
-        key: value for key, value in result.to_dict().items() if key not in ("backend", "device", "seconds", "source")
-    }
+    def answers(part):
+        if isinstance(part, dict):
+            return {key: answers(x) for key, x in part.items() if key not in ("backend", "device", "seconds", "source")}
+        return [answers(x) for x in part] if isinstance(part, list) else part
+
+    return answers(result.to_dict())
 
 
 def assert_same_study(backend, model, **options):
@@ -156,9 +159,57 @@ def test_every_method_on_a_gpu_array(backend, method, scale):
 
 
 @pytest.mark.parametrize("method", detectors.catalogue())
-def test_every_method_on_a_model(backend, method):
+def test_every_method_on_a_model(machine, method):
     size = {"replications": 200 if method in ("tolerance", "coupling") else 30, "observations": 300}
-    assert_same_study(backend, QUEUE, experiments=2, **size, **method_options(method))
+    for number in range(2):
+        machine.counts.clear()
+        assert_same_study(f"cuda:{number}", QUEUE, experiments=2, **size, **method_options(method))
+        assert machine.counts.launches and not machine.counts.allocations[1 - number]
+
+
+@pytest.mark.parametrize(
+    ("call", "source", "options"),
+    [
+        (gw.detect, "network", {"observations": 400}),
+        (gw.detect, QUEUE, {"period": 8, "observations": 400}),
+        (gw.detect, QUEUE, {"method": "tolerance", "tolerance": 0.3, "period": 4, "replications": 200}),
+        (gw.estimate, QUEUE, {"period": 8, "above": 3, "observations": 800}),
+        (gw.compare, QUEUE, {"vary": {"rho": [0.4, 0.6]}, "observations": 800}),
+    ],
+    ids=["several measures", "a cycle", "tolerance on a cycle", "estimates by phase", "compare"],
+)
+def test_other_questions(backend, call, source, options):
+    own, right = (call(source, seed=1, backend=x, **{"replications": 17, **options}) for x in (backend, "numpy"))
+    assert outcome(own) == outcome(right)
+
+
+def test_a_simulator_may_return_another_librarys_array(backend):
+    def on_host(seed, observations):
+        return np.random.default_rng(seed).normal(size=observations) + 9 * (np.arange(observations) < 5)
+
+    def foreign(seed, observations):
+        return Foreign(on_gpu(on_host(seed, observations)))
+
+    options = {"method": "eickhoff", "replications": 30, "seed": 1, "threads": 1, "backend": backend}
+    assert gw.detect(foreign, **options).truncation_point == gw.detect(on_host, **options).truncation_point >= 5
+
+
+def test_a_vectorised_model_in_cupy_stays_on_the_chosen_gpu(backend, machine, cupy):
+    class Decay:
+        xp = cupy
+
+        def init(self, replications, rng):
+            return cupy.full(replications, 20.0)
+
+        def step(self, state, rng):
+            state = 0.5 * state + rng.random(state.size)
+            return state, state
+
+    machine.counts.clear()
+    result = gw.detect(Decay(), method="eickhoff", replications=200, seed=1, backend=backend)
+    # The start is 20 / 2^k above a spread of about 1/3.
+    assert 6 <= result.truncation_point <= 40 and result.device.endswith("device 1")
+    assert machine.counts.bytes_downloaded < 200 * result.observations
 
 
 @pytest.mark.parametrize("replications", [1, 20])
