@@ -78,7 +78,8 @@ def _mismatch(name: str, backend: Backend) -> str | None:
     both = name, "numpy"
     for model, precision in product(models.catalogue(), (32, 64)):
         options = {"replications": 33, "observations": 9, "seed": 1, "precision": precision}
-        if not np.array_equal(*(_observations(model, backend=x, **options) for x in both)):
+        values, expected = (_observations(model, backend=x, **options) for x in both)
+        if not np.array_equal(values, expected):
             return f"its float{precision} observations of {model} differ from NumPy's"
     for test in ("ks", "ad"):
         own, right = (_study(8, set={"rho": 0.6}, test=test, backend=x) for x in both)

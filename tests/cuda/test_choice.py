@@ -110,7 +110,7 @@ def test_the_self_check_needs_no_cache_folder(machine, monkeypatch, tmp_path):
 
 
 def test_a_gpu_with_wrong_arithmetic_is_passed_over(machine, cli, caplog):
-    machine.edit, machine.devices = lambda code: skewed(code) if "struct gaussian" in code else code, 1
+    machine.edit, machine.devices = lambda code: skewed(code) if "struct program_" in code else code, 1
     assert points() != "cuda" and "failed its self-check: its float32 observations differ" in caplog.text
     report = cli("doctor")
     assert report.status == 1 and "cuda     FAILED (Emulated GPU, device 0)" in report.out

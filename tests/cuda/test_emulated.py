@@ -209,7 +209,7 @@ def test_a_vectorised_model_in_cupy_stays_on_the_chosen_gpu(backend, machine, cu
     result = gw.detect(Decay(), method="eickhoff", replications=200, seed=1, backend=backend)
     # The start is 20 / 2^k above a spread of about 1/3.
     assert 6 <= result.truncation_point <= 40 and result.device.endswith("device 1")
-    assert machine.counts.bytes_downloaded < 200 * result.observations
+    assert machine.counts.bytes_uploaded < 200 * result.observations
 
 
 @pytest.mark.parametrize("replications", [1, 20])

@@ -88,8 +88,8 @@ class CudaWaves(LockstepSearch):
                 self._launch(instance("tally_sums", samples.dtype), tasks, 1, length, *arguments)
             if bins > 1:
                 pieces = -(-int(lengths.max()) // _STEPS)
-                arguments = *shared, pieces, _STEPS, tallies.edges, bins // 2, groups, tallies.counts
-                self._launch(instance("tally_counts", samples.dtype), len(plan) * pieces * p, 1, 2 * _STEPS, *arguments)
+                binning = *shared, pieces, _STEPS, tallies.edges, bins // 2, groups, tallies.counts
+                self._launch(instance("tally_counts", samples.dtype), len(plan) * pieces * p, 1, 2 * _STEPS, *binning)
 
     def score_sums(
         self, samples: Array, rows: np.ndarray, edges: np.ndarray, scores: np.ndarray, marks: np.ndarray, groups: int
