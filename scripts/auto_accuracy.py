@@ -15,7 +15,7 @@ from scipy import stats
 
 import gpuwarm as gw
 
-TRUTH_RUNS, POOL_RUNS = 6000, 3000
+TRUTH_RUNS, POOL_RUNS, CHOOSING_TRIALS = 6000, 3000, 3000
 EARLY, CLOSE = 0.2, 0.05
 """A cut is early if it leaves the first distance. What it deletes beyond the exact cut for the second is wasted."""
 FIXED_CUTS = (0.05, 0.1, 0.2, 0.3, 0.5)
@@ -62,14 +62,17 @@ def covers(result: gw.Estimation, mean: float) -> bool:
     return result.estimates[0].low <= mean <= result.estimates[0].high
 
 
-def best_fixed_coverage(sets: list[np.ndarray], mean: float) -> float:
-    """Of Student's interval across the replications, after the best of the fixed cuts."""
-    replications, n = sets[0].shape
+def best_fixed_coverage(pool: np.ndarray, replications: int, trials: int, mean: float) -> float:
+    """Of Student's interval across the replications, in the same trials.
+
+    The best cut is chosen in other trials, since the best of several figures from the same ones is partly luck.
+    """
     if replications == 1:
         return math.nan
-    means = np.array([[data[:, int(share * n) :].mean(axis=1) for data in sets] for share in FIXED_CUTS])
-    half = stats.t.ppf(0.975, replications - 1) * stats.sem(means, axis=2)
-    return float((np.abs(means.mean(axis=2) - mean) <= half).mean(axis=1).max())
+    means = np.stack([pool[:, int(share * pool.shape[1]) :].mean(axis=1) for share in FIXED_CUTS], axis=1)
+    sets = np.array(list(samples(means, replications, trials + CHOOSING_TRIALS)))
+    covered = np.abs(sets.mean(axis=1) - mean) <= stats.t.ppf(0.975, replications - 1) * stats.sem(sets, axis=1)
+    return float(covered[:trials, covered[trials:].mean(axis=0).argmax()].mean())
 
 
 def settling(sets: list[np.ndarray], known: Truth, method: str) -> list[float]:
@@ -110,7 +113,8 @@ def without_cycles(sizes: list[int], trials: Callable[[int], int], seed: int, ea
         pool, known = pool_of(process, seed), truth(process)
         for p, method in cases:
             sets = list(samples(pool, p, trials(p)))
-            figures[p, method].append([*settling(sets, known, method), best_fixed_coverage(sets, known.mean)])
+            best = best_fixed_coverage(pool, p, trials(p), known.mean)
+            figures[p, method].append([*settling(sets, known, method), best])
             if each and method == "auto":
                 row(process.__name__, p, *figures[p, method][-1])
     unsteady = [[pool_of(process, seed) for process in kind] for kind in (UNFINISHED, OVERLOADED)]
@@ -148,7 +152,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", choices=tables, help="default: both")
     parser.add_argument("--replications", type=int, nargs="+", default=[1, 3, 5, 10, 30, 100])
-    parser.add_argument("--trials", type=int, default=150, help="for each process; a third as many above 10 runs")
+    parser.add_argument("--trials", type=int, default=120, help="for each process; a third as many above 10 runs")
     parser.add_argument("--each", action="store_true", help="also give each process's own figures")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
