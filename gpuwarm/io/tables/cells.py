@@ -14,6 +14,7 @@ MISSING = (
     *("-nan(ind)", "1.#QNAN", "-1.#IND"),
     *("-", "--", ".", "?", "\N{EN DASH}", "\N{EM DASH}"),
 )
+_DECISIVE = 200  # cells that all show the same decimal mark
 MARKS = {"point": ".", "comma": ","}
 _WORDS = {word.lower(): math.nan for word in MISSING} | {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _PLAIN = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(1, 0x5F)}  # the minus sign, and full-width forms
@@ -111,6 +112,8 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
     doubtful: dict[int, str] = {}
     whole = set()
     for row in rows:
+        if max(votes.values()) >= _DECISIVE and not min(votes.values()):
+            break
         for column, cell in enumerate(row):
             if "." not in cell and "," not in cell:
                 if 2 <= len(cell.strip().lstrip("-")) <= 3 and is_number(cell):
@@ -128,7 +131,7 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
 
 def doubtful_cell(rows: Iterable[Sequence[str]]) -> str | None:
     """A cell such as `1.500`, if all numbers with a point or a comma in these rows could be read either way."""
-    marked = [cell for row in rows for cell in row if ("." in cell or "," in cell) and is_number(cell)]
+    marked = [cell for row in rows for cell in row[:20] if ("." in cell or "," in cell) and is_number(cell)]
     is_doubtful = marked and all(_is_spelled_with(cell, ".") and _is_spelled_with(cell, ",") for cell in marked)
     return marked[0].strip() if is_doubtful and not marked[0].lstrip("-( ").startswith(("$", "\u00a3")) else None
 

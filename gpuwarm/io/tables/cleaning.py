@@ -112,7 +112,8 @@ def _summary_labels(table: Table, column: int) -> dict[int, str]:
 
 def _rows_of_sums(table: Table) -> list[int]:
     """The last row of the table or of each block, where some column has in it the sum of the rows above."""
-    if table.blocks is None and not (abs(table.numbers[:, -1]) > 3 * abs(table.numbers[:, -2:][:, 0])).any():
+    tail = np.abs(table.numbers[:_LEADING, -100:])
+    if table.blocks is None and not (tail[:, -1] > 5 * np.fmax.reduce(tail[:, :-1], axis=1, initial=0)).any():
         return []
     blocks = np.zeros(1, int) if table.blocks is None else np.flatnonzero(np.diff(table.blocks.numbers, prepend=-1))
     ends = np.append(blocks[1:], table.rows)

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -61,6 +62,9 @@ def top(rows: Iterable[Row]) -> list[Row]:
 
 def text_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     """The columns with more texts than numbers."""
+    with suppress(ValueError):  # most tables are plain numbers throughout
+        if "_" not in "".join(flat := [cell for row in rows for cell in row]) and np.array(flat, dtype=float).size:
+            return []
     return [at for at, (numbers, texts) in enumerate(_count_cells(rows)) if texts > numbers]
 
 
