@@ -10,7 +10,7 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
-from gpuwarm.io.inference.kinds import infer_kind
+from gpuwarm.io.inference.kinds import UnknownKind, infer_kind
 from gpuwarm.io.inference.pooling import check_pooling
 from gpuwarm.io.names import fold
 from gpuwarm.io.resampling import to_measure
@@ -42,14 +42,17 @@ def sample(reading: Reading, options: FileOptions) -> tuple[list[Sampled], list[
     warnings = list(dict.fromkeys(reading.warnings))
     if len(warnings) > _MAX_WARNINGS:
         warnings[_MAX_WARNINGS:] = [f"and {counted(len(warnings) - _MAX_WARNINGS, 'more warning')}"]
-    sampled, refusals = [], []
+    sampled, refusals, undecided = [], [], {}
     for stream, shown in zip(streams, _with_short_titles(streams, reading.streams), strict=True):
         try:
             kind = stream.kind if options.aggregate else infer_kind(shown, reading.streams, warnings)
             sampled.append(Sampled(replace(stream, kind=kind), *to_measure(replace(shown, kind=kind), options)))
         except InputError as error:
             refusals.append(error)
+            undecided |= {stream.name: error} if isinstance(error, UnknownKind) else {}
             warnings.append(f"{shown.title} was left out: {error}")
+    for each in (each for each in sampled if each.stream.name in undecided):
+        raise undecided[each.stream.name]  # the same measure was read in another scenario, perhaps wrongly
     varied = [each for each in sampled if not _is_fixed(each.measure.values)]
     if refusals and (len(streams) <= len(options.value) or not varied):
         raise refusals[0]

@@ -75,6 +75,8 @@ class Dialect:
         if not truth.places and self.thousands == ".,"[self.separator == ";"]:
             self.thousands = ""  # byte for byte, this could be an ordinary file of numbers with three decimals
         self.money = self.pick("money", ["{}", "{}", "{}", "${}", "{} €"])
+        if truth.places == 3 and self.decimal == "," and self.separator != ";":
+            self.money = "{}"  # likewise, $1,500 could be an ordinary fifteen hundred dollars
         self.clock, self.unit = self.random.choice(CLOCKS) if self.has("dates", 0.4) else (None, 1)
         self.run, self.time, self.measure = (self.pick("name", names) for names in (RUNS, TIMES, MEASURES))
 

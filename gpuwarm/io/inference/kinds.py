@@ -18,6 +18,10 @@ _BATCHES = 20
 _SMOOTH = 0.4  # the variance of the steps over that of the values, at an autocorrelation of 0.8
 
 
+class UnknownKind(InputError):
+    """The rows could be a tally or a level, and the two have different means."""
+
+
 def regular_step(stream: Stream) -> float | None:
     """The time from one row to the next, if the rows are a regular audit."""
     if stream.times is None:
@@ -59,7 +63,7 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -
     elif _is_state(stream, others, values, steps, is_level_name):
         return "level"
     if difference := _two_means(stream):
-        raise InputError(
+        raise UnknownKind(
             f"cannot tell whether {stream.title} is a value for each entity (mean {difference[0]:.3g}) or a level "
             f"that holds until the next row (mean {difference[1]:.3g}); give --aggregate mean or time-average"
         )

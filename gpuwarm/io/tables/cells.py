@@ -28,6 +28,7 @@ _GROUPED = {
 }
 _CURRENCY = "(?:[A-Z]{0,2}[$\u00a3\u00a5\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY)"
 _MONEY = re.compile(rf"([+-]?)\s*{_CURRENCY}\s*([+-]?[\d.].*)|([+-]?)([\d.].*?)\s*{_CURRENCY}")
+_DOLLARS = re.compile(r"\W*[$\u00a3]\s*\d+,")  # or pounds, whose commas part thousands
 _FORTRAN = re.compile(r"([+-]?\d*\.\d+)[dD]([+-]\d+)")
 _PROTECTED = re.compile(r"'([-\d.,]+)|=\"([-\d.,]+)\"")  # so that a spreadsheet leaves it alone
 _PRINTED = re.compile(r"(?:np\.(?:float|int)\d+|tensor|array|Decimal)\('?([^'(),]+)'?\)|\[([^\[\], ]+)\]")  # by Python
@@ -120,7 +121,7 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
                     whole.add(column)
             elif len(marks := [mark for mark in votes if _is_spelled_with(cell, mark)]) == 1:
                 votes[marks[0]] += 1
-            elif marks and re.match(r"\W*[$\u00a3]\s*\d+,", cell):  # nobody who writes these uses a decimal comma
+            elif marks and separator != ";" and _DOLLARS.match(cell):
                 votes["."] += 1
             elif marks:
                 doubtful.setdefault(column, cell.strip())
@@ -144,7 +145,7 @@ def _is_spelled_with(cell: str, mark: str) -> bool:
 def _usual_mark(source: str, doubtful: dict[int, str], whole: set[int], separator: str) -> str:
     usual = "," if separator == ";" else "."
     for column, cell in doubtful.items():
-        if usual not in cell or column in whole:  # decimals would be printed for 800 too
+        if usual not in cell or column in whole or _DOLLARS.match(cell):  # decimals would be printed for 800 too
             raise AmbiguousMark(
                 f"{source}, column {column + 1}: cannot tell whether {cell} has a decimal mark or a thousands "
                 "separator; give --decimal point or --decimal comma"
