@@ -42,7 +42,8 @@ def sample(reading: Reading, options: FileOptions) -> tuple[list[Sampled], list[
     warnings = list(dict.fromkeys(reading.warnings))
     if len(warnings) > _MAX_WARNINGS:
         warnings[_MAX_WARNINGS:] = [f"and {counted(len(warnings) - _MAX_WARNINGS, 'more warning')}"]
-    sampled, refusals, undecided = [], [], {}
+    sampled, refusals = [], []
+    undecided: dict[str, InputError] = {}
     for stream, shown in zip(streams, _with_short_titles(streams, reading.streams), strict=True):
         try:
             kind = stream.kind if options.aggregate else infer_kind(shown, reading.streams, warnings)
