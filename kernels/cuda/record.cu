@@ -42,6 +42,13 @@ GW_FN double plus(double total, float value) {
 
 GW_FN double plus(double total, double value) { return total + value; }
 
+// The thread's number, in a way that keeps the compiler from holding what follows from it in registers.
+GW_FN u32 thread_afresh() {
+    u32 thread = threadIdx.x;
+    asm volatile("" : "+r"(thread));
+    return thread % threads;
+}
+
 // A task is one slot of `size` replications, and a block takes as many as it has threads for. It works through a tile
 // of steps at a time, in shared memory: a thread simulates each replication, then a thread sorts each sample, and then
 // a thread stores and sums each order statistic. `start`, `steps` and the page are multiples of the tile. The sums are
@@ -58,10 +65,9 @@ record(i64 first, i64 last, i32 start, i32 steps, GW_STREAMS_OF(T), GW_ROWS_OF(T
     const u32 lowest = u32(first) + blockIdx.x * slots, present = lesser(u32(last) - lowest, u32(slots));
     // The sort needs nearly all the registers, so nothing else is carried from one tile to the next.
     for (i32 index = start; index < start + steps; index += tile) {
-        const u32 own = threadIdx.x / size, member = threadIdx.x % size, position = lowest + own;
-        const u32 column = own * tile * row + member;
-        if (own < present) {
-            auto block = streams.block(active[position], member, size, index, index - start);
+        if (const u32 thread = thread_afresh(), own = thread / size, member = thread % size; own < present) {
+            const u32 column = own * tile * row + member;
+            auto block = streams.block(active[lowest + own], member, size, index, index - start);
             GW_KEEP_LOOP
             for (u32 cell = column; cell < (own + 1) * tile * row; cell += 4 * row) {
                 T out[4];
@@ -76,7 +82,9 @@ record(i64 first, i64 last, i32 start, i32 steps, GW_STREAMS_OF(T), GW_ROWS_OF(T
             sort_in_registers<size>(shared + sample * row);
         __syncthreads();
         // A thread reads just the cells that it writes in the next tile, so no third barrier is needed.
+        const u32 thread = thread_afresh(), own = thread / size, member = thread % size;
         if (own >= present) continue;
+        const u32 position = lowest + own, column = own * tile * row + member;
         const u32 slot = active[position], page = table[u64(u32(index) >> page_bits) * u32(pitch) + slot];
         T* to = pool + ((u64(page) << page_bits) + (index & ((1 << page_bits) - 1))) * size + member;
         const u32 window = u32(index) / u32(every);
