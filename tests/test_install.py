@@ -41,6 +41,10 @@ def test_a_wheel_built_from_the_sdist(tmp_path):
     programs = install(tmp_path, next(tmp_path.glob("*.whl")))
     assert not study(programs, 10_000, "native", tmp_path)
     run(programs / "gpuwarm", "detect", "quadratic", "--report", "report.html", cwd=tmp_path)
+    no_compiler = os.environ | {"PATH": str(programs)}
+    ward = f"{ROOT}/examples/jit_models.py:Ward"
+    printed = json.loads(run(programs / "gpuwarm", "study", ward, "--experiments", 9, "--json", env=no_compiler).stdout)
+    assert (printed["backend"], printed["mean"]) == ("native", gw.study(ward, experiments=9, seed=printed["seed"]).mean)
     assert list(tmp_path.glob("venv/lib/*/site-packages/gpuwarm/kernels/cuda/*.cu"))
     # In a checkout, Python imports the package from there, and must still find the extension.
     assert json.loads(run(programs / "python", "-m", "gpuwarm", *STUDY, 1, cwd=ROOT).stdout)["backend"] == "native"

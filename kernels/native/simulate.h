@@ -154,7 +154,9 @@ private:
 template <class T, class To>
 void simulate_into(Team& team, const native::Streams<T>& streams, const Chunk& chunk, i64 step, i64 steps, const To& to) {
     const i64 lanes = chunk.count * chunk.replications;
-    const i64 size = lesser(ceil_div(ceil_div(lanes, team.size), 16) * 16, i64(streams.cost > 100 ? 16 : 512));
+    // Slow steps get small tasks, but none too small to fill the interpreter's registers.
+    const i64 largest = streams.cost > 100 ? Interpreter<T>::group * width<T> : 512;
+    const i64 size = lesser(ceil_div(ceil_div(lanes, team.size), 16) * 16, largest);
     for_each_task(team, ceil_div(lanes, size), 1.5 * streams.cost * lanes * steps, [&](i64 task, int worker) {
         const i64 count = lesser(size, lanes - task * size);
         Strip<T> strip(streams, chunk, task * size, count, team.scratch(worker, Strip<T>::bytes(count, streams)));
