@@ -44,7 +44,8 @@ class Streams:
         else:
             state = backend.upload(cells[:, None], backend.empty((len(experiments), len(cells), replications), dtype))
         fault = backend.upload(np.array([NO_FAULT], np.uint64)) if kernel.faults else None
-        return cls(kernel, seed, *map(backend.upload, arrays), state, fault)
+        numbers, reals, integers = map(backend.upload, arrays)
+        return cls(kernel, seed, numbers, reals, integers, state, fault)
 
     def check(self, backend: Any, started_from: int | None = None) -> None:
         """Raise the earliest fault, if there is one. Whoever advances the streams calls this before using the results.

@@ -86,7 +86,7 @@ def standard_gamma(graph: Graph, shape: Node) -> Node:
         (shape >= 0) & (shape <= graph.largest), "the shape of gamma is negative or not finite; keep it at 0 or more"
     )
     if shape.value in range(_ERLANG_PHASES + 1):
-        return sum((standard_exponential(graph) for _ in range(int(shape.value))), graph.operand(0))
+        return sum((standard_exponential(graph) for _ in range(int(shape.value or 0))), graph.operand(0))
     is_small = shape < 1
     d = shape + is_small - 1 / 3
     c = 1 / sqrt(9 * d)

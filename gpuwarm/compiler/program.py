@@ -7,13 +7,13 @@ give the same bits. kernels/program.h has the same operations in C++.
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuwarm.compiler.variates import minus_log, power_of_two
 
-ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
+ARITHMETIC: dict[str, Callable[..., Any]] = {
     "copy": lambda a: a,
     "absolute": np.abs,
     "floor": np.floor,

@@ -18,7 +18,7 @@ _MARK, _ARGUMENTS = "__gpuwarm_jit__", "__gpuwarm_arguments__"
 
 def jit(model: Any) -> Any:
     """A marked subclass, so that the class itself stays as it was. An instance is copied into such a subclass."""
-    kind = model if isinstance(model, type) else type(model)
+    kind: Any = model if isinstance(model, type) else type(model)
     if not (callable(getattr(kind, "init", None)) and callable(getattr(kind, "step", None))):
         name = getattr(model, "__name__", kind.__name__)
         raise InputError(f"jit takes a class with init(replications, rng) and step(state, rng), and {name} is not one")
@@ -93,7 +93,7 @@ class Compiled(Model):
         return self.traced[dtype]
 
     def _measures(self) -> tuple[str | None, ...]:
-        return tuple(next(iter(self.traced.values()), None) or self._programs(np.float64))
+        return tuple(self._programs(next(iter(self.traced), np.float64)))
 
     def _digest(self, dtype: Any) -> str:
         digests = [(name, program.digest()) for name, program in self._programs(dtype).items()]

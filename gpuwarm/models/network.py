@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -46,7 +46,7 @@ class Network(Model):
 
     def __post_init__(self) -> None:
         rate = partial(checks.number, maximum=1e12)
-        rules = {
+        rules: dict[str, Callable[..., Any]] = {
             "service_rates": partial(rate, minimum=1e-12),
             "arrival_rates": partial(rate, minimum=0),
             "arrival_profile": partial(rate, minimum=0),
@@ -210,7 +210,7 @@ def _first(flags: Any) -> Any:
 def _listed(value: Any) -> list[Any]:
     if isinstance(value, str):
         return [part for part in re.split(r"[,\s]+", value.strip("[]() ")) if part]
-    return list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) else [value]
+    return list(value) if isinstance(value, Iterable) and getattr(value, "ndim", 1) != 0 else [value]
 
 
 def _capacity(name: str, value: Any) -> int | None:

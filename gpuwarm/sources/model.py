@@ -82,6 +82,6 @@ def open_model(source: Any, run: RunOptions, files: FileOptions, replications: i
     (replace(files, value=()) if names else files).refuse(
         "a file's columns", "a model's parameters go in --set KEY=VALUE"
     )
-    chosen = chosen_measures(model.name, names, files.value) or [None]
+    chosen: list[str | None] = [*chosen_measures(model.name, names, files.value)] or [None]
     measures = (Measure(ModelSource(model, replications, run.dtype, name), name) for name in chosen)
     return Inputs(str(model), tuple(measures), model, digest=digest)

@@ -84,9 +84,10 @@ def _checked_code(source: Any, parameters: Mapping[str, Any]) -> tuple[Code, Sig
 def _changed(instance: Any, title: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments for a `jit` model like this one, but for some parameters."""
     arguments = arguments_of(instance)
+    kind: Any = type(instance)
     with suppress(TypeError):
-        if digest(Code(title, type(instance)(**arguments))) == digest(Code(title, instance)):
-            return arguments | _keywords(partial(type(instance), **arguments), title, None, parameters)
+        if digest(Code(title, kind(**arguments))) == digest(Code(title, instance)):
+            return arguments | _keywords(partial(kind, **arguments), title, None, parameters)
     raise InputError(f"--set would make {title} anew, and lose what was changed in it since; give its class")
 
 

@@ -6,6 +6,7 @@ import random
 import re
 from collections import namedtuple
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -216,6 +217,10 @@ class Nested:
     def __init__(self):
         self.weights = {"by day": (np.array([1.0, 2, 3]),)}
 
+    @cached_property
+    def places(self):
+        return 10 ** np.arange(3)
+
     def init(self, replications, rng):
         self.rows = np.arange(replications)
         pair = Pair(np.zeros((replications, 3), int), np.ones(replications, bool))
@@ -227,7 +232,7 @@ class Nested:
         box.level = box.level / 2 + self.weights["by day"][0][state["day"] % 3]
         state["day"] += 1
         state["total"] = state["total"] + box.level * flag
-        return state | {"pair": Pair(counts, ~flag)}, state["total"] + counts @ [1, 10, 100]
+        return state | {"pair": Pair(counts, ~flag)}, state["total"] + counts @ self.places
 
 
 def test_a_nested_state_behaves_as_in_plain_numpy():

@@ -98,3 +98,13 @@ def test_a_sweep_takes_an_edited_model_for_a_new_cell(tmp_path):
     count, files = cells(text)
     assert count == 2 and cells("# A comment moves every line.\n" + text) == (2, files)
     assert cells(text.replace("rng.exponential(1, ", "rng.exponential(0.9, "))[1] > files
+
+
+@pytest.mark.ci
+def test_a_study_on_dask_workers():
+    from distributed import Client, LocalCluster
+
+    model, options = gw.jit(Decay)(0.8), {"experiments": 40, "seed": 1}
+    with LocalCluster(n_workers=1, threads_per_worker=1, dashboard_address=None) as cluster, Client(cluster) as client:
+        remote = gw.study(model, scheduler=client, **options)
+    assert remote.truncation_points.tolist() == gw.study(model, **options).truncation_points.tolist()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ _REARRANGING = (
     *(np.expand_dims, np.broadcast_to, np.repeat, np.delete, np.diagonal, np.split, np.hsplit, np.unstack),
     *(np.atleast_1d, np.atleast_2d),
 )
-_REDUCING = {np.sum: np.add, np.prod: np.multiply, np.any: np.logical_or, np.all: np.logical_and}
+_REDUCING: dict[Any, np.ufunc] = {np.sum: np.add, np.prod: np.multiply, np.any: np.logical_or, np.all: np.logical_and}
 _REDUCING |= {np.min: np.minimum, np.amin: np.minimum, np.max: np.maximum, np.amax: np.maximum}
 
 HANDLERS.update({f: partial(_rearrange, f) for f in _REARRANGING})
@@ -178,7 +179,7 @@ def _norm(x: Any, *, axis: Any = None, keepdims: bool = False) -> Any:
 def _diff(a: Any, n: int = 1, axis: int = -1) -> Traced:
     parts = slices(a, axis)
     for _ in range(n):
-        parts = list(map(np.not_equal if parts[0].dtype.kind == "b" else np.subtract, parts[1:], parts))
+        parts = [high != low if low.dtype.kind == "b" else high - low for low, high in pairwise(parts)]
     return _join(np.stack, parts, axis)
 
 

@@ -15,7 +15,7 @@ from gpuwarm.compiler.tracing.ufuncs import cast, slices
 def _draw(sampler: Callable[..., Node], size: Any, dtype: Any, *parameters: Any) -> Traced:
     trace, arrays = current(), [traced(parameter) for parameter in parameters]
     natural = np.broadcast_shapes(*(array.shape for array in arrays))
-    shape = natural if size is None else np.broadcast_shapes(size if np.iterable(size) else size.__index__())
+    shape = natural if size is None else np.broadcast_shapes(tuple(size) if np.iterable(size) else size.__index__())
     if trace.replications not in shape:
         raise TraceError("all replications would share this random number; draw one for each, as with size=len(state)")
     if np.broadcast_shapes(natural, shape) != shape:

@@ -11,6 +11,7 @@ from gpuwarm.compiler.tracing.arrays import (
     Layout,
     StandIn,
     Traced,
+    cellwise,
     current,
     elementwise,
     holds_traced,
@@ -111,11 +112,21 @@ def get(array: Any, index: Any) -> Any:
     if not isinstance(array, Traced) and array.dtype.kind in "biuf" and not _varies_by_replication(bases, offset):
         look_up = current().graph.table(array)
         return elementwise(lambda x, base: look_up(x, int(base.value)), [offset, bases], array.dtype)
-    array = traced(array)
-    result, *others = (Traced(array.codes.take(bases + choice), array.dtype) for choice in choices)
-    for choice, other in zip(choices[1:], others, strict=True):
-        result = where(offset == choice, other, result)
-    return result
+    return _picked(traced(array), bases, offset, choices)
+
+
+def _picked(array: Traced, bases: np.ndarray, offset: Traced, choices: list[int]) -> Traced:
+    def pick(offset: Node, result: Node, *others: Node) -> Node:
+        for choice, other in zip(choices[1:], others, strict=True):
+            result = offset.equal(choice).select(other, result)
+        return result
+
+    return elementwise(pick, [offset, *_candidates(array, bases, choices)], array.dtype)
+
+
+def _candidates(array: Traced, bases: np.ndarray, choices: list[int]) -> list[Traced]:
+    codes = array.codes.ravel()
+    return [Traced(codes[bases + choice], array.dtype) for choice in choices]
 
 
 def _varies_by_replication(bases: np.ndarray, offset: Traced) -> bool:
@@ -144,11 +155,16 @@ def _scatter(array: Traced, parts: tuple[Any, ...], value: Traced, combine: np.u
     lines = (
         x.reshape(-1, 1) if axis is None else np.moveaxis(x, axis, -1).reshape(-1, x.shape[axis]) for x in operands
     )
+
+    def put(offset: Node, new: Node, *olds: Node) -> list[Node]:
+        return [offset.equal(choice).select(new, old) for choice, old in zip(choices, olds, strict=True)]
+
     for base, offsets, values, _ in zip(*lines, strict=True):
-        for choice in choices:
-            old, new = Traced(array.codes.take(base + choice), array.dtype), Traced(values, value.dtype)
-            new = cast(new if combine is None else combine(old, new), array.dtype)
-            array.codes.flat[base + choice] = where(Traced(offsets, float) == choice, new, old).codes
+        offset, new = Traced(offsets, float), Traced(values, value.dtype)
+        new = cast(new if combine is None else combine(_picked(array, base, offset, choices), new), array.dtype)
+        results = cellwise(put, [offset, new, *_candidates(array, base, choices)], array.dtype)
+        for choice, result in zip(choices, results, strict=True):
+            array.codes.flat[base + choice] = result.codes
 
 
 HANDLERS.update(get=get, set=assign)

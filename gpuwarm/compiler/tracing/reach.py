@@ -72,10 +72,11 @@ def _replacement(value: Any) -> Any:
         items = [_replacement(item) for item in value]
         is_same = all(new is old for new, old in zip(items, value, strict=True))
         return value if is_same else getattr(value, "_make", tuple)(items)
-    return _wrapped(value) if type(value) in _FUNCTION_TYPES and vars(np).get(value.__name__) is value else value
+    is_numpys = type(value) in _FUNCTION_TYPES and vars(np).get(value.__name__) is value
+    return _wrapped(value) if is_numpys else value
 
 
-_FUNCTION_TYPES = {type(np.zeros), type(np.ones), type(np.take)}
+_FUNCTION_TYPES: set[type] = {type(np.zeros), type(np.ones), type(np.take)}
 
 
 def _wrapped(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,13 +1,15 @@
 """Runs a model's `init` and `step` once on stand-in arrays, and gives a program for each of its measures."""
 
 import copy
+import inspect
 import math
 import sys
 import threading
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import compress, count, zip_longest
 from types import FrameType, ModuleType
 from typing import Any
@@ -94,8 +96,8 @@ class _Tracer:
         try:
             with self.reach.replaced():
                 yield
-        except _Located:
-            raise
+        except _Located as error:
+            raise InputError(*error.args) from None
         except Exception as error:
             line = self._line(reversed(list(traceback.walk_tb(error.__traceback__))))
             raise InputError(f"{line}: {_explanation(error)}") from None
@@ -105,6 +107,7 @@ class _Tracer:
     def programs(self) -> Programs:
         with self._tracing():
             start, tree = self.trace.graph, self.model.init(self.trace.replications, Generator())
+            _fill_caches(self.model)
             while True:
                 self.trace.graph, self.method = start, "init"
                 state = State(tree)
@@ -192,7 +195,7 @@ def _only_grows(variable: Node) -> bool:
     return any(node.bounds and node.bounds[0] >= 0 for node in following.operands)
 
 
-class _Located(InputError):
+class _Located(Exception):
     """An error whose message already has its line."""
 
 
@@ -204,6 +207,13 @@ def _explanation(error: BaseException) -> str:
         cause = cause.__cause__ or cause.__context__
     reason = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(":.")
     return f"{reason}; if the model runs without @jit, keep to the operations in docs/jit.md"
+
+
+def _fill_caches(model: Any) -> None:
+    """Otherwise the first use of a cached property would look like a change that `step` makes."""
+    for name, _ in inspect.getmembers_static(type(model), lambda member: isinstance(member, cached_property)):
+        with suppress(Exception):
+            getattr(model, name)
 
 
 def _copied(model: Any) -> Any:

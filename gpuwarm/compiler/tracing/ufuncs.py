@@ -75,10 +75,10 @@ _ARITHMETIC: Rules = {
     "isinf": lambda x: abs(x).equal(math.inf),
     "isfinite": el.is_finite,
 }
-_LOGIC: Rules = {"and": operator.and_, "or": operator.or_, "xor": _differ, "not": operator.invert}
+_LOGIC: Rules = {"and": operator.and_, "or": operator.or_, "xor": _differ, "not": Node.__invert__}
 _ON_BOOLEANS: Rules = {
     **{f"{kind}_{name}": rule for name, rule in _LOGIC.items() for kind in ("logical", "bitwise")},
-    "invert": operator.invert,
+    "invert": Node.__invert__,
     "add": operator.or_,
 }
 
@@ -187,7 +187,7 @@ def _reduced(
 ) -> Traced:
     terms = _terms(ufunc, array, axis, dtype)
     if not terms:
-        return traced(ufunc.reduce(np.zeros(array.shape, array.dtype), axis, dtype, None, keepdims, initial or 0))
+        return traced(ufunc.reduce(np.zeros(array.shape, array.dtype), axis, dtype, keepdims=keepdims))
     total = reduce(partial(_applied, ufunc), terms if initial is None else [traced(initial), *terms])
     return with_axes(total, array, axis, keepdims)
 
@@ -213,6 +213,15 @@ def _outer(ufunc: np.ufunc, a: Any, b: Any) -> Traced:
     return _applied(ufunc, traced(a)[(..., *[None] * traced(b).ndim)], b)
 
 
+_METHODS: dict[str, Callable[..., Any]] = {
+    "__call__": _applied,
+    "reduce": _reduced,
+    "accumulate": _accumulated,
+    "at": _at,
+    "outer": _outer,
+}
+
+
 def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, out: Any = (None,), **keywords: Any) -> Any:
     mask = keywords.pop("where", True) if method == "__call__" else True
     keywords.pop("casting", None)
@@ -220,8 +229,7 @@ def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, out: Any = (None,), **k
         refuse_keywords(ufunc.__name__, unknown)
     if ufunc is np.divmod:
         return _applied(np.floor_divide, *inputs), _applied(np.remainder, *inputs)
-    methods: dict[str, Any] = {"__call__": _applied, "reduce": _reduced, "accumulate": _accumulated}
-    if (handler := (methods | {"at": _at, "outer": _outer}).get(method)) is None:
+    if (handler := _METHODS.get(method)) is None:
         raise unsupported(f"{ufunc.__name__}.{method}")
     result = matmul(*inputs) if ufunc is np.matmul else handler(ufunc, *inputs, **keywords)
     return _stored(result, out[0], mask)
