@@ -271,7 +271,7 @@ struct VectorLane : VectorWords<T> {
     static GW_FN Real gather(const T* table, Real index) {
         const auto places = __builtin_convertvector(index, Vector<i32, width<T> * sizeof(i32)>);
 #if GW_BYTES == 32 && defined(__AVX2__)
-        if constexpr (parts == 1) return _mm256_i32gather_pd(table, __m128i(places), 8);
+        if constexpr (sizeof(T) == 8) return _mm256_i32gather_pd(table, __m128i(places), 8);
         else return _mm256_i32gather_ps(table, __m256i(places), 4);
 #endif
         GW_UNROLL
