@@ -9,8 +9,8 @@ _KEYWORDS: ContextVar[Collection[str] | None] = ContextVar("keywords", default=N
 _WORD = r"""(?:"[^"]*"|'[^']*'|[^\s;,:()]+)"""
 _FLAG = re.compile(rf"(?<![\w/.-])--([a-z]+(?:-[a-z]+)*)(?![\w/-])(?: ({_WORD}(?:,{_WORD})*))?")
 _PROSE = re.compile(
-    "a|an|and|another|applies|are|as|at|but|by|can|cannot|chooses|could|does|draws|for|from|gives|goes|has|if|in|"
-    "instead|is|need|one|two|"
+    "a|an|and|another|applies|are|as|at|but|by|can|cannot|chooses|could|counts|does|draws|for|from|gives|goes|has|if|"
+    "in|instead|is|need|one|two|were|"
     "keeps|leaves|makes|matches|may|must|names|needs|of|on|only|or|out|picks|says|sets|should|so|takes|than|that|the|"
     "to|too|was|when|where|which|will|with|without|would|--.*|{.*"
 )
