@@ -61,7 +61,7 @@ GW_FN bool is_long(i64 p) { return can_split && p >= 9000; }
 template <class T>
 class LongSorter {
     static constexpr int lanes = width<T>;
-    static constexpr i64 longest = 256, grain = 32;  // A window's length is a multiple of the grain.
+    static constexpr i64 longest = 512, grain = 32;  // A window's length is a multiple of the grain.
 
 public:
     static i64 bytes(i64 p) { return network_bytes(longest) + ceil_div(p, lanes) * GW_BYTES; }

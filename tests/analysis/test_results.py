@@ -25,7 +25,8 @@ def table():
 def through_pickle(result):
     pickled = pickle.dumps(result)
     assert len(pickled) < 10**6
-    assert (copied := pickle.loads(pickled)) == result
+    copied = pickle.loads(pickled)
+    assert copied == result
     assert repr(copied) == repr(result)
     return copied
 
