@@ -93,7 +93,7 @@ def test_a_refusal_says_what_was_seen_and_what_would_settle_it(replications):
     assert 315 <= detect(data[:, : details["observations_needed"]]).truncation_point <= 360
 
 
-@pytest.mark.parametrize("replications", [1, 3, 10])
+@pytest.mark.parametrize("replications", [1, 2, 10])
 def test_fifty_steady_measures(replications):
     columns = {f"m{k}": correlated(k, replications, 0.5, 600).ravel() for k in range(50)}
     table = pd.DataFrame({"run": np.repeat(range(replications), 600), "step": np.tile(T[:600], replications)} | columns)

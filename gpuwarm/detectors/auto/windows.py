@@ -34,7 +34,7 @@ class Windows(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _windows(layout: Grid, measures: int) -> Windows:
+def _windows(layout: Grid, measures: float) -> Windows:
     """Windows of 1, 2, 4, ... cells. The error rate is shared among them as in a weighted Bonferroni correction."""
     marks, middle, cells = layout.marks, layout.middle, layout.marks.size - 1
     spans = set()
@@ -56,7 +56,9 @@ class Scan:
     """The evidence in every window."""
 
     def __init__(self, scores: Scores, noise: Noise, measures: int) -> None:
-        layout, windows, groups = scores.grid, _windows(scores.grid, measures), scores.groups
+        layout, groups = scores.grid, scores.groups
+        # Many measures take the tests far into their tails, which few replications make heavier than Student's.
+        windows = _windows(layout, measures ** (groups / (groups - 1)))
         self.start, self.end = layout.marks[windows.first], layout.marks[windows.last]
         # With its own mean over the later half taken out, a replication may keep a level of its own.
         totals, width = scores.totals - layout.marks[:, None] * scores.levels.mean(axis=1), self.end - self.start
