@@ -41,7 +41,7 @@ def is_model(source: Any) -> bool:
 def as_model(source: Any, parameters: Mapping[str, Any] | None = None) -> Model:
     """A model or a model's name, with these parameters changed."""
     changed = RunOptions(set=parameters or None).parameters  # type: ignore[arg-type]
-    if is_jit(source):
+    if is_jit(source) or (isinstance(source, str) and ".py:" in source):
         raise InputError("this is for the built-in models; give your own to detect, study or estimate")
     if isinstance(source, Compiled):
         return source
