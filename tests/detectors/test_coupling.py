@@ -355,6 +355,14 @@ def test_a_cut_that_waits_for_chance_meetings_comes_with_a_warning():
     assert result.truncation_point > 10 and "later than needed" in result.warnings[0]
 
 
+@pytest.mark.ci
+@pytest.mark.parametrize("parameters", [{"capacities": 5}, {"service_scv": 0.5}])
+def test_a_costly_model_that_meets_by_chance_is_given_up_early(parameters):
+    result = detect(gw.model("network", **parameters))
+    assert result.status == "too_short" and result.observations < 2000
+    assert "tolerance" in result.warnings[0]
+
+
 def test_a_fault_in_the_model_is_raised():
     with pytest.raises(gw.InputError, match=r"test_coupling\.py.*at step"):
         detect(Blowup())

@@ -32,9 +32,11 @@ _PAIRS_TIMES_TOLERANCE, _MIN_PAIRS = 100, 2048
 """About 75 pairs may then differ at the cut, which leaves a true distance of about 0.7 of the tolerance."""
 _ERROR_RATES = (0.035, 0.012, 0.003)
 """For the first run and for two repeats, with a longer lag or more pairs. They add up to 5%."""
-_NOISY_CANCELLING, _MAX_GROWTH, _MAX_PAIRS, _MAX_LEAD_WORK = 0.5, 6, 1 << 21, 4e9
+_NOISY_CANCELLING, _MAX_GROWTH, _MAX_PAIRS = 0.5, 6, 1 << 21
 """Pairs that differ in opposite directions add only noise. From this share of them at the cut, in tolerances, the cut
 is a third or more too late, and the run is repeated with more pairs, within these limits on its time and memory."""
+_MIN_GROWTH, _REPEAT_WORK = 2, 5e5
+"""That repeat must afford twice the pairs to gain anything, and may spend this much for each pair of the first run."""
 _LOOSE_CANCELLING = 1
 """With this share of them and no repeat, the cut may be twice the exact one or more."""
 _USABLE = 0.98
@@ -47,8 +49,9 @@ _MIN_LEAD_WORK = 4e6
 """However soon pairs meet, the leaders' head start takes this much work, so that rare events have a chance to occur."""
 _LAG_OVER_TIME_SCALE = 8
 """A stable built-in model needs a lag of up to about this many of its relaxation times."""
-_WORK, _MIN_LIMIT, _MAX_LIMIT = 4e6, 8192, 524_288
-"""The default limit on a run is this work over the cost of a step, so that an unstable model ends in seconds."""
+_WORK, _MIN_LIMIT, _MAX_LIMIT = 2e6, 256, 524_288
+"""The default limit on a run is this work over the cost of a step. A model that is unstable, or whose copies meet only
+by chance, then ends in seconds."""
 _LOOSE = (
     "copies differ for much longer than their distributions do, so the cut is safe but may be far later than needed; "
     "give more --replications, or try --method tolerance"
@@ -77,7 +80,7 @@ class Coupling(Detector):
 
     def run(self, job: Job) -> Verdicts:
         source, verdicts = _checked(job.source), Verdicts.pending(job, TOO_SHORT, 0)
-        limit = job.limit(int(np.clip(_WORK / source.cost, _MIN_LIMIT, _MAX_LIMIT)))
+        limit = job.limit(int(np.clip(_WORK / _step_cost(job), _MIN_LIMIT, _MAX_LIMIT)))
         most = source.replications
         if most == self.default_replications():
             most = min(_MAX_GROWTH * most, _MAX_PAIRS)
@@ -85,6 +88,11 @@ class Coupling(Detector):
             part = job.part(wave.positions, int(wave.positions[0]))
             verdicts.adopt(wave.positions, _Experiment(part, source, self.tolerance, limit).decide(most))
         return verdicts
+
+
+def _step_cost(job: Job) -> float:
+    """Each measure runs pairs of its own, so the limits on work are shared among them."""
+    return job.source.cost * max(job.measures, 1)
 
 
 def _in_whole_vectors(pairs: float) -> int:
@@ -131,7 +139,8 @@ class _Experiment:
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
-        most_pairs = min(most_pairs, _in_whole_vectors(_MAX_LEAD_WORK / (lag * self.source.cost)))
+        most_pairs = min(most_pairs, _in_whole_vectors(bound.pairs * _REPEAT_WORK / (lag * _step_cost(self.job))))
+        can_grow = most_pairs >= _MIN_GROWTH * bound.pairs
         for attempt, rate in enumerate(rates):
             bound = replace(bound, error_rate=rate)
             pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
@@ -140,7 +149,7 @@ class _Experiment:
                 return self._refuse(self._unmet(pairs), self._longer_or_tolerance)
             cut = int(np.flatnonzero(upper > self.threshold).max(initial=-1)) + 1
             net, straddling = np.maximum(crossings[:, cut - 1], bound.floor) / (bound.pairs * self.tolerance)
-            noisy = attempt == 0 and cut > 0 and bound.pairs < most_pairs and straddling - net > _NOISY_CANCELLING
+            noisy = attempt == 0 and cut > 0 and can_grow and straddling - net > _NOISY_CANCELLING
             if cut == upper.size or pairs.position > cut + MAX_LAGS * lag:
                 lag = min(max(pairs.position, lag), self.longest_lag)
             elif not noisy:

@@ -47,7 +47,9 @@ class Pilot:
 
     def shows_change(self) -> bool:
         """Whether leaders and followers differ in distribution. If the latest pairs do not show it, new ones may."""
-        return self._differ(self._sample) or self._differ(_run(self._start(_PILOT_PAIRS, self.pairs.lag, "change")))
+        if self._differ(self._sample):
+            return True
+        return self._differ(_run(self._start(_PILOT_PAIRS, self.pairs.lag, "change"), sample_only=True))
 
     def _all_meet(self, count: int, lag: int) -> bool:
         self.pairs = self._start(count, lag, "pilot")
@@ -59,13 +61,15 @@ class Pilot:
         return bool(net > _CHANGE_SCORE * math.sqrt(straddling))
 
 
-def _run(pairs: Pairs) -> Array:
+def _run(pairs: Pairs, sample_only: bool = False) -> Array:
     """Run the pairs for a lag or until they meet. Returns their output a quarter of the way, (2, 1, pairs apart)."""
     stop, sample = pairs.lag // BLOCK * BLOCK, None
     for output in pairs.advance(stop):
         if pairs.position <= stop // 4:
             step = min(stop // 4 - pairs.position, output.shape[1] - 1)
             sample = output[:, step : step + 1].copy()
+        elif sample_only:
+            break
     return sample
 
 
