@@ -15,6 +15,11 @@ from gpuwarm.stats.twosample import Test
 
 _STRIDE = 16
 """Checkpoints lie at multiples of this, and samples are drawn again this many at a time."""
+_WORTH_KEEPING = 300 * 10**6
+"""The host memory, for each experiment that will use it, beyond which its first use costs more than drawing again.
+
+That holds where a test against the average comes first, since few of the partners are then looked at.
+"""
 
 
 class Workspace:
@@ -48,6 +53,8 @@ class CheckpointedHistory(History):
                 "raise --max-memory or use fewer replications"
             )
         self._budget = max(job.memory - minimum, 0)
+        if rule and rule.averages and not job.curve and self.backend.xp is np:
+            self._budget = min(self._budget, _WORTH_KEEPING * len(job.experiments))
         fitting = self._budget * 2 // 5 // self.sample_bytes // _STRIDE * _STRIDE
         self._kept = limit if limit * self.sample_bytes <= 0.75 * self._budget else fitting
         self._chunk_rows = 0 if self._kept == limit else max(self._kept // 8 // _STRIDE, 1) * _STRIDE
