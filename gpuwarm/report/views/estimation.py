@@ -25,6 +25,9 @@ CUT_CAPTION = (
 _MAX_WITH_CUT = 3
 """With more measures than this, the default picture has one panel for each."""
 
+_ROUNDING = 1e-12
+"""An interval narrower than this share of its value is only rounding, as when paired runs differ by a constant."""
+
 
 def summary(result: Estimation) -> Summary:
     rows = [*detection.measure_rows(result), *warmup_rows(result)]
@@ -75,7 +78,7 @@ def figures(item: Any) -> tuple[str, ...]:
     known = [number for number in numbers if number is not None]
     error, size = max(known, default=0) - min(known, default=0), max(map(abs, known), default=0)
     form = ",.7g"
-    if 0 < error < math.inf:
+    if _ROUNDING * size < error < math.inf:
         decimals = 1 - math.floor(math.log10(error / 2))
         digits = min(max(decimals + math.floor(math.log10(size)) + 1, 2), 17)
         form = f",.{max(decimals, 0)}f" if decimals <= 8 and size < 1e12 else f".{digits}g"

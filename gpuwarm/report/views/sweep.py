@@ -112,7 +112,9 @@ def _defaults(model: str, method: str, digest: str | None) -> dict[str, Any]:
 def text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{','.join(map(text, value))}]"
-    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value).lower()
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def comparison(cells: tuple[Cell, ...]) -> tuple[list[str], list[list[str]]]:
