@@ -363,6 +363,12 @@ def test_a_costly_model_that_meets_by_chance_is_given_up_early(parameters):
     assert "tolerance" in result.warnings[0]
 
 
+@pytest.mark.ci
+def test_a_repeat_that_its_cost_holds_back_still_warns():
+    result = detect(gw.model("network", arrival_rates=(0.5, 0, 0), capacities=4))
+    assert result.details["pairs"] > result.replications and "later than needed" in result.warnings[0]
+
+
 def test_a_fault_in_the_model_is_raised():
     with pytest.raises(gw.InputError, match=r"test_coupling\.py.*at step"):
         detect(Blowup())

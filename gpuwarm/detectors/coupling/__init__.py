@@ -38,7 +38,7 @@ is a third or more too late, and the run is repeated with more pairs, within the
 _MIN_GROWTH, _REPEAT_WORK = 2, 5e5
 """That repeat must afford twice the pairs to gain anything, and may spend this much for each pair of the first run."""
 _LOOSE_CANCELLING = 1
-"""With this share of them and no repeat, the cut may be twice the exact one or more."""
+"""With this share of them and no repeat, or one that its cost holds back, the cut may be twice the exact one."""
 _USABLE = 0.98
 """The share of the tolerance that the bound may reach. The rest is left for what it assumes to be negligible."""
 _CLOSENESS, _MIN_CLOSENESS = 1e-3, 1e-6
@@ -139,7 +139,8 @@ class _Experiment:
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
-        most_pairs = min(most_pairs, _in_whole_vectors(bound.pairs * _REPEAT_WORK / (lag * _step_cost(self.job))))
+        affordable = _in_whole_vectors(bound.pairs * _REPEAT_WORK / (lag * _step_cost(self.job)))
+        most_pairs = min(most_pairs, affordable)
         can_grow = most_pairs >= _MIN_GROWTH * bound.pairs
         for attempt, rate in enumerate(rates):
             bound = replace(bound, error_rate=rate)
@@ -153,7 +154,8 @@ class _Experiment:
             if cut == upper.size or pairs.position > cut + MAX_LAGS * lag:
                 lag = min(max(pairs.position, lag), self.longest_lag)
             elif not noisy:
-                if cut > 0 and bound.pairs == self.source.replications and straddling - net > _LOOSE_CANCELLING:
+                is_held_back = bound.pairs in (self.source.replications, affordable)
+                if cut > 0 and is_held_back and straddling - net > _LOOSE_CANCELLING:
                     self.verdicts.warnings.append(_LOOSE)
                 return self._accept(cut, pairs, crossings[0] / pairs.count, upper)
             if noisy:
