@@ -27,15 +27,16 @@ def is_plain_array(source: Any) -> bool:
     return not (_is_paths(source) or is_table(source) or is_labelled(source) or _is_container(source))
 
 
-def read(source: Any, **keywords: Any) -> Dataset:
-    """Read files, folders, DataFrames, dicts or labelled arrays. The keywords are those of `FileOptions`."""
+def read(source: Any, *, threads: int | None = None, **keywords: Any) -> Dataset:
+    """Read files, folders, DataFrames, dicts or labelled arrays. The other keywords are those of `FileOptions`."""
     from gpuwarm.io.collection import gather, read_files, read_objects
     from gpuwarm.io.measures import build
+    from gpuwarm.io.tables.large import thread_limit
 
     options = FileOptions(**{name: value for name, value in keywords.items() if value is not None})
     if options.replication and options.layout in ("wide", "single"):
         raise InputError(f"--layout {options.layout} has no column of replications; leave out --replication")
-    with np.errstate(all="ignore"):  # columns are compared before their infinities are refused
+    with thread_limit(threads), np.errstate(all="ignore"):  # columns are compared before their infinities are refused
         if is_labelled(source):
             return build(read_labelled(source, options), options)
         if is_table(source) or _is_container(source):

@@ -19,10 +19,11 @@ _RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
 def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[tuple[str, ...], bool]:
     """The warnings that these values call for, and whether they are a running mean."""
     found = []
-    head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float)
+    head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float, copy=False)
     with np.errstate(all="ignore"):
         running = is_running_mean(name, head)
-        rising = values.shape[1] >= 30 and (np.diff(head) >= 0).all() and (np.diff(head) > 0).mean() > 0.2
+        later, earlier = head[:, 1:], head[:, :-1]
+        rising = values.shape[1] >= 30 and (later >= earlier).all() and (later > earlier).mean() > 0.2
     if running:
         found.append(
             f"{name} looks like a running mean, which settles later than the model does; "
@@ -56,10 +57,16 @@ def is_running_mean(name: str, values: np.ndarray) -> bool:
     if _AVERAGE.search(name) and _RUNNING.search(name):
         return True
     late = values[:, values.shape[1] // 3 :]
-    if values.shape[1] < 30 or not np.diff(late).var(axis=1).sum() < 0.5 * late.var(axis=1).sum():
+    if values.shape[1] < 30 or not _squares(np.diff(late)) < 0.5 * _squares(late):
         return False
     steps, changes = (np.abs(np.diff(values, order)).mean(axis=0) for order in (1, 2))
     return _slows(steps) and _slows(changes) and _shrinks(changes)
+
+
+def _squares(rows: np.ndarray) -> float:
+    """The sum of the rows' variances."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return float(np.einsum("ij,ij->", centred, centred)) / rows.shape[1]
 
 
 def _slows(steps: np.ndarray) -> bool:

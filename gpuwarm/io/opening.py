@@ -27,6 +27,7 @@ from gpuwarm.io.tables import text
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.documents import is_json, parse_json, without_wrapping
 from gpuwarm.io.tables.frames import from_columns, from_lists
+from gpuwarm.io.tables.large import allowed_threads
 from gpuwarm.io.tables.rows import from_sheet
 from gpuwarm.io.tables.table import Locator, Table
 from gpuwarm.io.wording import one_line
@@ -142,6 +143,9 @@ def _from_zip(source: str, file: Any, options: FileOptions) -> Sheets:
 
 
 def _from_arrow(source: str, file: Any, options: FileOptions, *, is_parquet: bool) -> Table:
+    import pyarrow as pa
+
+    use_threads = allowed_threads() == pa.cpu_count()  # a single read can take all of Arrow's threads or none
     if is_parquet:
         from pyarrow import parquet
 
@@ -153,13 +157,13 @@ def _from_arrow(source: str, file: Any, options: FileOptions, *, is_parquet: boo
         )
         size = sum(each.total_byte_size for each in groups)
         check_size(f"{source}, unpacked,", size=size, cells=max(longest, about.num_rows * about.num_columns))
-        table = stored.read()
+        table = stored.read(use_threads=use_threads)
     else:
         from pyarrow import dataset, ipc
 
         fragment = dataset.IpcFileFormat().make_fragment(file)
         check_size(f"{source}, unpacked,", cells=fragment.count_rows() * len(fragment.physical_schema))
-        table = ipc.open_file(file).read_all()
+        table = ipc.open_file(file, options=ipc.IpcReadOptions(use_threads=use_threads)).read_all()
     return from_columns(source, table.column_names, table.columns, MARKS.get(options.decimal or ""))
 
 

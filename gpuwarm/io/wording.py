@@ -15,5 +15,6 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 
 def one_line(text: object, most: int = 200) -> str:
     """Text from a file or a library, made fit for a one-line message."""
-    line = " ".join("".join(c if c.isprintable() else " " for c in str(text)[: 2 * most]).split())
+    line = str(text)[: 2 * most]
+    line = " ".join((line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)).split())
     return line if len(line) <= most else line[: most - 3] + "..."

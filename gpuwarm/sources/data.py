@@ -73,12 +73,12 @@ def on_host(values: Any) -> np.ndarray:
     return to_host(values)
 
 
-def open_data(source: Any, files: FileOptions, replications: int | None) -> Inputs:
+def open_data(source: Any, files: FileOptions, replications: int | None, threads: int | None = None) -> Inputs:
     """Paths, tables or an array, with all their replications or the first so many."""
     from gpuwarm import io
 
     if not is_on_gpu(source) and not io.is_plain_array(source):
-        dataset = io.read(source, **files.given())
+        dataset = io.read(source, threads=threads, **files.given())
     else:
         files.refuse("a table's columns", "an array is read as (replications, observations)")
         if is_on_gpu(source):

@@ -29,7 +29,7 @@ def open_inputs(
 
         return open_simulator(source, run, files, replications, threads, study)
     run.refuse("a model or a simulator, and this source is data", "leave it out", "set", "until", "timeout")
-    return open_data(source, files, run.replications)
+    return open_data(source, files, run.replications, threads)
 
 
 def _is_model(source: Any) -> bool:

@@ -1,6 +1,5 @@
 """GROMACS .xvg files: columns of numbers below Grace's directives, which give the axes and the legends."""
 
-import io
 import re
 
 from gpuwarm.core.errors import InputError
@@ -26,19 +25,20 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, None)
     texts: dict[str, str] = {}
     sets: list[list[Passage]] = [[]]
-    for number, line in passages(data):
-        start = line.lstrip()[:1]
+    parts = list(passages(data))
+    for passage in parts:
+        start = passage.line.lstrip()[:1]
         if start == b"&":
             sets.append([])
-        elif start == b"@" and (found := _DIRECTIVE.match(line.decode().lstrip())):
+        elif start == b"@" and (found := _DIRECTIVE.match(passage.line.decode().lstrip())):
             _note(source, texts, found)
         elif start not in b"#@":
-            sets[-1].append((number, line))
+            sets[-1].append(passage)
     clock = _clock(source, texts)
-    has_errors = bool(re.search(rb"@\s*TYPE\s+xydy", data))
+    has_errors = any(re.match(rb"\s*@\s*TYPE\s+xydy", each.line) for each in parts)
     stages = []
     for lines in [lines for lines in sets if lines] or sets[:1]:
-        names = _names(texts, len(io.BytesIO(lines[0][1]).readline().split()) - 1 if lines else 0, has_errors)
+        names = _names(texts, len(lines[0].line.split()) - 1 if lines else 0, has_errors)
         stages += split_at_restarts(table_of(source, [clock, *names], lines), clock)
     ignored = tuple(name for name in stages[0].names if name.startswith(("Conserved En", "error of ")))
     if len(ignored) == len(stages[0].names) - 1:

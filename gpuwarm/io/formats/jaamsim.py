@@ -35,7 +35,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     table = table_of(source, names, [line for *_, lines in runs for line in lines], "\t")
     table.warnings += warnings
     scenarios, replications, rows = zip(*runs, strict=True)
-    sizes = [sum(text.count(b"\n") for _, text in own) for own in rows]
+    sizes = [sum(each.lines for each in own) for own in rows]
     for name, texts in (("scenario", scenarios), ("replication", replications)):
         known: dict[str, int] = {}
         table.append(name, np.repeat(encode(texts, known), sizes))
@@ -64,7 +64,8 @@ def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Passage]]]:
     title, count = (named[1], named[2]) if named else None, 0
     lines: list[Passage] | None = None
     runs = []
-    for number, line in passages(data):
+    for passage in passages(data):
+        line = passage.line
         if found := line.startswith(b"#") and _TITLE.match(line.decode()):
             title = found[1] or found[2] or "1", found[3]
         elif _HEADER.match(line):
@@ -72,7 +73,7 @@ def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Passage]]]:
             runs.append((*(title or ("1", str(count))), lines))
             title = None
         elif lines is not None and line[:1].isdigit():
-            lines.append((number, line))
+            lines.append(passage)
     return runs
 
 

@@ -53,8 +53,8 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     stages: list[_Run] = []
     for run in _runs(_in_line_style(data)):
         if stages and _continues(stages[-1], run):
-            number, text = run.lines[0]  # the first row repeats the last of the run before
-            stages[-1].lines += [(number + 1, text.partition(b"\n")[2]), *run.lines[1:]]
+            # The first row repeats the last of the run before.
+            stages[-1].lines += [*run.lines[0].rest(), *run.lines[1:]]
         else:
             stages.append(run)
     if not stages:
@@ -82,12 +82,13 @@ def _runs(data: bytes) -> list[_Run]:
     """The blocks of thermo rows, except those of minimisations."""
     runs: list[_Run] = []
     run, is_changed, is_announced, is_minimising = None, False, False, False
-    for number, line in passages(data):
+    for passage in passages(data):
+        line = passage.line
         if run is not None:
             if line.startswith((b"Loop time", b"ERROR", b"LAMMPS (")):
                 run = None
             elif starts_with_number(line):
-                run.lines.append((number, line))
+                run.lines.append(passage)
         elif _is_header(line, is_announced, runs):
             run, is_changed, is_announced = _Run(line.decode().split(), is_changed or is_minimising), False, False
             runs.append(_Run([], True) if is_minimising else run)
@@ -114,8 +115,10 @@ def _continues(stage: _Run, run: _Run) -> bool:
         return False
     if "Step" not in run.names:
         return True
-    before = stage.steps([line for _, text in stage.lines[-_NEAR:] for line in text.rsplit(b"\n", _NEAR)[-_NEAR:]])[-4:]
-    steps = run.steps([line for _, text in run.lines[:_NEAR] for line in text.split(b"\n", _NEAR)[:_NEAR]])[:4]
+    before = stage.steps([line for each in stage.lines[-_NEAR:] for line in each.text.rsplit(b"\n", _NEAR)[-_NEAR:]])[
+        -4:
+    ]
+    steps = run.steps([line for each in run.lines[:_NEAR] for line in each.text.split(b"\n", _NEAR)[:_NEAR]])[:4]
     are_short = min(len(before), len(steps)) < 4  # a run's first and last rows may be off the interval
     return steps[:1] == before[-1:] and (are_short or steps[2] - steps[1] == before[2] - before[1])
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,19 +15,41 @@ from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold
 from gpuwarm.io.tables.heading import Heading
 from gpuwarm.io.tables.large import with_arrow
+from gpuwarm.io.tables.lines import line_bounds
 from gpuwarm.io.tables.rows import from_named_rows
 from gpuwarm.io.tables.table import Locator, Table, stack
 from gpuwarm.io.tables.text import ARROW_FROM
 from gpuwarm.io.wording import counted, listed
 
-Passage = tuple[int, bytes]
-"""One whole line or several, with the number of the first."""
-
 _NUMBER = re.compile(rb"[ \t]*+[-+.]*+\d")
-_LAST_OF_NUMBERS = re.compile(rb"\n(?!" + _NUMBER.pattern + rb")")
 _LINES_COMPARED = 200  # enough that a whole last cell is seldom shorter than all of theirs
 _ENDS = 10_000  # the bytes at either end that show whether columns are aligned
+_INDENT = 40  # blanks; a line with more before its number is a passage of its own
 _RARE = 0.05  # the share of repeated times above which the clock is merely rounded
+
+
+class Passage(NamedTuple):
+    """One whole line or several, which are not copied out of the text until they are needed."""
+
+    number: int
+    """Of the first line."""
+    line: bytes
+    """The first line."""
+    lines: int
+    data: bytes
+    span: slice
+
+    @property
+    def text(self) -> bytes:
+        return self.data[self.span]
+
+    def rest(self) -> list["Passage"]:
+        """The lines after the first, if there are any."""
+        if self.lines == 1:
+            return []
+        start = self.span.start + len(self.line)
+        line = self.data[start : self.data.index(b"\n", start) + 1]
+        return [Passage(self.number + 1, line, self.lines - 1, self.data, slice(start, self.span.stop))]
 
 
 def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple[bytes, list[str]]:
@@ -43,12 +67,25 @@ def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple
 def passages(data: bytes) -> Iterator[Passage]:
     """The text in order: each stretch of lines that begin with a number as a whole, and every other line alone."""
     data = data if data.endswith(b"\n") else data + b"\n"
-    number, start = 1, 0
-    while start < len(data):
-        found = _LAST_OF_NUMBERS.search(data, start) if _NUMBER.match(data, start) else None
-        text = data[start : found.end() if found else data.index(b"\n", start) + 1]
-        yield number, text
-        number, start = number + text.count(b"\n"), start + len(text)
+    bounds = line_bounds(data)
+    is_row = _start_with_numbers(np.frombuffer(data, np.uint8), bounds[:-1])
+    firsts = np.flatnonzero(np.append(True, ~(is_row[1:] & is_row[:-1]))).tolist()
+    for first, end in pairwise([*firsts, len(is_row)]):
+        start = int(bounds[first])
+        yield Passage(first + 1, data[start : bounds[first + 1]], end - first, data, slice(start, int(bounds[end])))
+
+
+def _start_with_numbers(codes: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """`starts_with_number` for all lines at once."""
+    places, firsts = starts.copy(), codes[starts]
+    for skipped in (b" \t", b"-+."):
+        is_skipped = np.isin(np.arange(256), list(skipped))
+        for _ in range(_INDENT):
+            if not (moves := is_skipped.take(firsts)).any():
+                break
+            places += moves
+            firsts = codes.take(places)
+    return np.asarray((firsts >= ord("0")) & (firsts <= ord("9")))
 
 
 def starts_with_number(text: bytes) -> bool:
@@ -63,9 +100,10 @@ def table_of(
     is_row: Callable[[bytes], object] = bool,
 ) -> Table:
     """The table in these passages, without lines that fail `is_row`. A separator of None is any run of blanks."""
-    if sum(len(text) for _, text in rows) >= ARROW_FROM and (table := _large_table(source, names, rows, separator)):
+    size = sum(each.span.stop - each.span.start for each in rows)
+    if rows and size >= ARROW_FROM and (table := _large_table(source, names, rows, separator)):
         return table
-    lines = [(at, line) for number, text in rows for at, line in enumerate(text.splitlines(), number) if is_row(line)]
+    lines = [(at, line) for each in rows for at, line in enumerate(each.text.splitlines(), each.number) if is_row(line)]
     if not lines:
         raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
     return from_named_rows(source, names, ((number, line.decode().strip().split(separator)) for number, line in lines))
@@ -73,18 +111,27 @@ def table_of(
 
 def _large_table(source: str, names: list[str], rows: Sequence[Passage], separator: str | None) -> Table | None:
     """The table as Arrow parses it, if every line is a plain row."""
-    places = np.concatenate([number + np.arange(text.count(b"\n")) for number, text in rows])
+    places = np.concatenate([np.arange(each.number, each.number + each.lines) for each in rows])
     check_size(source, cells=len(places) * len(names))
-    data = b"".join(text for _, text in rows)
-    data, separator = (data, separator) if separator else (_with_single_blanks(data), " ")
-    last = data[data.rfind(b"\n", 0, -1) + 1 :].decode().strip().split(separator)
+    data, span = rows[0].data, rows[0].span
+    if len(rows) > 1 or not (separator or _has_single_blanks(data, span)):
+        data = b"".join(memoryview(each.data)[each.span] for each in rows)
+        data = data if separator else _with_single_blanks(data)
+        span = slice(0, len(data))
+    separator = separator or " "
+    last = data[data.rfind(b"\n", 0, span.stop - 1) + 1 : span.stop].decode().strip().split(separator)
     texts = [at for at, cell in enumerate(last[: len(names)]) if not re.fullmatch(r"[-+.\deE]+|-?nan|-?inf", cell)]
-    table = (
-        with_arrow(source, data, separator, Heading(names, 1, texts), ".", len(places)) if not separator[1:] else None
-    )
+    heading = Heading(names, 1, texts)
+    table = None if separator[1:] else with_arrow(source, data, span, separator, heading, ".", len(places))
     if table is None or table.rows != len(places):
         return None
     return replace(table, locate=Locator(source, names, "line", places))
+
+
+def _has_single_blanks(data: bytes, span: slice) -> bool:
+    """Whether the lines at either end need no tidying. Arrow refuses any in between that do."""
+    ends = data[span.start : min(span.stop, span.start + _ENDS)] + data[max(span.start, span.stop - _ENDS) : span.stop]
+    return not re.search(rb"\t|  |\n | \r?\n", ends) and data.find(b"\t", span.start, span.stop) < 0
 
 
 def _with_single_blanks(data: bytes) -> bytes:

@@ -16,10 +16,12 @@ _CROSSED = 0.7  # less than all, since the last iteration may have been cut shor
 def _read(table: Table, options: FileOptions) -> Table:
     run, step = (table.require("--format", name) for name in ("RunId", "Step"))
     _number_batches_on(table, run, step)
-    _, firsts, runs = np.unique(table.numbers[run], return_index=True, return_inverse=True)
-    if (table.numbers[step] == table.numbers[step][firsts][runs]).all():
+    starts = np.append(0, changes(table.numbers[run]))  # of each stretch of a run's rows
+    _, firsts, runs = np.unique(table.numbers[run][starts], return_index=True, return_inverse=True)
+    firsts = starts[firsts]
+    if _is_constant(table.numbers[step], starts, firsts[runs]):
         raise TooFewRows(f"{table.source} has only the last step of each run; give batch_run data_collection_period=1")
-    constants = [at for at in range(len(table.names)) if _is_constant(table, at, firsts, runs)]
+    constants = [at for at in range(len(table.names)) if _is_constant(table.numbers[at], starts, firsts[runs])]
     parameters = [at for at in constants if at > run and _is_parameter(table, at, firsts)]
     table.stated = Stated(
         "Mesa batch_run",
@@ -35,21 +37,22 @@ def _read(table: Table, options: FileOptions) -> Table:
 
 def _number_batches_on(table: Table, run: int, step: int) -> None:
     """Each call of `batch_run` counts its runs from 0, so the runs of batches that were joined get new numbers."""
-    if table.has("AgentID") or not (np.diff(table.numbers[run]) >= 0).all() or (np.diff(table.numbers[step]) < 0).any():
+    runs, steps = table.numbers[run], table.numbers[step]
+    starts = np.append(True, (runs[1:] != runs[:-1]) | (steps[1:] < steps[:-1]))
+    batches = occurrences(runs[starts])  # agents come and go, so a batch is known by each stretch of a run
+    if batches.any():
         agents = [table.numbers[table.names.index("AgentID")]] if table.has("AgentID") else []
-        cells = combined(table.values(run), table.values(step), *agents)
-        if (
-            cells.max() + 1 < table.rows
-        ):  # agents come and go, so a batch is known by the first row of each stretch of a run
-            starts = np.append(True, (np.diff(table.numbers[run]) != 0) | (np.diff(table.numbers[step]) < 0))
-            batches = occurrences(table.numbers[run][starts])[np.cumsum(starts) - 1]
-            table.numbers[run] += batches * (np.nanmax(table.numbers[run]) + 1)
+        if combined(table.values(run), table.values(step), *agents).max() + 1 < table.rows:
+            runs += batches[np.cumsum(starts) - 1] * (np.nanmax(runs) + 1)
 
 
-def _is_constant(table: Table, column: int, firsts: np.ndarray, runs: np.ndarray) -> bool:
-    values = table.numbers[column]
-    parts = (slice(100), slice(None))  # the first rows settle it for most columns
-    return all(np.array_equal(values[part], values[firsts][runs[part]], equal_nan=True) for part in parts)
+def _is_constant(values: np.ndarray, starts: np.ndarray, firsts: np.ndarray) -> bool:
+    """Whether each stretch of rows has throughout the value of its run's first row."""
+    if not np.array_equal(values[starts], values[firsts], equal_nan=True):
+        return False
+    differs = values[1:] != values[:-1]
+    differs[starts[1:] - 1] = False
+    return not differs.any() or not (differs & ~(np.isnan(values[1:]) & np.isnan(values[:-1]))).any()
 
 
 def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:

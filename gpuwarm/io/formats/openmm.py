@@ -32,11 +32,12 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     separator = first[1].strip(b" ") or None if first and first[1] else None
     data, warnings = without_cut_line(source, data, separator)
     blocks: list[tuple[list[str], list[Passage]]] = []
-    for number, line in passages(data):
+    for passage in passages(data):
+        line = passage.line
         if line.startswith(b'#"'):
             blocks.append((re.findall(r'"([^"]*)"', line.decode()), []))
         elif blocks and starts_with_number(line):
-            blocks[-1][1].append((number, line))
+            blocks[-1][1].append(passage)
     blocks = [block for block in blocks if block[1]] or blocks[:1]
     tables = [
         table_of(

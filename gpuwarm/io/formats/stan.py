@@ -23,7 +23,7 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, b",")
     parts = list(passages(data))
-    headers = [text.strip() for _, text in parts if text.startswith(b"lp__,")]
+    headers = [each.line.strip() for each in parts if each.line.startswith(b"lp__,")]
     if len(set(headers)) > 1:
         raise InputError(f"{source} joins the draws of different models; give each model's files apart")
     settings = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\S+)", data[: data.index(headers[0])].decode()))
@@ -33,16 +33,16 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
             "give the output of sample"
         )
     lines, chains, chain = [], [], 0
-    for number, line in parts:
-        if line.startswith(b"lp__,"):
+    for passage in parts:
+        if passage.line.startswith(b"lp__,"):
             chain += 1
-        elif not (line.isspace() or line.startswith(b"#")):
-            lines.append((number, line))
-            chains += [chain - 1.0] * line.count(b"\n")
+        elif not (passage.line.isspace() or passage.line.startswith(b"#")):
+            lines.append(passage)
+            chains.append(chain - 1.0)
     table = table_of(source, headers[0].decode().split(","), lines, ",")
     # Chains that have not met are still replications, which their files' names alone would not show.
     name = os.path.basename(source)
-    table.append("chain__", np.array(chains))
+    table.append("chain__", np.repeat(chains, [each.lines for each in lines]))
     table.labels[len(table.names) - 1] = [f"{name} {at + 1}" if chain > 1 else name for at in range(chain)]
     table.warnings += [*warnings, *_about_warmup(settings)]
     return _read_table(table, options)

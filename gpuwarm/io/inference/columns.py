@@ -7,7 +7,7 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_serial, is_whole, keeps_rising, rank_correlation
-from gpuwarm.io.inference.ordering import combined
+from gpuwarm.io.inference.ordering import combined, selector
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.times import is_time_of_day, on_same_day, read_dates
 from gpuwarm.io.names import means
@@ -25,7 +25,7 @@ class Column(NamedTuple):
 
 def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
     """The columns that could be outputs of the model. `rows` are those of one run, in order."""
-    numeric = [at for at in roles.numeric(table) if at in table.faults or np.isfinite(table.numbers[at]).any()]
+    numeric = [at for at in roles.numeric(table) if at in table.faults or _has_number(table.numbers[at])]
     if table.stated.measures is not None:
         stated = set(table.stated.measures)
         return [at for at in numeric if table.name(at) in stated]
@@ -36,6 +36,10 @@ def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
         for at in numeric
         if not (_is_bookkeeping(table.names[at]) or _is_identifier(table, at, rows) or is_clock(table, roles, at, rows))
     ]
+
+
+def _has_number(values: np.ndarray) -> bool:
+    return bool(np.isfinite(values[:1]).any() or np.isfinite(values).any())
 
 
 def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
@@ -136,7 +140,11 @@ def _checked(table: Table, roles: Roles, options: FileOptions, column: int, name
     values = table.values(column)
     if not options.missing and not table.stated.is_complete:
         check_marks(table, column, values)
-        rows = np.flatnonzero(~np.isnan(values))[:SAMPLE]
+        rows = (
+            np.flatnonzero(~np.isnan(values))[:SAMPLE]
+            if np.isnan(values[:SAMPLE]).any()
+            else np.arange(min(len(values), SAMPLE))
+        )
         if not options.aggregate and (where := _sole_events(table, roles, column, rows)):
             raise InputError(
                 f"{table.source}: {name} is 0 in every row of some events, where it seems not to be recorded; "
@@ -167,7 +175,8 @@ def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_o
     totals = [
         at for at in columns if not means(table.names[at], "span", "level") or means(table.names[at], "cumulative")
     ]
-    totals = [at for at in totals if keeps_rising(table.numbers[at][rows])]
+    part = selector(rows)
+    totals = [at for at in totals if keeps_rising(table.numbers[at][part])]
     if not totals or (len(totals) == len(columns) and not has_others):
         return columns
     names = listed([table.name(at) for at in totals])

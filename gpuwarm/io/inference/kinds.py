@@ -27,6 +27,8 @@ def regular_step(stream: Stream) -> float | None:
     if stream.times is None:
         return None
     steps = np.diff(max(stream.times, key=len))
+    if len(steps) and 0 < steps.min() == steps.max():
+        return float(steps[0])
     return float(np.median(steps[:: 1 + len(steps) // _SAMPLE])) if is_even(steps) else None
 
 

@@ -10,7 +10,7 @@ from gpuwarm.io.dataset import Kind, Reading, Stream, Tag
 from gpuwarm.io.inference import events
 from gpuwarm.io.inference.columns import Column, find_measures
 from gpuwarm.io.inference.evidence import changes, is_even, repeats
-from gpuwarm.io.inference.ordering import in_order, occurrences, sort_key
+from gpuwarm.io.inference.ordering import in_order, occurrences, selector, sort_key
 from gpuwarm.io.inference.roles import Roles, as_stated, describe
 from gpuwarm.io.inference.runs import Groups, Run, usable_rows
 from gpuwarm.io.inference.scenarios import find_runs
@@ -127,8 +127,9 @@ def _add_streams(
 ) -> list[InputError]:
     """Add one group's streams to the reading, and return the reasons for leaving any out."""
     common = Stream("", [run.label for run in runs], [], tags=tags)
+    parts = [selector(run.rows) for run in runs]
     if times is not None:
-        common.times = [times[run.rows] for run in runs]
+        common.times = [times[part] for part in parts]
         if roles.kept is not None:
             common.spans = np.array([((own := times[run.every_row]).min(), own.max()) for run in runs])
         if roles.member is not None:
@@ -136,7 +137,7 @@ def _add_streams(
     refusals = []
     for column in columns:
         aliases = (roles.chosen[column.place],) if column.place in roles.chosen else ()
-        values = [column.values[run.rows] for run in runs]
+        values = [column.values[part] for part in parts]
         stream = replace(common, name=column.name, values=values, kind=_kind(table, roles, column), aliases=aliases)
         try:
             _drop_missing(table, stream, column.place, runs, options)

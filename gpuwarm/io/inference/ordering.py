@@ -18,9 +18,9 @@ def sort_key(table: Table, column: int) -> np.ndarray:
 
 def divide(table: Table, rows: np.ndarray, column: int) -> list[tuple[str, np.ndarray]]:
     """These rows by their label in a column: labels in natural order, and rows in the order they had."""
-    values = sort_key(table, column)[rows]
-    values[np.isnan(values)] = np.inf
+    values = sort_key(table, column)[selector(rows)]
     if not (values[1:] >= values[:-1]).all():
+        values = np.where(np.isnan(values), np.inf, values)
         if np.array_equal(small := values.astype(np.int16), values):
             values = small  # NumPy sorts these in linear time
         order = np.argsort(values, kind="stable")
@@ -28,11 +28,17 @@ def divide(table: Table, rows: np.ndarray, column: int) -> list[tuple[str, np.nd
     return [(table.label(column, table.numbers[column][part[0]]), part) for part in np.split(rows, changes(values))]
 
 
+def selector(rows: np.ndarray) -> slice | np.ndarray:
+    """The rows as a slice if they follow one another, so that a column's values in them need no copy."""
+    if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
+        return slice(int(rows[0]), int(rows[-1]) + 1)
+    return rows
+
+
 def in_order(rows: np.ndarray, keys: list[np.ndarray]) -> np.ndarray:
     """Rows in order of the last key, with ties in order of the one before."""
-    if not keys or (np.diff(keys[-1][rows]) > 0).all():
+    if not keys or ((last := keys[-1][selector(rows)])[1:] > last[:-1]).all():
         return rows
-    last = keys[-1][rows]
     order = np.argsort(last)  # much faster than a stable sort, which only ties need
     if (np.diff(last[order]) > 0).all():
         return rows[order]

@@ -62,9 +62,6 @@ def top(rows: Iterable[Row]) -> list[Row]:
 
 def text_columns(rows: Sequence[Sequence[str]]) -> list[int]:
     """The columns with more texts than numbers."""
-    with suppress(ValueError):  # most tables are plain numbers throughout
-        if "_" not in "".join(flat := [cell for row in rows for cell in row]) and np.array(flat, dtype=float).size:
-            return []
     return [at for at, (numbers, texts) in enumerate(_count_cells(rows)) if texts > numbers]
 
 
@@ -98,6 +95,9 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
 
 def _count_cells(rows: Sequence[Sequence[str]]) -> list[list[int]]:
     """How many numbers, and how many texts, each column has."""
+    if len(set(map(len, rows))) == 1 and "_" not in "".join(map("".join, rows)):
+        with suppress(ValueError):  # most tables are plain numbers throughout
+            return [[count, 0] for count in (~np.isnan(np.array(rows, dtype=float))).sum(axis=0).tolist()]
     counts = [[0, 0] for _ in range(max(map(len, rows), default=0))]
     for row in rows:
         for count, value in zip(counts, map(cells.any_number, row), strict=False):

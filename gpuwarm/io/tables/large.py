@@ -5,6 +5,8 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
@@ -22,15 +24,34 @@ _ONLY_MISSING = re.compile(
 
 _MAX_THREADS = 4  # one thread stores the blocks, and cannot keep up with more
 
+_THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
+
 Known = dict[int, dict[str, int]]
 
 
-def with_arrow(source: str, data: bytes, separator: str, heading: Heading, decimal: str, lines: int) -> Table | None:
-    """The table that `from_rows` would give, or None if some row needs its closer look."""
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Files that are read within this use at most so many threads. None is no limit."""
+    token = _THREADS.set(threads)
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
+def allowed_threads() -> int:
+    import pyarrow as pa
+
+    return int(min(pa.cpu_count(), _THREADS.get() or pa.cpu_count()))
+
+
+def with_arrow(
+    source: str, data: bytes, span: slice, separator: str, heading: Heading, decimal: str, lines: int
+) -> Table | None:
+    """The table that `from_rows` would give for this span of the text, or None if some row needs its closer look."""
     from pyarrow import csv
 
     width = len(heading.names)
-    start = sum(map(len, islice(io.BytesIO(data), heading.first_line - 1)))
     # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
     by_row = width > max(2000, lines) and not set(heading.texts) - {0}
     types = {"0": "float64"} if by_row else _types(heading)
@@ -42,14 +63,16 @@ def with_arrow(source: str, data: bytes, separator: str, heading: Heading, decim
     )
     known: Known = {column: {} for column in heading.texts}
     try:
-        numbers = (_by_rows if by_row else _by_columns)(data, start, (width, lines), known, settings)
+        numbers = (_by_rows if by_row else _by_columns)(data, span, (width, lines), known, settings)
     except ValueError:
         return None
-    blank = np.isnan(numbers)
-    used = np.flatnonzero(~blank.all(axis=0))
-    if not len(used) or used[0] or (separator == " " and blank.any()):  # Arrow takes two spaces for an empty cell
-        return None
-    if _has_other_rows(heading, known) or (len(used) < blank.shape[1] and _ONLY_MISSING.search(data, start)):
+    used = np.arange(numbers.shape[1])
+    if np.isnan((numbers if separator == " " else numbers[0]).max(initial=0)):
+        used = np.flatnonzero(~np.isnan(numbers).all(axis=0))
+        is_doubtful = len(used) < numbers.shape[1] and _ONLY_MISSING.search(data, span.start, span.stop)
+        if is_doubtful or separator == " ":  # Arrow takes two spaces for an empty cell
+            return None
+    if not len(used) or used[0] or _has_other_rows(heading, known):
         return None
     numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
     return finished(source, heading, numbers, known, used + heading.first_line, decimal)
@@ -70,40 +93,41 @@ def _has_other_rows(heading: Heading, known: Known) -> bool:
     )
 
 
-def _by_columns(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
+def _by_columns(data: bytes, span: slice, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
     numbers, rows = np.empty(shape), 0
-    for batch in _batches(data, start, settings):
+    for batch in _batches(data, span, settings):
         for at, column in enumerate(batch.columns):
             numbers[at, rows : rows + len(batch)] = codes(column, known[at]) if at in known else floats(column)
         rows += len(batch)
     return numbers[:, :rows]
 
 
-def _batches(data: bytes, start: int, settings: Any) -> Iterator[Any]:
+def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
     """The parsed blocks in order. Threads work only a few ahead, since Arrow's own would hold the whole table."""
     import pyarrow as pa
     from pyarrow import csv
 
-    end = len(data) - len(data[-1000:]) + len(data[-1000:].rstrip(b"\r\n "))
-    text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(pa.cpu_count(), _MAX_THREADS)
+    tail = data[max(span.start, span.stop - 1000) : span.stop]
+    start, end = span.start, span.stop - len(tail) + len(tail.rstrip(b"\r\n "))
+    text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(allowed_threads(), _MAX_THREADS)
     pending: deque[Future[Any]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         while start < end or pending:
-            while start < end and len(pending) <= threads:
+            while start < end and len(pending) < threads:  # one fewer is left while this thread stores a block
                 stop = data.find(b"\n", start + size, end) + 1 or end
                 pending.append(pool.submit(csv.read_csv, pa.BufferReader(text[start:stop]), *settings))
                 start = stop
             yield from pending.popleft().result().to_batches()
 
 
-def _by_rows(data: bytes, start: int, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
+def _by_rows(data: bytes, span: slice, shape: tuple[int, int], known: Known, settings: Any) -> np.ndarray:
     import pyarrow as pa
     from pyarrow import csv
 
     stream, separator = io.BytesIO(data), settings[1].delimiter.encode()
-    stream.seek(start)
+    stream.seek(span.start)
     numbers, rows = np.full(shape[::-1], np.nan), 0
-    for rows, line in enumerate(stream, 1):
+    for rows, line in enumerate(islice(stream, shape[1]), 1):
         if known:
             label, _, line = line.partition(separator)
             numbers[rows - 1, :1] = encode([label.decode().strip().strip('"')], known[0])

@@ -15,8 +15,9 @@ from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
 from gpuwarm.io.tables.large import with_arrow
+from gpuwarm.io.tables.lines import count_lines, line_start
 from gpuwarm.io.tables.printed import tabulated
-from gpuwarm.io.tables.rows import from_rows
+from gpuwarm.io.tables.rows import finished, from_rows
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.wording import one_line
 
@@ -101,12 +102,27 @@ def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
         if widest > MANY_COLUMNS:
             heading.names += [""] * (widest - len(heading.names))
+    return _parsed(source, data, separator, heading, decimal) or from_rows(
+        source, split(source, data, separator), heading, decimal
+    )
+
+
+def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal: str) -> Table | None:
+    """The table, if its rows are regular enough to be parsed all at once."""
+    lines, start = count_lines(data) + 1, line_start(data, heading.first_line)
     if len(data) >= ARROW_FROM:
-        lines = data.count(b"\n") + 1
         check_size(source, cells=lines * len(heading.names))
-        if table := with_arrow(source, data, separator, heading, decimal, lines):
-            return table
-    return from_rows(source, split(source, data, separator), heading, decimal)
+        return with_arrow(source, data, slice(start, len(data)), separator, heading, decimal, lines)
+    if heading.texts or decimal != "." or data[start:].translate(None, b"0123456789+-.eE\r\n" + separator.encode()):
+        return None
+    try:
+        delimiter = None if separator == " " else separator
+        numbers = np.loadtxt(data[start:].decode().splitlines(), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    places = np.arange(heading.first_line, lines + (not data.endswith(b"\n")))
+    is_whole = numbers.shape == (len(places), len(heading.names))  # blank lines are skipped without a word
+    return finished(source, heading, numbers.T.copy(), {}, places, decimal) if is_whole else None
 
 
 def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
@@ -115,12 +131,12 @@ def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
 
 def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) -> str:
     """The mark that the sampled rows show, or else that the lines with points or commas in them show."""
-    if separator == "," and b'"' not in data and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
+    start = line_start(data, heading.first_line)
+    if separator == "," and data.find(b'"', start) < 0 and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
         return "."
     with suppress(cells.AmbiguousMark):
         if mark := cells.decimal_mark(source, heading.sample, separator):
             return mark
-    start = sum(map(len, islice(io.BytesIO(data), heading.first_line - 1)))
     signs = (b".", b'"' if separator == "," else b",")
     marked = _cells(source, b"".join(line for sign in signs for line in _lines_with(data, sign, start)), separator)
     return cells.decimal_mark(source, [*heading.sample, *marked], separator) or "."
