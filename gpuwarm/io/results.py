@@ -3,11 +3,12 @@
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Literal
 
 import numpy as np
 
+from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
@@ -227,6 +228,8 @@ def _table(source: str, result: Any, name: str) -> Table:
     if not rows:
         raise TooFewRows(f"{source} is empty; run the model for longer, and return what it recorded")
     if _fields(rows[0]) is None:
+        if all(isinstance(value, Integral) for value in rows):
+            checks.exact_as_float(f"the output of {source}", np.asarray(rows))
         return from_lists(source, {name: rows})
     return from_lists(source, _transposed(source, rows, name))
 

@@ -1,5 +1,7 @@
 """Every back end and SIMD level must give what the NumPy reference gives."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -24,13 +26,19 @@ def stacked(values):
     return np.array(list(values.values())) if isinstance(values, dict) else values
 
 
+@cache
+def observations(model, backend, precision):
+    length = 13 if model.name == "network" else 45  # Its steps hold many events.
+    options = {"replications": 37, "observations": length, "seed": 2**64 - 3, "precision": precision}
+    return stacked(gw.simulate(model, backend=backend, **options))
+
+
 @pytest.mark.parametrize("precision", [32, 64])
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_observations_are_bit_identical(backend, model, precision):
-    options = {"replications": 37, "observations": 45, "seed": 2**64 - 3, "precision": precision}
-    expected = stacked(gw.simulate(model, backend="numpy", **options))
+    expected = observations(model, "numpy", precision)
     assert expected.dtype == f"float{precision}" and np.isfinite(expected).all()
-    assert stacked(gw.simulate(model, backend=backend, **options)).tobytes() == expected.tobytes()
+    assert observations.__wrapped__(model, backend, precision).tobytes() == expected.tobytes()
 
 
 @pytest.mark.parametrize("model", ["mm1", "arma", "damped"])

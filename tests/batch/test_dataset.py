@@ -241,7 +241,7 @@ def test_a_release_with_more_options_extends_an_earlier_data_set(tmp_path, plan,
 
     @dataclass(frozen=True)
     class LaterModel(models.catalogue()["mm1"]):
-        servers: int = 1
+        switches: int = 1
 
     with monkeypatch.context() as later:
         later.setitem(detectors.catalogue(), "eickhoff", LaterMethod)
@@ -252,6 +252,6 @@ def test_a_release_with_more_options_extends_an_earlier_data_set(tmp_path, plan,
         assert any("computed by gpuwarm" in warning for warning in result.warnings)
         assert rows(tmp_path).drop_columns("other").equals(expected.drop_columns("other"))
         assert sweep({**plan, "patience": [3, 4]}, tmp_path).computed == 120
-        assert '{"patience": 4, "servers": 1}' in rows(tmp_path)["other"].to_pylist()
+        assert '{"patience": 4, "switches": 1}' in rows(tmp_path)["other"].to_pylist()
     with pytest.raises(gw.InputError, match=r"from gpuwarm 9\.0 that this release cannot run"):
         sweep(plan, tmp_path)

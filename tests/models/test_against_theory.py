@@ -124,5 +124,5 @@ def test_a_model_that_floats_cannot_hold_says_so():
         return any(words in warning for warning in gw.detect(model, seed=1, observations=2000, **options).warnings)
 
     large = gw.model("arma", constant=1e7)
-    assert warned(large, "--precision 64") and not warned(large, "--precision 64", precision=64)
+    assert warned(large, "precision=64") and not warned(large, "precision=64", precision=64)
     assert warned(gw.model("arma", ar=2), "explodes") and not warned(gw.model("arma"), "")
