@@ -63,3 +63,29 @@ def test_stays_that_end_in_turn_are_a_tally_under_any_name(name):
         left[at] += max(came[at], left[at - 1] if at else 0)
     dataset = read(pd.DataFrame({"time": left, name: left - came}).round(3))
     assert dataset.measures[0].records.kind == "tally" and not dataset.warnings
+
+
+@pytest.mark.parametrize("power", [1, -0.5])
+def test_a_rough_level_is_refused_unless_the_rows_are_entities(power):
+    """Each level is drawn afresh, and sets how long it lasts."""
+    random = np.random.default_rng(1)
+    levels = random.gamma(3, size=4000)
+    lasts = random.exponential(levels**power)
+    frame = pd.DataFrame({"time": np.cumsum(lasts) - lasts, "x": levels})
+    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+        read(frame)
+    (measure,) = read(frame, aggregate="time-average").measures
+    assert measure.values.mean() == pytest.approx(np.average(levels, weights=lasts), rel=0.01)
+    assert read(frame.assign(customer=range(4000))).measures[0].records.kind == "tally"
+
+
+@pytest.mark.parametrize("servers", [2, 3, 10])
+def test_stays_that_overtake_are_a_tally_under_an_unknown_name(servers):
+    random, free = np.random.default_rng(1), np.zeros(servers)
+    came, left = np.cumsum(random.exponential(1, 10_000)), random.exponential(0.6 * servers, 10_000)
+    for at in range(10_000):
+        left[at] = free[free.argmin()] = left[at] + max(came[at], free.min())
+    frame = pd.DataFrame({"time": left, "x": left - came}).sort_values("time")
+    (measure,) = read(frame).measures
+    assert measure.records.kind == "tally"
+    assert_allclose(measure.values[0], frame["x"])

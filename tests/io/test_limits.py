@@ -8,12 +8,15 @@ import subprocess
 import sys
 import tracemalloc
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
+import gpuwarm
 from gpuwarm.core.errors import InputError
 from gpuwarm.io import limits, opening, read, write
+from gpuwarm.io.tables import large
 
 WRITER = """
 import sys
@@ -74,3 +77,13 @@ def test_a_killed_writers_draft_is_removed_and_a_live_ones_is_not(tmp_path, data
         assert len(os.listdir(tmp_path)) == 2
         write(tmp_path / "a.npy", data)
     assert sorted(os.listdir(tmp_path)) == ["a.npy", "live"]
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_parsing_keeps_to_the_threads_given(threads, save, monkeypatch):
+    pools = []
+    monkeypatch.setattr("pyarrow.cpu_count", lambda: 8)
+    monkeypatch.setattr(large, "ThreadPoolExecutor", lambda size: pools.append(size) or ThreadPoolExecutor(size))
+    path = save("\n".join(map(str, ["wait", *np.random.default_rng(1).random(40_000).tolist()])))
+    gpuwarm.detect(path, threads=threads, method="mser5")
+    assert pools == [threads]

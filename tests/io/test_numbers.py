@@ -97,3 +97,29 @@ def test_pairs_of_time_and_value(costs, save):
         (measure,) = read(save(json.dumps(document), "out.json")).measures
         assert_array_equal(measure.values, [costs] * replications)
         assert measure.interval == 5
+
+
+@pytest.mark.parametrize(("separator", "mark", "other"), [("\t", ".", ","), (" ", ".", ","), (";", ",", ".")])
+@pytest.mark.parametrize("rows", [3000, 60_000])
+def test_one_bare_number_anywhere_puts_three_decimals_in_doubt(save, separator, mark, other, rows):
+    costs = np.random.default_rng(1).integers(1000, 2500, rows).astype(float)
+    costs[1777] = 987
+    path = save(table(costs, lambda cost: f"{cost:,.0f}".replace(",", mark)), sep=separator)
+    with pytest.raises(InputError, match=r"line 1779, column 2 \(cost\): beside 987, .*--decimal"):
+        read(path)
+    assert_array_equal(only(path, decimal={".": "point", ",": "comma"}[other]), costs)
+
+
+def test_decimals_in_another_column_do_not_settle_thousands(costs, save):
+    costs[40] = 987
+    frame = table(costs, lambda cost: f"{cost:,.0f}".replace(",", ".")).assign(time=0.5 * np.arange(60))
+    with pytest.raises(InputError, match="--decimal"):
+        read(save(frame, sep="\t"))
+
+
+@pytest.mark.parametrize("spelling", ["{:.3f}", "{:g}"])
+def test_ordinary_three_decimals_are_read(save, spelling):
+    """The last digit is 0 only in rows that no sample of the file would show."""
+    values = (10 * np.random.default_rng(1).integers(2000, 3000, 3000) + 1) / 1000
+    values[[1777, 1778]] = 25, 25.5
+    assert_array_equal(only(save(table(values, spelling.format), sep="\t")), values)

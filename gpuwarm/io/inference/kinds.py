@@ -10,11 +10,15 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import Kind, Stream
-from gpuwarm.io.inference.evidence import is_even
+from gpuwarm.io.inference.evidence import is_even, is_serial
 from gpuwarm.io.names import means
 
 _SAMPLE = 50_000  # rows looked at
 _BATCHES = 20
+_CLOSE = 0.05  # a share of the mean, about the width of a usual confidence interval
+# Long waits come when rows come fast. In M/M/c queues that puts their mean by time up to this many standard deviations
+# below their mean by rows.
+_CONGESTION = 0.2
 _SMOOTH = 0.4  # the variance of the steps over that of the values, at an autocorrelation of 0.8
 
 
@@ -58,17 +62,14 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -
         if _keeps_turns(stream, -1) or (not is_level_name and _keeps_turns(stream, 1)):
             return "tally"
         if not (is_level_name or _moves_like_a_level(stream, values, steps)):
-            _warn_if_it_matters(stream, warnings)
+            _check_tally(stream, values, warnings)
             return "tally"
     elif means(stream.name, "duration"):
         return "tally"
     elif _is_state(stream, others, values, steps, is_level_name):
         return "level"
     if difference := _two_means(stream):
-        raise UnknownKind(
-            f"cannot tell whether {stream.title} is a value for each entity (mean {difference[0]:.3g}) or a level "
-            f"that holds until the next row (mean {difference[1]:.3g}); give --aggregate mean or time-average"
-        )
+        raise _unknown(stream, *difference)
     return "level" if is_level_name else "tally"
 
 
@@ -137,12 +138,27 @@ def _is_count(stream: Stream, *, strictly: bool = False) -> bool:
     return _counts_up_and_down(values, steps)
 
 
-def _warn_if_it_matters(stream: Stream, warnings: list[str]) -> None:
-    if not means(stream.name, "duration", "summary") and (difference := _two_means(stream)):
-        warnings.append(
-            f"{stream.title} was read as a value for each entity (mean {difference[0]:.3g}); if it is a level that "
-            f"holds until the next row (mean {difference[1]:.3g}), give --aggregate time-average"
-        )
+def _check_tally(stream: Stream, values: np.ndarray, warnings: list[str]) -> None:
+    """Refuse measurements under an unknown name whose two means are far apart, unless they seem to be entities'."""
+    if means(stream.name, "duration", "summary") or not (difference := _two_means(stream)):
+        return
+    by_rows, by_time = difference
+    is_slight = abs(by_time - by_rows) < _CONGESTION * values.std()
+    is_close = is_slight and abs(by_time - by_rows) < _CLOSE * abs(by_rows)
+    is_like_waits = is_slight and by_time < by_rows and values.min() >= 0 and is_serial(values)
+    if not (is_close or is_like_waits):
+        raise _unknown(stream, by_rows, by_time)
+    warnings.append(
+        f"{stream.title} was read as a value for each entity (mean {by_rows:.3g}); if it is a level that "
+        f"holds until the next row (mean {by_time:.3g}), give --aggregate time-average"
+    )
+
+
+def _unknown(stream: Stream, by_rows: float, by_time: float) -> UnknownKind:
+    return UnknownKind(
+        f"cannot tell whether {stream.title} is a value for each entity (mean {by_rows:.3g}) or a level "
+        f"that holds until the next row (mean {by_time:.3g}); give --aggregate mean or time-average"
+    )
 
 
 def _two_means(stream: Stream) -> tuple[float, float] | None:

@@ -4,8 +4,9 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache, lru_cache
 from itertools import islice
 
 import numpy as np
@@ -15,10 +16,11 @@ from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
 from gpuwarm.io.tables.large import with_arrow
-from gpuwarm.io.tables.lines import count_lines, line_start
+from gpuwarm.io.tables.lines import count_lines, line_bounds, line_start
 from gpuwarm.io.tables.printed import tabulated
 from gpuwarm.io.tables.rows import finished, from_rows
 from gpuwarm.io.tables.table import Table
+from gpuwarm.io.tables.thousands import check_thousands, three_decimals
 from gpuwarm.io.wording import one_line
 
 ARROW_FROM = 500_000  # bytes; a smaller file is read in less time than pyarrow takes to load
@@ -67,9 +69,11 @@ def _is_one_value(cell: bytes) -> bool:
     return cells.is_number(text) or dates.is_stamp(text) or text.startswith("[")
 
 
-def split(source: str, data: bytes, separator: str) -> Iterator[Row]:
+def split(source: str, data: bytes, separator: str, start: int = 0) -> Iterator[Row]:
     """Each row's first line and its cells. A space stands for any run of blanks."""
-    lines: Iterator[str] = ("" if line.isspace() else line.decode("utf-8", "replace") for line in io.BytesIO(data))
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    lines: Iterator[str] = ("" if line.isspace() else line.decode("utf-8", "replace") for line in stream)
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     csv.field_size_limit(max(csv.field_size_limit(), min(len(data), 2**31 - 1)))
@@ -95,16 +99,35 @@ def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     heading = find_heading(source, head, _cells(source, _spread(data), separator) if len(head) >= 20 else [])
     if len(printed) == len(heading.names):
         heading.names = printed
+    mark = decimal or _decimal_mark(source, data, separator, heading)
+    if not decimal and not printed and separator in ";\t":
+        heading.warnings += three_decimals(source, heading, mark)
+    _widen(heading, len(head), data, separator)
+    rows = split(source, data, separator)
+    table = _parsed(source, data, separator, heading, mark) or from_rows(source, rows, heading, mark)
     if not decimal:
-        decimal = _decimal_mark(source, data, separator, heading)
-        heading.warnings += _three_decimals(source, heading, decimal) if separator in ";\t" and not printed else []
-    if not any(heading.names) and len(heading.names) > len(head) and separator != " ":
+        check_thousands(table, heading.sample, mark, _texts(table, data, separator))
+    return table
+
+
+def _widen(heading: Heading, rows: int, data: bytes, separator: str) -> None:
+    """Where each row is a run, the longest may be anywhere."""
+    if not any(heading.names) and len(heading.names) > rows and separator != " ":
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
         if widest > MANY_COLUMNS:
             heading.names += [""] * (widest - len(heading.names))
-    return _parsed(source, data, separator, heading, decimal) or from_rows(
-        source, split(source, data, separator), heading, decimal
-    )
+
+
+def _texts(table: Table, data: bytes, separator: str) -> Callable[[int, int], str]:
+    """A function that gives the text of the cell at a column and a row."""
+    bounds = cache(lambda: line_bounds(data))
+
+    @lru_cache(maxsize=100)
+    def texts(row: int) -> list[str]:
+        line = table.locate.lines[row]  # type: ignore[attr-defined]
+        return next(split(table.source, data, separator, int(bounds()[line - 1])))[1]
+
+    return lambda column, row: texts(row)[column]
 
 
 def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal: str) -> Table | None:
@@ -140,15 +163,6 @@ def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) ->
     signs = (b".", b'"' if separator == "," else b",")
     marked = _cells(source, b"".join(line for sign in signs for line in _lines_with(data, sign, start)), separator)
     return cells.decimal_mark(source, [*heading.sample, *marked], separator) or "."
-
-
-def _three_decimals(source: str, heading: Heading, decimal: str) -> list[str]:
-    """A warning where only the custom that goes with the separator tells 1.500 from fifteen hundred."""
-    cell = cells.doubtful_cell(heading.sample)
-    if cell is None or decimal not in cell:
-        return []
-    other = "comma" if decimal == "." else "point"
-    return [f"{source}: numbers like {cell} were read with three decimals; for thousands, give --decimal {other}"]
 
 
 def _lines_with(data: bytes, sign: bytes, start: int) -> Iterator[bytes]:
