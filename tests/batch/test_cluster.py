@@ -66,7 +66,11 @@ def test_a_simulator_travels_without_its_files(client, tmp_path, monkeypatch, na
 
 def test_a_simulators_failure_comes_back(client):
     def broken(seed, observations):
-        return np.zeros(observations)[observations]
+        from distributed import Worker
+
+        values = np.random.default_rng(seed).random(observations)
+        # The first runs are made here, to see what the function returns.
+        return values[observations] if Worker._instances else values
 
     with pytest.raises(gw.InputError, match=r"on a worker: .*IndexError") as failure:
         gw.study(broken, experiments=2, scheduler=client)
