@@ -156,6 +156,16 @@ def ranked(names: Sequence[str], role: str) -> list[int]:
     return [at for pattern in _PATTERNS[role] for at, word in enumerate(keys) if pattern.fullmatch(word)]
 
 
+@lru_cache(maxsize=2**14)
+def _stems(name: str) -> tuple[str, str, bool]:
+    """A folded name without its run's number, the same without any number, and whether it had a run's number."""
+    is_setting = re.search(r"[^\W\d].*\d\.\d", name) and not _RUN_NUMBER.search(name)
+    bare = name if is_setting else key(re.sub(r"\d+", " ", name))
+    stem, count = _RUN_NUMBER.subn(r"\1 ", name)
+    stem = re.sub(r"[^\w.]+|_", " ", stem).strip(" .") if count and re.search(r"\d", stem) else bare
+    return stem, bare, count > 0
+
+
 def families(names: Sequence[str]) -> dict[str, list[int]]:
     """The positions of names that differ only in their numbering, under the stem that they share.
 
@@ -171,11 +181,8 @@ def families(names: Sequence[str]) -> dict[str, list[int]]:
     by_digits: dict[str, list[int]] = defaultdict(list)
     numbered = set()
     for at, name in enumerate(folded):
-        is_setting = re.search(r"[^\W\d].*\d\.\d", name) and not _RUN_NUMBER.search(name)
-        bare = name if is_setting else key(re.sub(r"\d+", " ", name))
-        stem, count = _RUN_NUMBER.subn(r"\1 ", name)
-        stem = re.sub(r"[^\w.]+|_", " ", stem).strip(" .") if count and re.search(r"\d", stem) else bare
-        if count:
+        stem, bare, is_numbered = _stems(name)
+        if is_numbered:
             numbered.add(stem)
         by_run[stem].append(at)
         by_digits[bare].append(at)

@@ -8,6 +8,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.inference.evidence import changes, differ, keeps_rising, restarts, rises
+from gpuwarm.io.inference.ordering import selector
 from gpuwarm.io.inference.roles import Roles, describe, grouped
 from gpuwarm.io.inference.times import clock
 from gpuwarm.io.names import are_settings, families, means
@@ -210,9 +211,9 @@ def _note_unused(reading: Reading, table: Table, roles: Roles, rest: list[int]) 
 
 def whole_run(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
     """A replication's values. It may end early, but a gap would shift all that follows."""
-    values = table.values(column)[rows]
+    values = table.values(column)[selector(rows)]
     missing = np.isnan(values)
-    length = len(values) - int(missing.sum())
+    length = len(values) - int(np.count_nonzero(missing))
     if missing[:length].any():
         remedy = "fill it in, leave that replication out, or give --interval to average the others"
         raise table.refuse(column, rows[missing.argmax()], "the value is missing", remedy)

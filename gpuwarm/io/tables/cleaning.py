@@ -146,13 +146,16 @@ def _footer(table: Table, found: dict[int, tuple[int, str]]) -> dict[int, tuple[
 
 def _first_summary(numbers: np.ndarray, rows: range) -> int:
     """The first of these rows that has the sum or the mean of those above it in every column, or else their end."""
-    is_known = np.isfinite(numbers)
-    known = numbers if is_known.all() else np.where(is_known, numbers, 0)
+    known, sums = numbers, numbers[:, : rows[0] - 1].sum(axis=1, keepdims=True)
+    counts = np.array(rows)
+    if not (np.isfinite(sums).all() and np.isfinite(numbers[:, rows[0] - 1 :]).all()):
+        is_known = np.isfinite(numbers)
+        known, counts = np.where(is_known, numbers, 0), is_known.cumsum(axis=1)[:, rows[0] - 1 : -1]
+        sums = known[:, : rows[0] - 1].sum(axis=1, keepdims=True)
     values, spreads = numbers[:, rows[0] :], known[:, : rows[0] : 1 + rows[0] // 1000].std(axis=1, keepdims=True)
-    sums = known[:, : rows[0] - 1].sum(axis=1, keepdims=True) + known[:, rows[0] - 1 : -1].cumsum(axis=1)
-    counts = np.array(rows) if known is numbers else is_known.cumsum(axis=1)[:, rows[0] - 1 : -1]
+    sums = sums + known[:, rows[0] - 1 : -1].cumsum(axis=1)
     centres = sums / counts
-    used = is_known[:, rows[0] :] & (spreads > 1e-9 * np.abs(centres))  # a constant's spread is its rounding error
+    used = np.isfinite(values) & (spreads > 1e-9 * np.abs(centres))  # a constant's spread is its rounding error
     is_sum = (np.abs(values - sums) <= 1e-4 * np.abs(sums)) & (np.abs(sums) > 5 * np.abs(centres) + 10 * spreads)
     # Rounding is allowed for only where several columns rule out chance.
     is_mean = (np.abs(values - centres) <= np.where(used.sum(axis=0) > 2, 1e-3, 1e-9) * spreads) & (values % 1 != 0)

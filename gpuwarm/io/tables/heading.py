@@ -45,16 +45,20 @@ def is_comment(row: Sequence[str]) -> bool:
 
 def filled(row: Sequence[str]) -> int:
     """The row's length without the empty cells at its end."""
-    return next((at + 1 for at in reversed(range(len(row))) if row[at].strip()), 0)
+    length = len(row)
+    while length and not row[length - 1].strip():
+        length -= 1
+    return length
 
 
 def top(rows: Iterable[Row]) -> list[Row]:
     """The first rows that are not blank: enough to see past titles and comments, and few if they are long."""
     found, size, plain = [], 0, 0
     for line, row in rows:
-        if "".join(row).strip():
+        is_data = bool(row) and row[0][:1].isdigit()
+        if is_data or "".join(row).strip():
             found.append((line, row))
-            size, plain = size + len(row), plain + (not is_comment(row))
+            size, plain = size + len(row), plain + (is_data or not is_comment(row))
             if plain >= 80 or (size > 5000 and plain >= 20):
                 break
     return found

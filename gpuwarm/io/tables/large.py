@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import islice
 from typing import Any
@@ -55,7 +55,7 @@ def with_arrow(
     # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
     by_row = width > max(2000, lines) and not set(heading.texts) - {0}
     types = {"0": "float64"} if by_row else _types(heading)
-    block = min(max(2**23, 400 * len(data) // lines), 2**30)  # twice what a thread is given, so that its last line fits
+    block = min(max(2**22, 400 * len(data) // lines), 2**30)  # twice what a thread is given, so that its last line fits
     settings = (
         csv.ReadOptions(column_names=list(types), block_size=block, use_threads=False),
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
@@ -111,11 +111,25 @@ def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
     start, end = span.start, span.stop - len(tail) + len(tail.rstrip(b"\r\n "))
     text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(allowed_threads(), _MAX_THREADS)
     pending: deque[Future[Any]] = deque()
+    # Looking for missing values costs a tenth of the time, so that begins with the first block that has one.
+    hopeful = [
+        csv.ConvertOptions(
+            column_types=settings[2].column_types, null_values=[], decimal_point=settings[2].decimal_point
+        )
+    ]
+
+    def parse(block: Any) -> Any:
+        for converting in list(hopeful):
+            with suppress(ValueError):
+                return csv.read_csv(pa.BufferReader(block), *settings[:2], converting)
+            hopeful.clear()
+        return csv.read_csv(pa.BufferReader(block), *settings)
+
     with ThreadPoolExecutor(threads) as pool:
         while start < end or pending:
             while start < end and len(pending) < threads:  # one fewer is left while this thread stores a block
                 stop = data.find(b"\n", start + size, end) + 1 or end
-                pending.append(pool.submit(csv.read_csv, pa.BufferReader(text[start:stop]), *settings))
+                pending.append(pool.submit(parse, text[start:stop]))
                 start = stop
             yield from pending.popleft().result().to_batches()
 

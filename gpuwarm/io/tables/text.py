@@ -41,13 +41,13 @@ def normalise(source: str, data: bytes) -> bytes:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if encoding:
         data = data.decode(encoding, errors="replace").encode()
-    elif not data.isascii():
+    if not data.isascii():
         try:
             data.decode()
         except UnicodeDecodeError:  # digits are the same in every code page, so only names can suffer
             data = data.decode("cp1252", errors="replace").encode()
-    if b"\xef" in data:
-        data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
+        if b"\xef" in data:
+            data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
     if re.search(rb"[\x00-\x08]", data[:2000]):
         raise InputError(f"{source} is not text, nor a format that gpuwarm reads; export it as CSV")
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
