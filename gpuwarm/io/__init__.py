@@ -16,6 +16,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.arrays import dimensions, from_array
 from gpuwarm.io.dataset import Dataset, Measure, TooFewRows
 from gpuwarm.io.labelled import is_labelled, read_labelled
+from gpuwarm.io.names import means
 from gpuwarm.io.tables.frames import is_table
 from gpuwarm.io.writing import write
 
@@ -24,7 +25,7 @@ __all__ = ["Dataset", "Measure", "TooFewRows", "from_array", "is_plain_array", "
 
 def is_plain_array(source: Any) -> bool:
     """Whether a source can only be (replications, observations), so that `from_array` takes it without options."""
-    return not (_is_paths(source) or is_table(source) or is_labelled(source) or _is_container(source))
+    return not any(test(source) for test in (_is_paths, is_table, is_labelled, _is_container, _is_timed_series))
 
 
 def read(source: Any, *, threads: int | None = None, **keywords: Any) -> Dataset:
@@ -36,6 +37,8 @@ def read(source: Any, *, threads: int | None = None, **keywords: Any) -> Dataset
     options = FileOptions(**{name: value for name, value in keywords.items() if value is not None})
     if options.replication and options.layout in ("wide", "single"):
         raise InputError(f"--layout {options.layout} has no column of replications; leave out --replication")
+    if _is_timed_series(source):
+        source = source.to_frame("value" if source.name is None else source.name)
     with thread_limit(threads), np.errstate(all="ignore"):  # columns are compared before their infinities are refused
         if is_labelled(source):
             return build(read_labelled(source, options), options)
@@ -48,6 +51,14 @@ def read(source: Any, *, threads: int | None = None, **keywords: Any) -> Dataset
 def _is_paths(source: Any) -> bool:
     paths = source if isinstance(source, list | tuple) and source else [source]
     return all(isinstance(path, str | os.PathLike) for path in paths)
+
+
+def _is_timed_series(source: Any) -> bool:
+    """Whether it is a pandas Series whose index holds times, by its type or by its name."""
+    index = getattr(source, "index", None) if hasattr(source, "to_frame") else None
+    if index is None or not hasattr(index, "dtype"):
+        return False
+    return index.dtype.kind in "mM" or means(str(index.name), "time")
 
 
 def _is_container(source: Any) -> bool:

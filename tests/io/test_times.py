@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import gpuwarm
 from gpuwarm.core.errors import InputError
 from gpuwarm.io import read
 
@@ -102,3 +103,14 @@ def test_each_file_passes_its_own_midnights(queue, save, tmp_path):
 def test_a_planned_date_is_no_end_of_a_stay(name, offset, queue):
     rows = queue[["run"]].assign(arrival=queue["came"], end=queue["left"], **{name: queue["came"] + offset})
     assert_allclose(read(rows).measures[0].values.ravel(), queue["left"] - queue["came"])
+
+
+@pytest.mark.parametrize(
+    ("index", "step"),
+    [(pd.date_range("2024-01-01", periods=600, freq="h"), 3600), (pd.Index(0.5 * np.arange(600), name="time"), 0.5)],
+)
+def test_a_series_has_the_times_of_its_index(index, step):
+    values = np.random.default_rng(1).normal(size=600) + 8 * (np.arange(600) < 50)
+    timed, plain = (gpuwarm.detect(pd.Series(values, own), method="mser5") for own in (index, None))
+    assert timed.truncation_point == plain.truncation_point >= 50
+    assert (timed.truncation_time, plain.truncation_time) == (step * plain.truncation_point, None)
