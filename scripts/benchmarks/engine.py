@@ -149,12 +149,14 @@ def _commands(size: int, rounds: int) -> Iterator[tuple[str, str]]:
         result = gw.estimate("mm1", quantiles=[0.5, 0.9], relative_error=0.2 / size**0.5, **machine)
         return result.observations * result.replications
 
+    def simulate() -> int:
+        return gw.simulate("mm1", replications=1024, observations=50 * size, **machine).size
+
     cases = {
         "a study with `auto`": partial(study, size // 20, method="auto", test=None),
         "`estimate` with two quantiles": estimate,
-        "`simulate` with 1,024 replications": lambda: (
-            gw.simulate("mm1", replications=1024, observations=50 * size, **machine).size
-        ),
+        "`simulate` with 1,024 replications": simulate,
+        "the same, straight after an untimed run": Rehearsed(simulate),
     }
     for case in cases.values():
         case()
