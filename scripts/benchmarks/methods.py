@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 
 import gpuwarm as gw
 from gpuwarm.detectors import catalogue
@@ -11,6 +12,8 @@ from gpuwarm.detectors import catalogue
 OVERLOADED = gw.model("mm1", rho=100)
 LENGTHS = {"add": 2_000, "tolerance": 4_000}
 FACTOR = 8
+BOUNDS = ("tolerance", "coupling")
+"""Their experiments are far larger, so they get fewer."""
 
 
 def _cpu_seconds(method: str, length: int) -> float:
@@ -22,18 +25,18 @@ def _cpu_seconds(method: str, length: int) -> float:
     return min(once(), once())
 
 
-def run(quick: bool) -> list[tuple[str, str]]:
-    queue, experiments, rows = gw.model("mm1", rho=0.9), 20 if quick else 1000, []
+def run(quick: bool) -> Iterator[tuple[str, str]]:
+    queue = gw.model("mm1", rho=0.9)
     for method in catalogue():
+        experiments = 20 if quick else 100 if method in BOUNDS else 1000
         gw.study(queue, method=method, experiments=1, seed=0)  # Imports are not the method's time.
         seconds = gw.study(queue, method=method, experiments=experiments, seed=1).seconds
-        rows.append((f"`{method}`: {experiments:,} experiments on M/M/1 at rho 0.9", f"{seconds:.2f} s"))
+        yield f"`{method}`: {experiments:,} experiments on M/M/1 at rho 0.9", f"{seconds:.2f} s"
     for method, kind in catalogue().items():
-        if method == "relaxation":  # It looks at no output.
+        if method in ("relaxation", "coupling"):  # Neither has a run of a given length to look at.
             continue
         length = LENGTHS.get(method, 200_000 if kind().default_replications() == 1 else 16_000) // (2 if quick else 1)
         factor = 2 if quick else FACTOR
         power = math.log(_cpu_seconds(method, factor * length) / _cpu_seconds(method, length), factor)
         label = f"`{method}`: time against run length on an overloaded queue, {length:,} to {factor * length:,}"
-        rows.append((label, f"n^{power:.2f}"))
-    return rows
+        yield label, f"n^{power:.2f}"

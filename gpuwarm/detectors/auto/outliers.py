@@ -28,28 +28,31 @@ def odd_stretches(scores: Scores, noise: Noise, measures: int, first: int) -> li
         if width > 1:
             shifts = sum(shifts[:, i : shifts.shape[1] // 4 * 4 : 4] for i in range(4)) / 4
         critical = student(math.sqrt(2 * math.log(length / width * measures / FALSE_ALARMS)), degrees)
-        for place in np.flatnonzero(np.abs(shifts) > (critical * error)[:, None]).tolist():
-            score, cell = divmod(place, shifts.shape[1])
-            start = skipped + width * cell
-            if any(start <= known - offset < start + width for known, _ in stretches[-64:]):
-                continue
+        stands_out = np.abs(shifts) > (critical * error)[:, None]
+        for score in np.flatnonzero(stands_out.any(axis=1)).tolist():
+            cells = np.flatnonzero(stands_out[score])
+            starts = skipped + width * cells
             # The normal tail is too thin for rare events, so a test that assumes no distribution must agree.
-            teams = scores.teams[score] * np.sign(shifts[score, cell])
-            if _coincidence(teams, start, width, later.start) * length / width * measures < _CONFIRMATION:
-                stretches.append((offset + start, offset + start + width))
+            chances = _coincidences(scores.teams[score], starts, shifts[score, cells] > 0, width, later.start)
+            for start in (offset + starts[chances * length / width * measures < _CONFIRMATION]).tolist():
+                if not any(start <= known < start + width for known, _ in stretches[-64:]):
+                    stretches.append((start, start + width))
     return stretches
 
 
-def _coincidence(teams: np.ndarray, start: int, width: int, later: int) -> float:
-    """The chance that independent teams are all so high in one stretch, by Fisher's combination of their p-values.
+def _coincidences(teams: np.ndarray, starts: np.ndarray, high: np.ndarray, width: int, later: int) -> np.ndarray:
+    """For each stretch, the chance that independent teams are all so high, or so low, by Fisher's combination.
 
-    Each team's is the rank of its stretch among its own others, from index `later` on.
+    Each team's p-value is the rank of its stretch among its own others, from index `later` on.
     """
     count = (teams.shape[1] - later) // width
-    others = teams[:, teams.shape[1] - count * width :].reshape(len(teams), count, width).sum(axis=2)
-    own = teams[:, start : start + width].sum(axis=1, keepdims=True)
-    surprise = -np.log(((others >= own - 1e-9).sum(axis=1) + 1) / (count + 1)).sum()
-    return math.exp(-surprise) * sum(surprise**k / math.factorial(k) for k in range(len(teams)))
+    surprise = np.zeros(starts.size)
+    for team in teams:
+        others = np.sort(team[team.size - count * width :].reshape(count, width).sum(axis=1))
+        own = team[starts[:, None] + np.arange(width)].sum(axis=1)
+        beyond = np.where(high, count - others.searchsorted(own - 1e-9), others.searchsorted(own + 1e-9, "right"))
+        surprise -= np.log((beyond + 1) / (count + 1))
+    return np.exp(-surprise) * sum(surprise**k / math.factorial(k) for k in range(len(teams)))
 
 
 def without_sample(scores: Scores, index: int) -> Scores:
