@@ -109,11 +109,17 @@ def _paths(value, prefix):
     return {path for key, item in value.items() for path in {prefix + key, *_paths(item, f"{prefix}{key}.")}}
 
 
-def json_keys(call):
+def json_keys(line):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "plan.toml").write_text('seed = 1\nexperiments = 2\n[[grid]]\nmodel = "mm1"\nset.rho = 0.5\n')
-        printed = _printed([*JSON_CALLS[call].format(folder=folder).split(), "--json"])
+        printed = _printed([*line.format(folder=folder).split(), "--json"])
     return sorted(path for path in _paths(json.loads(printed), "") if "counts." not in path)
+
+
+def as_json(pins):
+    """With a line for each pin."""
+    lines = (",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in part.items()) for part in pins.values())
+    return "{\n" + ",\n".join(f'"{name}": {{\n{text}\n}}' for name, text in zip(pins, lines, strict=True)) + "\n}\n"
 
 
 if __name__ == "__main__":
@@ -121,7 +127,6 @@ if __name__ == "__main__":
         "observations": {case: {bits: observations(case, bits, "numpy") for bits in (32, 64)} for case in MODELS},
         "answers": {case: answers(case, "numpy") for case in METHODS},
         "flags": {command: flags(command) for command in COMMANDS},
-        "json_keys": {call: json_keys(call) for call in JSON_CALLS},
+        "json_keys": {call: json_keys(line) for call, line in JSON_CALLS.items()},
     }
-    lines = (",\n".join(f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in part.items()) for part in pins.values())
-    print("{\n" + ",\n".join(f'"{name}": {{\n{text}\n}}' for name, text in zip(pins, lines, strict=True)) + "\n}")
+    print(as_json(pins), end="")

@@ -28,4 +28,4 @@ def test_flags(command):
 
 @pytest.mark.parametrize("call", pins.JSON_CALLS)
 def test_json_keys(call):
-    assert set(PINNED["json_keys"][call]) <= set(pins.json_keys(call))
+    assert set(PINNED["json_keys"][call]) <= set(pins.json_keys(pins.JSON_CALLS[call]))
