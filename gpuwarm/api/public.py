@@ -11,6 +11,7 @@ from gpuwarm import detectors
 from gpuwarm.api.keywords import Keywords
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import as_keyword, worded_for
 from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
 from gpuwarm.core.spelling import as_keywords, spelled
 
@@ -37,7 +38,7 @@ def public(function: _Function) -> _Function:
         for name in keywords:
             if name not in known:
                 raise UnknownKeyword(str(unknown("option", name, known)))
-        with as_keywords(options):
+        with as_keywords(options), worded_for(as_keyword, options):
             try:
                 return function(*arguments, **keywords)
             except InputError as error:

@@ -14,6 +14,7 @@ import typer.core
 
 import gpuwarm
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import as_flag, worded_for
 from gpuwarm.core.spelling import as_keywords
 
 COMMANDS = {
@@ -102,7 +103,7 @@ def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
         command = typer.main.get_command(application(arguments))
-        with as_keywords(()):
+        with as_keywords(()), worded_for(as_flag, None):
             return command.main(arguments or ["--help"], "gpuwarm", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130

@@ -7,11 +7,13 @@ from collections.abc import Iterable
 from typing import Any
 
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.messages import Message, Option
 
 
-def _refuse(name: str, need: str, value: object, hint: str = "") -> InputError:
-    shown = " ".join(str(value).split()) or "nothing"
-    return InputError(f"{name} must be {need}, got {shown}" + (f"; {hint}" if hint else ""))
+def bad_value(name: str | Option, need: str, value: object, hint: str | Message = "") -> InputError:
+    return InputError.of(
+        "bad_value", name=name, need=need, value=str(value) if str(value).strip() else "nothing", hint=hint
+    )
 
 
 def number(
@@ -22,7 +24,7 @@ def number(
     minimum: float | None = None,
     below: float | None = None,
     maximum: float | None = None,
-    hint: str = "",
+    hint: str | Message = "",
 ) -> float:
     """A finite number within the bounds given."""
     try:
@@ -30,7 +32,7 @@ def number(
     except (TypeError, ValueError, OverflowError):
         result = math.nan
     if not math.isfinite(result):
-        raise _refuse(name, "a finite number", value, hint)
+        raise bad_value(name, "a finite number", value, hint)
     for words, bound, holds in (
         ("above", above, operator.gt),
         ("at least", minimum, operator.ge),
@@ -38,14 +40,14 @@ def number(
         ("at most", maximum, operator.le),
     ):
         if bound is not None and not holds(result, bound):
-            raise _refuse(name, f"{words} {bound:g}", value, hint)
+            raise bad_value(name, f"{words} {bound:g}", value, hint)
     return result
 
 
 def integer(name: str, value: Any, *, minimum: int = 0, maximum: int | None = None, hint: str = "") -> int:
     """A whole number within the bounds given. `1e4` and `100.0` count as whole."""
     if isinstance(value, bool):
-        raise _refuse(name, "a whole number", value, hint)
+        raise bad_value(name, "a whole number", value, hint)
     try:
         result = int(value) if isinstance(value, str) else operator.index(value)
     except (TypeError, ValueError):
@@ -54,12 +56,12 @@ def integer(name: str, value: Any, *, minimum: int = 0, maximum: int | None = No
         except (TypeError, ValueError):
             real = math.nan
         if not real.is_integer():
-            raise _refuse(name, "a whole number", value, hint) from None
+            raise bad_value(name, "a whole number", value, hint) from None
         result = int(real)
     if result < minimum:
-        raise _refuse(name, f"at least {minimum}", value, hint)
+        raise bad_value(name, f"at least {minimum}", value, hint)
     if maximum is not None and result > maximum:
-        raise _refuse(name, f"at most {maximum:,}", value, hint)
+        raise bad_value(name, f"at most {maximum:,}", value, hint)
     return result
 
 
@@ -95,7 +97,7 @@ def size(name: str, value: Any) -> int:
     """A number of bytes: `500000000`, `"500MB"`, `"2 GiB"`."""
     match = re.fullmatch(r"\s*([0-9.e+]+)\s*(?:([kmgt])(i?))?b?\s*", str(value).lower())
     if not match:
-        raise _refuse(name, "a size", value, "write it like 500MB or 2GB")
+        raise bad_value(name, "a size", value, "write it like 500MB or 2GB")
     amount, prefix, binary = match.groups()
     unit = (1024 if binary else 1000) ** ("kmgt".index(prefix) + 1 if prefix else 0)
     return int(number(name, amount, above=0, hint="write it like 500MB or 2GB") * unit)
@@ -107,16 +109,16 @@ def set_fields(instance: object, **values: object) -> None:
         object.__setattr__(instance, name, value)
 
 
-def rounding_complaint(name: str, values: Any) -> str | None:
+def rounding_complaint(name: str, values: Any) -> Message | None:
     """A complaint if an array's values lie where float64 skips whole numbers, and within a few thousand skips."""
     low, high = (values.min().item(), values.max().item()) if values.size else (0, 0)
     size = max(-low, high)
     if size < 2**53 or high - low > 1e-12 * size:
         return None
-    return f"{name} lies near {low:.3g}, where float64 rounds off differences this small; subtract a constant first"
+    return Message("rounded_in_float64", name=name, value=low)
 
 
 def exact_as_float(name: str, values: Any) -> None:
     """Refuse an array of integers that float64 would round too coarsely."""
     if values.dtype.kind in "iu" and (complaint := rounding_complaint(name, values)):
-        raise InputError(complaint)
+        raise InputError.of(complaint)

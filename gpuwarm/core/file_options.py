@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Option
 from gpuwarm.core.options import Options, option, positive
 
 LAYOUTS = ("wide", "transposed", "long", "single")
@@ -30,7 +30,7 @@ def _conditions(name: str, value: Any) -> tuple[tuple[str, str], ...]:
     pairs = [item.partition("=")[::2] if isinstance(item, str) and "=" in item else item for item in _listed(value)]
     for pair in pairs:
         if not isinstance(pair, tuple) or len(pair) != 2 or not str(pair[0]).strip():
-            raise InputError(f"--{name} must be COLUMN=VALUE, got {pair!r}; write it like record_type=service")
+            raise checks.bad_value(Option(name), "COLUMN=VALUE", repr(pair), "write it like record_type=service")
     return tuple((str(column).strip(), str(item).strip()) for column, item in pairs)
 
 
@@ -41,7 +41,7 @@ def _listed(value: Any) -> list[Any]:
 def _events(name: str, value: Any) -> tuple[str, ...]:
     events = _names(name, value)
     if len(events) not in (0, 2):
-        raise InputError(f"--{name} must name two different events, got {value!r}; write it like arrival,depart")
+        raise checks.bad_value(Option(name), "two different events", repr(value), "write it like arrival,depart")
     return events
 
 

@@ -13,7 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from gpuwarm.core.checks import bad_value
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Option
 
 if sys.platform != "win32":
     import fcntl
@@ -39,7 +41,11 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             finally:
                 draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}; choose another place") from None
+        raise _cannot_write(path, error.strerror or error) from None
+
+
+def _cannot_write(path: Any, reason: object, remedy: str = "choose another place") -> InputError:
+    return InputError.of("cannot_write", path=path, reason=reason, remedy=remedy)
 
 
 def _draft(target: Path) -> Path:
@@ -93,30 +99,29 @@ def same_file(first: Path, second: Path) -> bool:
         return _real(first) == _real(second)
 
 
-def checked_output(option: str, path: Any, suffixes: Sequence[str], inputs: Iterable[Path] = ()) -> Path:
+def checked_output(option: Option | str, path: Any, suffixes: Sequence[str], inputs: Iterable[Path] = ()) -> Path:
     """The path of a file that is to be written, if it ends in one of `suffixes`, can be, and is not an input."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise InputError(f"{option} must be a file's path, got {path!r}; write it like result{suffixes[0]}")
+        raise bad_value(option, "a file's path", repr(path), f"write it like result{suffixes[0]}")
     given = Path(os.path.expanduser(path))
     target = _real(given)
     if any(same_file(given, Path(source)) for source in inputs):
-        raise InputError(f"{option} {path} would overwrite an input; choose another name")
+        raise InputError.of("output_overwrites_input", option=option, path=path)
     if given.suffix.lower() not in suffixes:
-        endings = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
-        raise InputError(f"cannot tell what format to write {option} {str(path)!r} in; end it in {endings}")
+        raise InputError.of("unknown_output_format", option=option, path=path, endings=suffixes)
     try:
         if not target.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {target.parent}; make it first")
+            raise _cannot_write(path, f"there is no folder {target.parent}", "make it first")
         if target.exists() and not target.is_file():
-            raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+            raise _cannot_write(path, "it is a folder or a device", "name a file")
         if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"cannot write {path}: it is read-only; choose another name")
+            raise _cannot_write(path, "it is read-only", "choose another name")
         # Permission bits do not tell of read-only mounts or quotas, so only trying does.
         probe = _draft(target)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}; choose another place") from None
+        raise _cannot_write(path, error.strerror or error) from None
     return given
 
 

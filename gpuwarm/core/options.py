@@ -1,6 +1,6 @@
 """The options that several commands share. Each field is a keyword in Python and a flag on the command line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, ClassVar, Self
@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, Option, rule_out
 
 MAX_REPLICATIONS = 10**7
 MAX_OBSERVATIONS = 2**31 - 2**20
@@ -58,11 +59,13 @@ class Options:
         """The options that differ from their defaults."""
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
-    def refuse(self, purpose: str, remedy: str, *names: str) -> None:
-        """Turn down the first option that was given, of these names or else of the whole group."""
+    def refuse(self, purpose: str, remedy: str | Message, *names: str, but: Container[str] = ()) -> None:
+        """Say that the source does not take these options, or else any of the group `but` some. None may be given."""
+        refused = [name for name in names or self.names() if name not in but]
+        rule_out(refused)
         for name in self.given():
-            if name in names or not names:
-                raise InputError(f"--{name.replace('_', '-')} is for {purpose}; {remedy}")
+            if name in refused:
+                raise InputError.of("option_not_for_source", option=Option(name), purpose=purpose, remedy=remedy)
 
 
 def count(maximum: int) -> Callable[[str, Any], int]:
@@ -74,7 +77,7 @@ positive = partial(checks.number, above=0)
 
 def _parameters(name: str, value: Any) -> dict[str, Any] | None:
     if not isinstance(value, Mapping):
-        raise InputError(f"{name} must map parameters to values, got {value!r}; write it like {{'rho': 0.9}}")
+        raise checks.bad_value(name, "a mapping", repr(value), "write it like {'rho': 0.9}")
     return dict(value) or None
 
 

@@ -30,6 +30,8 @@ def as_keywords(keywords: Collection[str]) -> Iterator[None]:
 
 def spelled(message: str) -> str:
     """`use --method auto` becomes `use method="auto"`, and `raise --max-memory` ``raise `max_memory` ``."""
+    if not isinstance(message, str):
+        return str(message)
     keywords = _KEYWORDS.get()
 
     def respell(match: re.Match[str]) -> str:

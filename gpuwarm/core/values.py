@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
+
 FORMAT_VERSION = 1
 """The version of every result that gpuwarm stores."""
 
 
 def plain(value: Any) -> Any:
     """A value as JSON can hold it, with null for anything that is not finite."""
+    if isinstance(value, Message):
+        return str(value)
     if is_dataclass(value) and not isinstance(value, type):
         value = {f.name: getattr(value, f.name) for f in fields(value) if f.metadata.get("json", True)}
     if isinstance(value, np.ndarray | np.generic):
