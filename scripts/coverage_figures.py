@@ -21,10 +21,7 @@ TABLES = {  # A title, the options, and the share of the experiments that it get
     "spectral": ("One run, all four statistics together", {"quantiles": QUANTILES, "replications": 1}, 0.1),
 }
 ARRIVAL_RATE, SERVICE_RATE, SERVERS = 0.2, 0.1, (3, 4, 5)
-COMPARISONS = {
-    "The defaults": {},
-    "10 of 2,000 customers": {"replications": 10, "observations": 2000},
-}
+COMPARISONS = {"The defaults": {}, "10 of 2,000 customers": {"replications": 10, "observations": 2000}}
 
 
 def estimate_table(table: str, experiments: int, rows: list[int] | None, threads: int | None) -> bool:

@@ -1,4 +1,4 @@
-"""Writes docs/api.md and docs/cli.md from the docstrings and the flags. A test checks that they are current."""
+"""Writes the reference pages and the keywords' stub from the code. A test checks that they are current."""
 
 import ast
 import inspect
@@ -7,16 +7,20 @@ import textwrap
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from string import Formatter
+from typing import Any, get_overloads
 
 import typer
 
 import gpuwarm
 from gpuwarm import cli
-from gpuwarm.api.keywords import Keywords
+from gpuwarm.api.public import shared as shared_options
+from gpuwarm.core.messages import as_keyword, catalogue, fill, worded_for
+from gpuwarm.core.options import Declared
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+ROOT = Path(__file__).resolve().parent.parent
 NOTICE = "`python scripts/reference.py` writes this page from the code."
+COMMON = [each for each in shared_options("detect") if each.name != "curve"]
 SHARED = "[the shared keywords](#shared-keywords)"
 
 
@@ -33,7 +37,13 @@ def sections(function: Any) -> dict[str, str]:
 
 def arguments(function: Any) -> dict[str, str]:
     entries = re.split(r"\n(?=\S)", sections(function).get("Args", ""))
-    return {entry.partition(":")[0]: " ".join(entry.partition(":")[2].split()) for entry in entries if entry}
+    found = {entry.partition(":")[0]: " ".join(entry.partition(":")[2].split()) for entry in entries if entry}
+    return found | {each.name: meaning(each) for each in getattr(function, "options", ())}
+
+
+def meaning(option: Declared) -> str:
+    with worded_for(as_keyword, None):
+        return fill(option.meaning, {}) + (f" {option.note(option.name)}" if option.note else "")
 
 
 def function_entry(name: str, function: Any, shared: dict[str, str], level: int = 3) -> Iterator[str]:
@@ -41,10 +51,10 @@ def function_entry(name: str, function: Any, shared: dict[str, str], level: int 
     own = arguments(function)
     takes_shared = shared.keys() <= own.keys()
     rows = []
-    for key, meaning in own.items():
+    for key, text in own.items():
         default = parameters[key.lstrip("*")].default
-        if not (takes_shared and shared.get(key) == meaning):
-            rows.append([f"`{key}`" if default in (None, inspect.Parameter.empty) else f"`{key}={default!r}`", meaning])
+        if not (takes_shared and shared.get(key) == text):
+            rows.append([f"`{key}`" if default in (None, inspect.Parameter.empty) else f"`{key}={default!r}`", text])
     yield f"{'#' * level} `{name}`"
     yield parts[""]
     if rows:
@@ -91,7 +101,7 @@ def class_entry(kind: type, seen: set[type], shared: dict[str, str]) -> Iterator
 
 def api_page() -> str:
     members = {name: getattr(gpuwarm, name) for name in gpuwarm.__all__}
-    shared = {key: text for key, text in arguments(gpuwarm.detect).items() if key in Keywords.__annotations__}
+    shared = {each.name: meaning(each) for each in COMMON}
     parts = ["# Python reference", f"These names are the whole public interface; submodules are internal. {NOTICE}"]
     parts.append("## Functions")
     for name, member in members.items():
@@ -117,7 +127,7 @@ def flag_rows(command: Any) -> dict[str, list[list[str]]]:
 
 
 def cli_page() -> str:
-    commands = {name: typer.main.get_command(cli.application([name])).commands[name] for name in cli.COMMANDS}  # type: ignore[attr-defined]
+    commands = {name: typer.main.get_command(cli.application([name, "--help"])).commands[name] for name in cli.COMMANDS}  # type: ignore[attr-defined]
     shared = {heading: rows for heading, rows in flag_rows(commands["detect"]).items() if heading}
     parts = ["# Command reference", f"`gpuwarm COMMAND --help` says the same. {NOTICE}"]
     for name, command in commands.items():
@@ -137,8 +147,69 @@ def cli_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-PAGES = {"api.md": api_page, "cli.md": cli_page}
+def messages_page() -> str:
+    def cause(template: str) -> str:
+        """With each part as its name in capitals."""
+        pieces = Formatter().parse(template)
+        return "".join(
+            text + (name or "" if not name or name[0] == "-" else name.upper()) for text, name, _, _ in pieces
+        )
+
+    parts = [
+        "# Message codes",
+        "`InputError.code` and each of a result's `warning_codes` is one of these. A code stays the same from\n"
+        f"release to release, and its words may change. {NOTICE}",
+    ]
+    for section, lead in (
+        ("warnings", "These bear on the answer, and come first."),
+        ("notes", "These warnings say how the answer was reached."),
+        ("errors", "Each comes with a remedy. A few are also given as the reason in a warning."),
+    ):
+        rows = [[f"`{key}`", f"`{cause(x.cause)}`"] for key, x in sorted(catalogue().items()) if x.section == section]
+        parts += [f"## {section.title()}", lead, table(["Code", "Cause"], rows)]
+    return "\n\n".join(parts) + "\n"
+
+
+def typed_dict(name: str, base: str, options: list[Declared]) -> str:
+    lines = [f"class {name}({base}, total=False):"]
+    for each in options:
+        kind = "ArrayLike | None" if "_SupportsArray" in str(each.takes) else str(each.takes | None)
+        kind = re.sub(r"\b(collections\.abc|typing|os)\.", "", kind).replace("'", '"')
+        lines.append(f"    {each.name}: " + re.sub(r"^Optional\[(.*)\]$", r"\1 | None", kind))
+        lines.append(textwrap.fill(f'"""{meaning(each)}"""', 120, initial_indent="    ", subsequent_indent="    "))
+    return "\n".join(lines if options else [f"{lines[0]} ..."])
+
+
+def keywords_stub() -> str:
+    """A TypedDict for each function's `**options`, by the name that its annotation gives."""
+    classes = {"_Shared": typed_dict("_Shared", "TypedDict", COMMON)}
+    common = {each.name for each in COMMON}
+    for function in (getattr(gpuwarm, name) for name in gpuwarm.__all__):
+        if options := getattr(function, "options", ()):
+            written = inspect.signature([*get_overloads(function), function.__wrapped__][0]).parameters
+            name, inherits = (
+                re.findall(r"\w+Keywords", written["options"].annotation)[0],
+                common <= {x.name for x in options},
+            )
+            own = [each for each in options if each.name not in written and not (inherits and each.name in common)]
+            classes[name] = typed_dict(name, "_Shared" if inherits else "TypedDict", own)
+    head = '''"""The public keywords, for editors and type checkers. `python scripts/reference.py` writes this."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence  # noqa: F401
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+from numpy.typing import ArrayLike'''
+    return "\n\n".join([head, *classes.values()]) + "\n"
+
+
+PAGES = {
+    "docs/api.md": api_page,
+    "docs/cli.md": cli_page,
+    "docs/messages.md": messages_page,
+    "gpuwarm/api/keywords.pyi": keywords_stub,
+}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():
-        (DOCS / file).write_text(page(), "utf-8")
+        (ROOT / file).write_text(page(), "utf-8")

@@ -58,4 +58,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_current():
     for name, page in runpy.run_path(ROOT / "scripts" / "reference.py")["PAGES"].items():
-        assert (ROOT / "docs" / name).read_text("utf-8") == page(), "run python scripts/reference.py"
+        assert (ROOT / name).read_text("utf-8") == page(), "run python scripts/reference.py"

@@ -18,13 +18,13 @@ from gpuwarm.analysis.estimation.results import Comparison, Estimation
 from gpuwarm.analysis.estimation.scenarios import ScenarioOrigin
 from gpuwarm.analysis.estimation.sequential import Start, StoppingRule, kept_range, longer, open_totals, outcome
 from gpuwarm.analysis.executor import Executor, Progress
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.inputs import Measure
 
 _WORK = 10**6
-"""Each scenario keeps at least so many M/M/1 customers' worth of work, which takes milliseconds."""
+"""Each scenario keeps at least the work of a million M/M/1 customers, which takes milliseconds."""
 _MAX_DIFFERENCES = 20_000
 
 
@@ -57,7 +57,7 @@ class _Run:
 
 
 def compare(
-    executor: Executor, asked: EstimateOptions, options: CompareOptions, curve: bool, progress: Progress | None
+    executor: Executor, asked: EstimateOptions, options: CompareOptions, progress: Progress | None
 ) -> Comparison:
     began, procedure = time.perf_counter(), Procedure(executor, asked, None)
     measures = executor.inputs.measures
@@ -65,7 +65,7 @@ def compare(
     count = len(_matches([measures[index] for index in compared])) * len(procedure.statistics.names)
     _check_count(count)
     try:
-        results = list(_detect(procedure, checks.flag("curve", curve or False), progress))
+        results = list(_detect(procedure, progress))
         runs = _runs(procedure, [measures[index] for index in compared], [results[index] for index in compared])
         found: dict[str, Any] = {}
         if runs:
@@ -80,13 +80,12 @@ def compare(
     finally:
         executor.inputs.close()
     overall = combined(executor, results)
-    warnings = (*overall.warnings, *found.pop("warnings", ()), *_omissions(measures, results, bool(found)))
+    warnings = (*overall._messages, *found.pop("warnings", ()), *_omissions(measures, results, bool(found)))
     shared = {each.name: getattr(overall, each.name) for each in fields(Estimation)}
-    shared |= {
+    shared |= as_warnings(warnings) | {
         "estimates": (),
         "by_phase": (),
         "rows": None,
-        "warnings": warnings,
         "seconds": time.perf_counter() - began,
     }
     shared |= {"warmup_enough": procedure.is_enough_for_all([results[index] for index in compared])}
@@ -97,12 +96,9 @@ def compare(
 
 def _check_count(count: int) -> None:
     if not count:
-        raise InputError("no measure is in two scenarios, so there is nothing to compare; check --value and --scenario")
+        raise InputError.of("no_shared_measure")
     if count > _MAX_DIFFERENCES:
-        raise InputError(
-            f"that makes {count:,} differences, and the limit is {_MAX_DIFFERENCES:,}; compare fewer scenarios, or "
-            "choose measures with --value"
-        )
+        raise InputError.of("too_many_differences", count=count, most=_MAX_DIFFERENCES)
 
 
 def _matches(measures: Sequence[Measure]) -> list[tuple[int, int]]:
@@ -113,11 +109,11 @@ def _matches(measures: Sequence[Measure]) -> list[tuple[int, int]]:
     return [pair for indices in by_name.values() for pair in combinations(indices, 2)]
 
 
-def _detect(procedure: Procedure, curve: bool, progress: Progress | None) -> Iterator[Estimation]:
+def _detect(procedure: Procedure, progress: Progress | None) -> Iterator[Estimation]:
     executor = procedure.executor
     origin, measures = ScenarioOrigin(executor), executor.inputs.measures
     for index, measure in enumerate(measures):
-        yield procedure.without_estimates(detect_measure(executor, origin, measure, curve), measure.source)
+        yield procedure.without_estimates(detect_measure(executor, origin, measure), measure.source)
         _release(measures, index)
         if progress:
             progress((index + 1) / (len(measures) + 1))
@@ -139,7 +135,7 @@ def _runs(procedure: Procedure, measures: Sequence[Measure], results: Sequence[E
     lines = [Timeline(m.source, result.observations) for m, result in zip(measures, results, strict=True)]
     in_time, settled = all(line.has_times for line in lines), all(result.status == "found" for result in results)
     latest = max(cuts, key=lambda cut: (not cut.keeps_all, cut.position if in_time else cut.deleted))
-    cuts = [_moved(cut, latest, line, in_time) for cut, line in zip(cuts, lines, strict=True)]
+    cuts = [_common_cut(cut, latest, line, in_time) for cut, line in zip(cuts, lines, strict=True)]
     starts = [
         procedure.start(job, cut, result.observations, settled, int(_WORK / job.source.cost))
         for job, cut, result in zip(jobs, cuts, results, strict=True)
@@ -155,7 +151,7 @@ def _runs(procedure: Procedure, measures: Sequence[Measure], results: Sequence[E
     ]
 
 
-def _moved(cut: Cut, latest: Cut, line: Timeline, in_time: bool) -> Cut:
+def _common_cut(cut: Cut, latest: Cut, line: Timeline, in_time: bool) -> Cut:
     if latest.keeps_all:
         return cut
     if in_time:
@@ -216,31 +212,25 @@ def _findings(
         "unresolved": tuple(unresolved),
         "replications_needed": max((item.replications for item in unresolved if item.replications), default=None),
         "error_met": not unmet if rule.has_error else None,
-        "warnings": list(_doubts(pairs, unmet, job)),
+        "warnings": list(_difference_warnings(pairs, unmet, job)),
     }
 
 
-def _doubts(pairs: Sequence[Pair], unmet: int, job: Job) -> Iterator[str]:
+def _difference_warnings(pairs: Sequence[Pair], unmet: int, job: Job) -> Iterator[Message]:
     if unmet:
-        yield (
-            f"{unmet:,} of the {len(pairs):,} differences did not meet the error asked for; {longer(job)}, add "
-            "replications, or allow more error with --absolute-error"
-        )
+        yield (Message("differences_error_not_met", unmet=unmet, count=len(pairs), longer=longer(job)))
     differing = {(pair.first.scenario, pair.second.scenario) for pair in pairs if not pair.is_identical}
     if same := [pair for pair in pairs if (pair.first.scenario, pair.second.scenario) not in differing]:
-        yield (
-            f"{same[0].first.scenario} and {same[0].second.scenario} gave the same output after the cut, so what "
-            "differs between them had no lasting effect in these runs"
-        )
+        yield (Message("scenarios_identical", first=same[0].first.scenario, second=same[0].second.scenario))
 
 
-def _omissions(measures: Sequence[Measure], results: Sequence[Estimation], has_differences: bool) -> Iterator[str]:
+def _omissions(measures: Sequence[Measure], results: Sequence[Estimation], has_differences: bool) -> Iterator[Message]:
     """Warnings about what was not compared."""
     failed = [str(r.measure) for m, r in zip(measures, results, strict=True) if m.decides and r.status != "found"]
     if failed and not has_differences:
-        yield f"nothing was compared, since {', '.join(failed)} gave no estimates; leave that out, or run longer"
+        yield Message("nothing_compared", measures=failed)
     scenarios = dict.fromkeys(str(measure.scenario) for measure in measures)
     for name in dict.fromkeys(measure.name for measure in measures):
         present = {measure.scenario for measure in measures if measure.name == name and measure.decides}
         if missing := [scenario for scenario in scenarios if scenario not in present]:
-            yield f"{name} is not compared in {', '.join(missing)}, where it is missing, constant or a running mean"
+            yield Message("measure_not_compared", name=name, scenarios=missing)

@@ -9,20 +9,18 @@ from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.estimation.results import Estimation
 from gpuwarm.analysis.executor import Executor, Progress
 from gpuwarm.analysis.origin import Origin
-from gpuwarm.core import checks
 from gpuwarm.sources.inputs import Measure
 
 DEFAULT_ERROR = 0.05
 """The relative error to which a simulation runs, unless the user gives an error or a length."""
 
 
-def estimate(executor: Executor, asked: EstimateOptions, curve: bool, progress: Progress | None) -> Estimation:
+def estimate(executor: Executor, asked: EstimateOptions, progress: Progress | None) -> Estimation:
     """Each measure has a cut and a run length of its own."""
-    curve, origin = checks.flag("curve", curve or False), Origin(executor)
-    procedure = Procedure(executor, asked, DEFAULT_ERROR)
+    origin, procedure = Origin(executor), Procedure(executor, asked, DEFAULT_ERROR)
 
     def estimate_measure(measure: Measure) -> Estimation:
-        began, detection = time.perf_counter(), detect_measure(executor, origin, measure, curve, progress)
+        began, detection = time.perf_counter(), detect_measure(executor, origin, measure, progress)
         result = procedure.without_estimates(detection, measure.source)
         job = procedure.job(measure.source, detection.backend, progress)
         if cut := procedure.cut_after(detection, measure.source, job):

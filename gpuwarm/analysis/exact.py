@@ -24,17 +24,22 @@ class ExactOptions(Options):
     heading = "Theory"
 
     tolerance: float | None = option(
-        None, "What may remain: a distance, or a fraction of the steady value. Default: 0.05.", "E"
+        None,
+        "What may remain: a distance, or a fraction of the steady-state value or, if that is 0, of the standard "
+        "deviation. Default: 0.05.",
+        "E",
     )
     measure: str | None = option(
         None, "distance, mean, variance, or a quantile such as q0.9. Default: distance.", "NAME"
     )
-    at: tuple[float, ...] = option((), "Tabulate these observations, numbered from 1.", "N,N", checks.numbers)
+    at: tuple[float, ...] = option(
+        (), "Tabulate these observations, numbered from 1.", "N,N", checks.numbers, takes=ArrayLike
+    )
     quantiles: tuple[float, ...] = option(
-        (0.5, 0.9), "The quantiles to report. Default: 0.5,0.9.", "Q,Q", checks.numbers
+        (0.5, 0.9), "The quantiles to report.", "Q,Q", checks.numbers, takes=ArrayLike
     )
     cdf: tuple[float, ...] = option(
-        (), "Add the probability of at most each of these values to the table.", "X,X", checks.numbers
+        (), "Add the probability of at most each of these values to the table.", "X,X", checks.numbers, takes=ArrayLike
     )
     value: str | None = option(None, "One of a model's several measures, such as station2 of a network.", "NAME")
 
@@ -81,7 +86,7 @@ class Exact(Displayed):
     def distance(self, at: ArrayLike) -> Any:
         """The Kolmogorov distance of these observations from the steady state."""
         if not self._law.settles:
-            raise InputError(f"{self.source} has no steady state to measure a distance from; ask for its mean or cdf")
+            raise InputError.of("no_steady_state_distance", model=self.source)
         return _shaped(self._law.distance, at)
 
 
@@ -100,7 +105,7 @@ def exact(model: Model, options: ExactOptions) -> Exact:
     measures = [name for name in dict.fromkeys(["mean", "variance", *levels, measure]) if name != "distance"]
     numbers, values = _observations(options.at), options.cdf
     if values and not numbers.size:
-        raise InputError("--cdf needs observations to work on; add --at, like --at 1,10,100")
+        raise InputError.of("cdf_needs_at")
     output = _checked_output(model, options.value)
     law = theory.law_of(model, output)
     transient = _table(law, numbers, measures, values)
@@ -130,7 +135,7 @@ def exact(model: Model, options: ExactOptions) -> Exact:
 def _checked_output(model: Model, value: str | None) -> str | None:
     names = [name for name in model._measures() if name is not None]
     if value is not None and not names:
-        raise InputError(f"--value picks among several measures, and {model} has only one; leave it out")
+        raise InputError.of("model_has_one_measure", model=model)
     return None if value is None else checks.choice("value", value, names)
 
 

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,11 +12,13 @@ import numpy as np
 from gpuwarm import backends, detectors
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
-from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
-from gpuwarm.core.statuses import FOUND, SEVERITY, TOO_SHORT
+from gpuwarm.core.statuses import FOUND, TOO_SHORT, latest
 from gpuwarm.detectors.base import Detector
+from gpuwarm.detectors.options import MethodOptions
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.threads import run_threaded
 from gpuwarm.models.base import Model
@@ -33,7 +35,7 @@ _MIN_MEMORY = 16 * 10**6
 _BATCH = 1 << 16
 """A detector is given this many experiments at a time at most."""
 _TIME_SCALES, _MIN_LENGTH = 3, 300
-"""A run that ends by itself is expected to take so many of its model's time scales, and at least this long."""
+"""A run that ends by itself is expected to take 3 of its model's time scales, and at least 300 observations."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,11 @@ class Executor:
     memory: int
     options: RunOptions
     machine: MachineOptions
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
     given: dict[str, Any]
     """The options as the user gave them."""
+    curve: bool
+    """Whether a detection keeps the curve behind its decision."""
 
     @property
     def model(self) -> Model | None:
@@ -75,7 +79,7 @@ class Executor:
             found, part = self.attempt(run, job.part(positions, done))
             verdicts.adopt(positions, found)
             job = replace(job, backend=part.backend, memory=part.memory)
-        verdicts.warnings += job.source.warnings()
+        verdicts.warn(*job.source.warnings())
         return verdicts, job.backend
 
     def run_experiments(self, experiments: range, progress: Progress | None = None) -> tuple[Verdicts, Backend]:
@@ -93,7 +97,7 @@ class Executor:
                     verdicts, backend = self.run(job)
                     verdicts.times = source.cut_times(self.seed, job.experiments, verdicts.truncation_point)
                     results.append(verdicts)
-                parts.append(reduce(_latest, results))
+                parts.append(_latest(results))
         finally:
             self.inputs.close()
         if len(parts) == 1:
@@ -129,31 +133,30 @@ def _report_share(progress: Progress, done: int, size: int, total: int, fraction
     progress((done + fraction * size) / total)
 
 
-def _latest(first: Verdicts, second: Verdicts) -> Verdicts:
-    """For each experiment, the more severe status, and the later cut if both found one: in model time, if it can."""
-    severity = np.array(SEVERITY)
-    status = np.where(severity[first.status] >= severity[second.status], first.status, second.status)
-    points, times = np.maximum(first.truncation_point, second.truncation_point), None
-    if first.times is not None and second.times is not None:
-        points = np.where(first.times >= second.times, first.truncation_point, second.truncation_point)
-        times = np.maximum(first.times, second.times)
+def _latest(measures: Sequence[Verdicts]) -> Verdicts:
+    """For each experiment, the verdict of the measure that decides, with the most observations that any needed."""
+    if len(measures) == 1:
+        return measures[0]
+    status, points = np.array([x.status for x in measures]), np.array([x.truncation_point for x in measures])
+    times = None if any(x.times is None for x in measures) else np.array([x.times for x in measures])
+    at = latest(status, points, times), np.arange(status.shape[1])
     return replace(
-        first,
-        status=status,
-        truncation_point=np.where(status == FOUND, points, -1),
-        times=times,
-        observations=np.maximum(first.observations, second.observations),
-        warnings=list(dict.fromkeys(first.warnings + second.warnings)),
-        exhausted=first.exhausted or second.exhausted,
+        measures[0],
+        status=status[at],
+        truncation_point=np.where(status[at] == FOUND, points[at], -1),
+        times=None if times is None else times[at],
+        observations=np.max([x.observations for x in measures], axis=0),
+        warnings=list(dict.fromkeys(warning for x in measures for warning in x.warnings)),
+        exhausted=any(x.exhausted for x in measures),
     )
 
 
 def retry_on_out_of_memory(
     work: Callable[[Backend, int], _Result], backend: Backend, memory: int, machine: MachineOptions
 ) -> _Result:
-    """Do work on a back end's device, within so many bytes.
+    """Do work on a back end's device, within `memory` bytes.
 
-    When memory runs out, the work starts again with half as much; and, if the back end was ours to choose
+    When memory runs out, the work starts again with half as much; and, if the user named no back end
     and a GPU has no room at all, on the CPU.
     """
     while True:
@@ -165,10 +168,10 @@ def retry_on_out_of_memory(
                 memory //= 2
             elif backend.name == "cuda" and backends.is_auto(machine.backend):
                 backend = backends.on_cpu(machine.threads)
-                backends.notice(f"the GPU is out of memory, so this runs on the {backend.name} back end")
+                backends.notice(Message("gpu_out_of_memory", backend=backend.name))
                 memory = memory_budget(machine.max_memory, backend)
             else:
-                raise InputError("out of memory; free some, or lower --replications or --observations") from None
+                raise InputError.of("out_of_memory") from None
 
 
 def job_size(inputs: Inputs, detector: Detector, run: RunOptions, experiments: int) -> backends.JobSize:
@@ -186,15 +189,12 @@ def prepare(
 ) -> Executor:
     """Check a call's keywords, and open its source. A keyword that is None counts as not given.
 
-    The back end suits so many experiments, unless the caller already knows whether the job is `large`.
+    The back end suits that number of `experiments`, unless the caller already knows whether the job is `large`.
     """
-    known = ["method", *RunOptions.names(), *MachineOptions.names(), *FileOptions.names(), *detectors.owners()]
-    given = {key: value for key, value in keywords.items() if value is not None and key not in OutputOptions.names()}
-    for key in given:
-        if key not in known:
-            raise unknown("option", key, known)
-    run, machine = RunOptions.among(given), MachineOptions.among(given)
-    detector, warnings = detectors.choose(given.get("method"), command, given)
+    run, machine = RunOptions.among(keywords), MachineOptions.among(keywords)
+    detector, warnings = detectors.choose(command, keywords)
+    known = {*run.names(), *machine.names(), *FileOptions.names(), *MethodOptions.names(), *vars(detector)}
+    given = {key: value for key, value in keywords.items() if value is not None and key in known}
     select = partial(backends.select, machine.backend, machine.threads, source if is_on_gpu(source) else None)
     named = None if backends.is_auto(machine.backend) else select()  # A bad name is refused before any file is read.
     replications = run.replications or detector.default_replications()
@@ -203,18 +203,19 @@ def prepare(
     first = inputs.measures[0].source
     if first.replications < detector.minimum_replications:
         inputs.close()
-        raise InputError(
-            f"{detector.name} compares distributions across replications, and needs at least "
-            f"{detector.minimum_replications}, got {first.replications}; give more, or use --method mser5 on one run"
+        raise InputError.of(
+            "too_few_replications",
+            method=detector.name,
+            least=detector.minimum_replications,
+            replications=first.replications,
         )
     seed = 0 if run.seed is None and first.is_recorded else checked_seed(seeded.seed)
     if large is None:
         large = job_size(inputs, detector, run, experiments).suits_gpu(machine.threads)
     backend = named or select(large)
     memory = memory_budget(machine.max_memory, backend)
-    return Executor(
-        source, command, inputs, detector, backend, seed, memory, run, machine, (*warnings, *inputs.warnings), given
-    )
+    notes, curve = (*warnings, *inputs.warnings), OutputOptions.among(keywords).curve
+    return Executor(source, command, inputs, detector, backend, seed, memory, run, machine, notes, given, curve)
 
 
 def checked_seed(seed: Any) -> int:
@@ -222,7 +223,5 @@ def checked_seed(seed: Any) -> int:
     return int.from_bytes(os.urandom(6)) if seed is None else checks.integer("seed", seed, maximum=2**64 - 1)
 
 
-def memory_budget(max_memory: Any, backend: Backend) -> int:
-    if max_memory is None:
-        return backend.memory()
-    return max(checks.size("max_memory", max_memory), _MIN_MEMORY)
+def memory_budget(max_memory: int | None, backend: Backend) -> int:
+    return backend.memory() if max_memory is None else max(max_memory, _MIN_MEMORY)

@@ -1,4 +1,4 @@
-"""A result's way back to its source, which a picture needs because a result holds no observations."""
+"""Where a result came from. A result holds no observations, so a picture needs its source again."""
 
 import os
 import pickle
@@ -14,7 +14,7 @@ from gpuwarm.sources.data import DataSource, is_on_gpu
 from gpuwarm.sources.inputs import Inputs
 
 _MAX_RECIPE = 100_000
-"""The bytes that a pickled result spends on naming its source."""
+"""The most bytes that a pickled result may use to store the arguments that open its source."""
 
 
 class Origin:
@@ -42,20 +42,19 @@ class Origin:
         executor = self._executor or self._reopened()
         if _fingerprint(executor.inputs) != self._fingerprint:
             what = "data" if self.is_recorded else "model"
-            raise InputError(f"cannot plot: the {what} has changed since this result was computed; compute it again")
+            raise InputError.of("source_changed", what=what)
         self._executor = executor
         return executor
 
     def _reopened(self) -> Executor:
-        remedy = "plot it before pickling, or compute it again"
         if self._recipe is None:
             what = "data" if self.is_recorded else "simulator"
-            raise InputError(f"cannot plot: a pickled result does not carry its {what}; {remedy}")
+            raise InputError.of("source_not_pickled", what=what)
         try:
             return prepare(*pickle.loads(self._recipe))
         except (InputError, ImportError, AttributeError) as error:
-            cause = str(error).partition(";")[0]
-            raise InputError(f"cannot plot: the source cannot be opened again ({cause}); {remedy}") from None
+            cause = error.message.cause if isinstance(error, InputError) else error
+            raise InputError.of("source_not_reopened", cause=cause) from None
 
 
 def _recipe(executor: Executor) -> bytes | None:

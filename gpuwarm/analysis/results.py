@@ -9,9 +9,8 @@ import numpy as np
 
 from gpuwarm.analysis.display import Displayed
 from gpuwarm.analysis.origin import Origin
-from gpuwarm.core import checks
 from gpuwarm.core.errors import unknown
-from gpuwarm.core.spelling import spelled
+from gpuwarm.core.messages import Message, as_keyword, worded_for
 from gpuwarm.core.statuses import STATUSES, Status
 from gpuwarm.core.values import Curve, plain, unlisted
 
@@ -53,7 +52,18 @@ class Measures(tuple[_Verdict, ...]):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result(Displayed):
+class Warned:
+    """Anything that carries warnings."""
+
+    warnings: tuple[str, ...]
+    """Those that bear on the answer come first."""
+    warning_codes: tuple[str, ...] = ()
+    """A stable name for each warning, in the same order. docs/messages.md lists them."""
+    _messages: tuple[Message, ...] = unlisted(default=())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Warned, Displayed):
     """What a run of a method on a source gives."""
 
     source: str
@@ -65,13 +75,9 @@ class Result(Displayed):
     backend: str
     device: str
     seed: int
-    warnings: tuple[str, ...]
     seconds: float = field(compare=False)
     """The time spent computing."""
     _origin: Origin = unlisted()
-
-    def __post_init__(self) -> None:
-        checks.set_fields(self, warnings=tuple(dict.fromkeys(map(spelled, self.warnings))))
 
     def plot(self, path: "str | PathLike[str] | None" = None, *, kind: str | Iterable[str] | None = None) -> "Figure":
         """Draw the result with Matplotlib.
@@ -88,7 +94,8 @@ class Result(Displayed):
         """
         from gpuwarm.report.outputs import plot
 
-        return plot(self, path, kind)
+        with worded_for(as_keyword, None):
+            return plot(self, path, kind)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,11 +121,6 @@ class Detection(Result):
     """That measure's scenario, where the data holds several."""
     measures: Measures[Self] = Measures()
     """Each measure's own verdict, where there are several: `result.measures["wait"]`."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if "summary" in self.details:
-            checks.set_fields(self, details=self.details | {"summary": spelled(self.details["summary"])})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,19 @@ from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.options import MachineOptions, RunOptions
+from gpuwarm.core.options import MAX_OBSERVATIONS, MAX_REPLICATIONS, MachineOptions, Options, RunOptions, count, option
 from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs
+
+
+@dataclass(frozen=True)
+class SizeOptions(Options):
+    heading = RunOptions.heading
+
+    replications: int = option(100, "How many to run.", "P", count(MAX_REPLICATIONS))
+    observations: int = option(1000, "The length of each.", "N", count(MAX_OBSERVATIONS))
 
 
 @dataclass(frozen=True)
@@ -28,12 +36,10 @@ class Simulation:
     seed: int
 
 
-def simulate(model: Any, keywords: Mapping[str, Any], out: Any = None) -> Simulation:
-    run = RunOptions.among(
-        {"observations": 1000} | {key: value for key, value in keywords.items() if value is not None}
-    )
-    machine, seed = MachineOptions.among(keywords), checked_seed(run.seed)
-    p, n = run.replications or 100, run.observations or 0
+def simulate(model: Any, keywords: Mapping[str, Any]) -> Simulation:
+    size, machine, out = SizeOptions.among(keywords), MachineOptions.among(keywords), keywords.get("out")
+    run = RunOptions.among({**keywords, **vars(size)})
+    p, n, seed = size.replications, size.observations, checked_seed(run.seed)
     inputs = open_inputs(model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads)
     # A GPU would take longer to hand each observation over than the CPU takes to simulate an M/M/1 customer.
     work = sum(p * n * (x.source.cost - 1) for x in inputs.measures if isinstance(x.source, ModelSource))
@@ -55,16 +61,13 @@ def simulate(model: Any, keywords: Mapping[str, Any], out: Any = None) -> Simula
 def _observations(source: Source, n: int, seed: int, backend: Backend, machine: MachineOptions) -> np.ndarray:
     p = source.replications
     if source.is_recorded:
-        raise InputError("simulate needs a model, and this source is data; use detect or estimate on it")
+        raise InputError.of("simulate_needs_model")
     if n > source.longest:
-        raise InputError(
-            f"this model explodes, and may overflow after {source.longest:,} observations; "
-            "ask for fewer, or choose stationary coefficients"
-        )
+        raise InputError.of("model_would_overflow", most=source.longest)
     try:
         values = np.empty((p, n), source.dtype)
     except (MemoryError, ValueError):
-        raise InputError(f"{p:,} x {n:,} values do not fit in memory; lower --replications or --observations") from None
+        raise InputError.of("simulation_exceeds_memory", replications=p, observations=n) from None
 
     def fill(backend: Backend, memory: int) -> None:
         steps = chunk_steps(min(memory // 32, 32 * backend.lanes), 4 * p) * 4

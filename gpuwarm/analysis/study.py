@@ -12,6 +12,7 @@ from gpuwarm.analysis.executor import Executor, Progress, prepare
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.analysis.results import Study
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.options import MAX_EXPERIMENTS, Options, count, option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
 from gpuwarm.engine.job import Verdicts
@@ -22,29 +23,26 @@ from gpuwarm.stats.special import student_quantile
 class StudyOptions(Options):
     heading = "Study"
 
-    experiments: int = option(1000, "Independent detections. Default: 1000.", "N", count(MAX_EXPERIMENTS))
+    experiments: int = option(1000, "Independent detections.", "N", count(MAX_EXPERIMENTS))
 
 
 def prepare_study(source: Any, keywords: Mapping[str, Any], experiments: int = 1) -> Executor:
     executor = prepare(source, "study", keywords, experiments)
     if executor.inputs.measures[0].source.is_recorded:
-        raise InputError("a study needs fresh runs for each experiment, and this source is data; use detect instead")
+        raise InputError.of("study_needs_model")
     return executor
 
 
-def check_room(experiments: int) -> None:
+def check_memory(experiments: int) -> None:
     """Refuse at once a study whose outcomes, at 17 bytes each and a few copies, would not fit in memory."""
     try:
         np.empty((experiments, 4 * 17), np.uint8)
     except MemoryError:
-        raise InputError(
-            f"out of memory for the outcomes of {experiments:,} experiments; "
-            "lower --experiments, or use a sweep, which stores its rows as it runs"
-        ) from None
+        raise InputError.of("study_exceeds_memory", experiments=experiments) from None
 
 
 def study(executor: Executor, experiments: int, progress: Progress | None = None) -> Study:
-    check_room(experiments)
+    check_memory(experiments)
     began = time.perf_counter()
     verdicts, backend = executor.run_experiments(range(experiments), progress)
     return summarise(executor, verdicts, backend.name, backend.device, time.perf_counter() - began)
@@ -57,8 +55,7 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
     if unsteady and verdicts.exhausted:
         limit = verdicts.observations[verdicts.status == NO_STEADY_STATE].max()
         warnings.append(
-            f"{unsteady:,} of {experiments:,} experiments gave up after {limit:,} observations; "
-            f"if the model is only slow to settle, {runs.remedy}"
+            Message("experiments_gave_up", count=unsteady, experiments=experiments, limit=limit, remedy=runs.remedy)
         )
     for array in (verdicts.truncation_point, verdicts.observations):
         array.flags.writeable = False
@@ -78,7 +75,7 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
         if verdicts.times is None or not found
         else float(np.mean(verdicts.times[verdicts.status == FOUND])),
         _status=verdicts.status,
-        warnings=tuple(warnings),
+        **as_warnings(warnings),
         seconds=seconds,
         _origin=Origin(executor),
     )

@@ -26,8 +26,8 @@ class TestResult:
     pvalue: Any
 
 
-def ks_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
-    a, b, scaled = _statistics("ks", a, b, backend, threads)
+def ks_test(a: Any, b: Any, machine: MachineOptions) -> TestResult:
+    a, b, scaled = _statistics("ks", a, b, machine)
     n, m = a.shape[-1], b.shape[-1]
     values, examples, which = np.unique(scaled, return_index=True, return_inverse=True)
     if n == m:
@@ -40,11 +40,11 @@ def ks_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
     return TestResult((scaled / (n * m))[()], np.array(tails, np.float64)[which].reshape(scaled.shape)[()])
 
 
-def ad_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
-    a, b, raw = _statistics("ad", a, b, backend, threads)
+def ad_test(a: Any, b: Any, machine: MachineOptions) -> TestResult:
+    a, b, raw = _statistics("ad", a, b, machine)
     n, m = a.shape[-1], b.shape[-1]
     if n + m < 4:
-        raise InputError(f"the Anderson-Darling test needs 4 values between both samples, got {n + m}; give more")
+        raise InputError.of("samples_too_small", count=n + m)
     standardised = (raw - 1) / ad_deviation(n, m)
     return TestResult(standardised[()], ad_tail(standardised)[()])
 
@@ -65,23 +65,23 @@ def _sample(name: str, values: Any) -> Any:
                 raise TypeError
             values = given if given.dtype == np.float32 else given.astype(np.float64, copy=False)
         except (TypeError, ValueError):
-            raise InputError(f"{name} is not an array of real numbers; give samples along the last axis") from None
+            raise InputError.of("sample_not_real", name=name) from None
         checks.exact_as_float(name, given)
         if masked or (values.size and np.isnan(values.max())):
-            raise InputError(f"{name} holds NaN or masked values; remove them first")
+            raise InputError.of("sample_has_nan", name=name)
     if not values.ndim or not values.shape[-1]:
-        raise InputError(f"{name} has shape {values.shape}, with no sample in it; give samples along the last axis")
+        raise InputError.of("sample_empty", name=name, shape=str(values.shape))
     return values
 
 
-def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tuple[Any, Any, np.ndarray]:
+def _statistics(kind: str, a: Any, b: Any, machine: MachineOptions) -> tuple[Any, Any, np.ndarray]:
     """Both batches broadcast to one shape, and the back end's statistic for each pair."""
     a, b = _sample("a", a), _sample("b", b)
     try:
         shape = np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
     except ValueError:
-        raise InputError(f"shapes {a.shape} and {b.shape} do not match; only their last axes may differ") from None
-    chosen = backends.select(name, threads, beside=next((x for x in (a, b) if is_on_gpu(x)), None), large=False)
+        raise InputError.of("sample_shapes_differ", first=str(a.shape), second=str(b.shape)) from None
+    chosen = backends.select(machine.backend, machine.threads, next(filter(is_on_gpu, (a, b)), None), large=False)
     mixed = a.dtype != b.dtype
     result = np.empty(math.prod(shape))
 
@@ -98,5 +98,5 @@ def _statistics(kind: str, a: Any, b: Any, name: str, threads: int | None) -> tu
             backend.sort(second)
             result[i : i + step] = backend.download(backend.statistics(kind, first, second))
 
-    retry_on_out_of_memory(fill, chosen, chosen.memory(), MachineOptions.among({"backend": name, "threads": threads}))
+    retry_on_out_of_memory(fill, chosen, chosen.memory(), machine)
     return broadcast(a), broadcast(b), result.reshape(shape)

@@ -1,41 +1,24 @@
 """`exact`: what theory says of a built-in model."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING, Unpack
 
 from gpuwarm.analysis import exact as analysis
-from gpuwarm.analysis.exact import Exact
+from gpuwarm.analysis.exact import Exact, ExactOptions
 from gpuwarm.api.public import public
+from gpuwarm.core.options import RunOptions
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
 
+if TYPE_CHECKING:
+    from gpuwarm.api.keywords import ExactKeywords
 
-@public
-def exact(
-    model: Model | str,
-    *,
-    tolerance: float | None = None,
-    measure: str | None = None,
-    at: ArrayLike = (),
-    quantiles: ArrayLike = (0.5, 0.9),
-    cdf: ArrayLike = (),
-    value: str | None = None,
-    set: Mapping[str, Any] | None = None,
-) -> Exact:
+
+@public(*ExactOptions.offered(), *RunOptions.offered("set", set="Parameters of the model."))
+def exact(model: Model | str, **options: "Unpack[ExactKeywords]") -> Exact:
     """Give a model's true truncation point, steady state and transient, with no simulation.
 
     Args:
         model: A built-in model or its name.
-        tolerance: What may remain after the cut, 0.05 by default. For all but the distance it is a fraction of the
-            steady-state value or, if that is 0, of the standard deviation.
-        measure: "distance" (the default), "mean", "variance" or a quantile such as "q0.9".
-        at: The observations to tabulate, numbered from 1.
-        quantiles: The quantiles to report.
-        cdf: Add the probability of at most each of these values to the table.
-        value: One of a model's several measures, such as "station2" of a network.
-        set: Parameters of the model to change.
 
     Returns:
         The figures, with methods that give the distribution of any observation.
@@ -48,5 +31,4 @@ def exact(
         >>> gw.exact("mm1", tolerance=0.05).truncation_point
         756
     """
-    asked = {"tolerance": tolerance, "measure": measure, "at": at, "quantiles": quantiles, "cdf": cdf}
-    return analysis.exact(as_model(model, set), analysis.ExactOptions.among(asked | {"value": value}))
+    return analysis.exact(as_model(model, options.get("set")), ExactOptions.among(options))

@@ -1,26 +1,27 @@
 """`sweep`: a grid of studies, stored as it runs."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Unpack
 
-from gpuwarm.api.keywords import Path
+from gpuwarm.analysis.executor import Progress
 from gpuwarm.api.public import public
 from gpuwarm.batch.sweeps import run
+from gpuwarm.batch.sweeps.plan import KEYS
 from gpuwarm.batch.sweeps.summary import Sweep
+from gpuwarm.core.options import ClusterOptions, FilePath, MachineOptions, OutputOptions
 from gpuwarm.report.views.sweep import checked_report, page
 
+if TYPE_CHECKING:
+    from gpuwarm.api.keywords import SweepKeywords
 
-@public
+
+@public(*OutputOptions.offered("report"), *MachineOptions.offered(), *ClusterOptions.offered(), plan_keys=KEYS)
 def sweep(
-    plan: Path | Mapping[str, Any],
-    out: Path,
+    plan: FilePath | Mapping[str, Any],
+    out: FilePath,
     *,
-    scheduler: Any = None,
-    report: Path | None = None,
-    backend: str = "auto",
-    threads: int | None = None,
-    max_memory: int | str | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
+    **options: "Unpack[SweepKeywords]",
 ) -> Sweep:
     """Run every cell of a plan, and keep a row for each experiment in a Parquet data set.
 
@@ -30,11 +31,6 @@ def sweep(
     Args:
         plan: A TOML file's path, or the same as a dict.
         out: The data set's folder.
-        scheduler: A Dask scheduler's address, a `Client`, or "local" to start a cluster on this machine.
-        report: A .html file for the comparison of the cells.
-        backend: "auto", "cuda", "native" or "numpy".
-        threads: CPU threads. By default, all cores.
-        max_memory: The memory to work in, such as "500MB".
         progress: Is called with the fraction of this call's time that is over.
 
     Returns:
@@ -49,11 +45,9 @@ def sweep(
         >>> [cell.found for cell in gw.sweep(plan, "results").cells]
         [10, 10]
     """
-    folder = run.checked_folder(out)
+    folder, report = run.checked_folder(out), options.get("report")
     path = None if report is None else checked_report(report, folder)
-    result = run.sweep(
-        plan, folder, scheduler, {"backend": backend, "threads": threads, "max_memory": max_memory}, progress
-    )
+    result = run.sweep(plan, folder, options.get("scheduler"), MachineOptions.among(options).given(), progress)
     if path:
         page(result).write(path)
     return result

@@ -1,21 +1,23 @@
 """`ks_test` and `ad_test`: two-sample tests over whole batches of samples."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from gpuwarm.analysis import twosample as analysis
 from gpuwarm.analysis.twosample import TestResult
 from gpuwarm.api.public import public
+from gpuwarm.core.options import MachineOptions
+
+if TYPE_CHECKING:
+    from gpuwarm.api.keywords import TwoSampleKeywords
 
 
-@public
-def ks_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None) -> TestResult:
+@public(*MachineOptions.offered("backend", "threads"))
+def ks_test(a: Any, b: Any, **options: "Unpack[TwoSampleKeywords]") -> TestResult:
     """Make the two-sided Kolmogorov-Smirnov test of each pair of samples.
 
     Args:
         a: A NumPy or CuPy array with samples along its last axis.
         b: Another. The axes before the last broadcast.
-        backend: "auto", "cuda", "native" or "numpy".
-        threads: CPU threads. By default, all cores.
 
     Returns:
         The Kolmogorov distance, which is exact with ties, and the p-value. That assumes continuous data, so it is
@@ -29,18 +31,16 @@ def ks_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None
         >>> float(gw.ks_test([1, 2, 3, 4], [3, 4, 5, 6]).statistic)
         0.5
     """
-    return analysis.ks_test(a, b, backend, threads)
+    return analysis.ks_test(a, b, MachineOptions.among(options))
 
 
-@public
-def ad_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None) -> TestResult:
+@public(*MachineOptions.offered("backend", "threads"))
+def ad_test(a: Any, b: Any, **options: "Unpack[TwoSampleKeywords]") -> TestResult:
     """Make the Anderson-Darling test of each pair of samples.
 
     Args:
         a: A NumPy or CuPy array with samples along its last axis.
         b: Another. The axes before the last broadcast.
-        backend: "auto", "cuda", "native" or "numpy".
-        threads: CPU threads. By default, all cores.
 
     Returns:
         Scholz and Stephens's (1987) standardised midrank statistic, as in SciPy, and the p-value. That comes from the
@@ -54,4 +54,4 @@ def ad_test(a: Any, b: Any, *, backend: str = "auto", threads: int | None = None
         >>> bool(gw.ad_test(range(20), range(15, 35)).pvalue < 0.001)
         True
     """
-    return analysis.ad_test(a, b, backend, threads)
+    return analysis.ad_test(a, b, MachineOptions.among(options))

@@ -1,10 +1,11 @@
-"""The command line. Each command is the function of its own name in a module of that name."""
+"""The command line. A command is the function of its own name, in `commands` or else in a module of that name."""
 
 import errno
 import gc
 import inspect
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
@@ -14,8 +15,8 @@ import typer.core
 
 import gpuwarm
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.messages import as_flag, worded_for
-from gpuwarm.core.spelling import as_keywords
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import printable
 
 COMMANDS = {
     "study": "The distribution of the truncation point over many experiments.",
@@ -66,13 +67,23 @@ def _root(
     """
 
 
+def _command(name: str, for_help: bool) -> Callable[..., None]:
+    from gpuwarm.cli import commands, flags
+
+    if hasattr(commands, name):
+        function = getattr(gpuwarm, name)
+        return flags.with_flags(getattr(commands, name), function.options, function.plan_keys, for_help)
+    module = import_module(f"gpuwarm.cli.{name}")
+    return flags.with_flags(getattr(module, name), getattr(module, "OPTIONS", ()), (), for_help)
+
+
 def application(arguments: list[str]) -> typer.Typer:
     """The Typer application. Only the command that the arguments ask for is imported."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_root)
     wanted = next((argument for argument in arguments if not argument.startswith("-")), None)
     for name, purpose in COMMANDS.items():
-        command = getattr(import_module(f"gpuwarm.cli.{name}"), name) if name == wanted else lambda: None
+        command = _command(name, "--help" in arguments) if name == wanted else lambda: None
         app.command(name, help=purpose, cls=_Command)(command)
     return app
 
@@ -80,17 +91,17 @@ def application(arguments: list[str]) -> typer.Typer:
 def _show_attachments(error: InputError, arguments: list[str]) -> None:
     """Print what goes with an error's one line: the user's own traceback, or a result that could not be saved."""
     for note in getattr(error, "__notes__", ()):
-        typer.echo(note, err=True)
+        typer.echo("\n".join(map(printable, note.split("\n"))), err=True)
     if hasattr(error, "result"):
         from gpuwarm.cli.terminal import show
 
         show(error.result, "--json" in arguments)
 
 
-def _memory_remedy(arguments: list[str]) -> str:
+def _out_of_memory(arguments: list[str]) -> Message:
     """Name the sizes that the user chose, since one of them is the cause."""
     given = [flag for flag in _SIZES if any(argument.partition("=")[0] == flag for argument in arguments)]
-    return f"lower {' or '.join(given)}" if given else "free some, or set a lower --max-memory"
+    return Message("sizes_exceed_memory", flags=given) if given else Message("out_of_memory")
 
 
 def _discard_output() -> None:
@@ -103,27 +114,26 @@ def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
         command = typer.main.get_command(application(arguments))
-        with as_keywords(()), worded_for(as_flag, None):
-            return command.main(arguments or ["--help"], "gpuwarm", standalone_mode=False) or 0
+        return command.main(arguments or ["--help"], "gpuwarm", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except InputError as error:
         message = str(error)
         _show_attachments(error, arguments)
     except MemoryError:
-        message = f"out of memory; {_memory_remedy(arguments)}"
+        message = str(_out_of_memory(arguments))
     except OSError as error:
         if error.filename is not None or error.errno not in _OUTPUT_ERRORS:
             raise
         _discard_output()
-        message = f"cannot write the output: {error.strerror}; send it to another place"
+        message = str(Message("cannot_write", path="the output", reason=error.strerror, remedy="send it elsewhere"))
     except Exception as error:
         # Typer's usage errors, whose class depends on its version.
         if not hasattr(error, "format_message"):
             raise
         command_name = f" {arguments[0]}" if arguments[0] in COMMANDS else ""
         message = f"{error.format_message().rstrip('.')}; see gpuwarm{command_name} --help"
-    typer.echo(f"gpuwarm: {' '.join(message.splitlines())}", err=True)
+    typer.echo(f"gpuwarm: {printable(message)}", err=True)
     return 2
 
 

@@ -9,11 +9,9 @@ import typer
 import gpuwarm
 from gpuwarm import backends
 from gpuwarm.analysis.doctor import Health, examine, names
-from gpuwarm.cli import options as flags
 from gpuwarm.cli.terminal import print_json, print_rows, progress_bar
 
 
-@flags.with_flags(flags.JSON)
 def doctor(**options: Any) -> None:
     findings, todo = [], names()
     with progress_bar(estimate=False) as progress:

@@ -3,25 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gpuwarm.cli import options as flags
+from gpuwarm import reproduce as reproduction
 from gpuwarm.cli.terminal import print_json, print_rows, progress_bar
+from gpuwarm.core.options import MachineOptions
+
+OPTIONS = [*reproduction.ReproduceOptions.offered(), *MachineOptions.offered()]
 
 
-@flags.with_flags(
-    flags.Flag("out", "DIR", "The folder for index.html. Default: reproduction."),
-    flags.Flag(
-        "experiments", "N", "At most this many in each study, for a quick look. Default: up to 10,000.", "Simulation"
-    ),
-    flags.Flag("seed", "N", "From 0 to 2^64 - 1. Default: 1.", "Simulation"),
-    *flags.MACHINE,
-    flags.JSON,
-)
 def reproduce(**options: Any) -> None:
     """
     gpuwarm reproduce --experiments 200 --out reproduction
     """
-    from gpuwarm import reproduce as reproduction
-
     as_json = options.pop("json", False)
     with progress_bar() as progress:
         result = reproduction.reproduce(progress=progress, **options)

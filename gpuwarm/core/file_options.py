@@ -3,12 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from gpuwarm.core import checks
 from gpuwarm.core.messages import Option
-from gpuwarm.core.options import Options, option, positive
+from gpuwarm.core.options import Options, one_of, option, positive
+
+Column: TypeAlias = str | int
+Columns: TypeAlias = Column | Iterable[Column]
+Conditions: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 
 LAYOUTS = ("wide", "transposed", "long", "single")
 AGGREGATES = ("mean", "rate", "time-average")
@@ -59,36 +62,39 @@ class FileOptions(Options):
 
     heading = "Files and tables"
 
-    value: tuple[str, ...] = option((), "The measure or measures to judge, separated by commas.", "COLUMN", _names)
-    replication: str | None = option(None, "The column that tells replications apart.", "COLUMN", _column)
-    time: str | None = option(None, "The column of model times.", "COLUMN", _column)
+    value: tuple[str, ...] = option(
+        (), "The measure or measures to judge, separated by commas.", "COLUMN", _names, takes=Columns
+    )
+    replication: str | None = option(None, "The column that tells replications apart.", "COLUMN", _column, takes=Column)
+    time: str | None = option(None, "The column of model times.", "COLUMN", _column, takes=Column)
     interval: float | None = option(
         None, "Make one observation of each time interval of this width.", "WIDTH", positive
     )
     layout: str | None = option(
-        None,
-        "wide, transposed, long or single, where the layout cannot be told.",
-        "NAME",
-        partial(checks.choice, known=LAYOUTS),
+        None, "wide, transposed, long or single, where the layout cannot be told.", "NAME", one_of(*LAYOUTS)
     )
     aggregate: str | None = option(
-        None, "What an interval gives: mean, rate or time-average.", "HOW", partial(checks.choice, known=AGGREGATES)
+        None, "What an interval gives: mean, rate or time-average.", "HOW", one_of(*AGGREGATES)
     )
-    scenario: tuple[str, ...] = option((), "The column or columns that tell scenarios apart.", "COLUMN", _names)
+    scenario: tuple[str, ...] = option(
+        (), "The column or columns that tell scenarios apart.", "COLUMN", _names, takes=Columns
+    )
     where: tuple[tuple[str, str], ...] = option(
-        (), "Use only the rows with this value; repeatable.", "COLUMN=VALUE", _conditions, repeats=True
+        (), "Use only the rows with this value.", "COLUMN=VALUE", _conditions, repeats=True, takes=Conditions
     )
     between: tuple[str, ...] = option(
-        (), "In an event log, judge the time from one event to another.", "EVENT,EVENT", _events
+        (), "In an event log, judge the time from one event to another.", "EVENT,EVENT", _events, takes=Iterable[str]
     )
     missing: tuple[str, ...] = option(
-        (), "What stands for a missing value, such as -999; repeatable.", "TEXT", _texts, repeats=True
+        (),
+        "What stands for a missing value, such as -999.",
+        "TEXT",
+        _texts,
+        repeats=True,
+        takes=float | Iterable[str | float],
     )
     decimal: str | None = option(
-        None,
-        "The decimal mark, where the file does not show it.",
-        "point|comma",
-        partial(checks.choice, known=("point", "comma")),
+        None, "The decimal mark, where the file does not show it.", "point|comma", one_of("point", "comma")
     )
     format: str | None = option(
         None, "The program that wrote the file, where it is not recognised; table for none.", "NAME", _column

@@ -87,9 +87,9 @@ class Message:
         remedies[1:] = [*remedies[1:-1], *(f"or {last}" for last in remedies[1:][-1:])]
         return "; ".join(filter(None, [self.cause, ", ".join(remedies)]))
 
-    def mentions(self, text: str) -> bool:
-        """Whether this text is one of its parts."""
-        return any(part == text or (isinstance(part, Message) and part.mentions(text)) for _, part in self.parts)
+    def mentions(self, item: str | Option) -> bool:
+        """Whether this text or option is one of its parts."""
+        return any(part == item or (isinstance(part, Message) and part.mentions(item)) for _, part in self.parts)
 
 
 def _as_part(value: Any) -> Any:

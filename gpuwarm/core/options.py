@@ -1,9 +1,14 @@
-"""The options that several commands share. Each field is a keyword in Python and a flag on the command line."""
+"""How an option is declared, and the options that several commands share.
 
-from collections.abc import Callable, Container, Mapping
+An option is one field of an `Options` class. Its flag, its keyword, their documentation and its key in a sweep's plan
+all follow from that field.
+"""
+
+import os
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -11,26 +16,38 @@ from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, Option, rule_out
 
+FilePath: TypeAlias = str | os.PathLike[str]
+Numbers: TypeAlias = float | Iterable[float]
+Check: TypeAlias = Callable[[str, Any], Any]
+"""Takes an option's name and its value, as text or from Python, and returns the value in the field's type."""
+
 MAX_REPLICATIONS = 10**7
 MAX_OBSERVATIONS = 2**31 - 2**20
 """The most observations in a replication. Indices are 32-bit."""
 MAX_EXPERIMENTS = 10**9
 
 
-def option(
-    default: Any,
-    meaning: str,
-    metavar: str = "X",
-    check: Callable[[str, Any], Any] | None = None,
-    *,
-    repeats: bool = False,
-) -> Any:
-    """A field that users can set. One whose default is False is a switch.
+class Declared(NamedTuple):
+    """An option as a command offers it."""
 
-    From the command line its value arrives as text, or as a list of texts if the flag `repeats`. `check` takes
-    the option's name and such a value, or a Python one, and returns it in the field's type.
-    """
-    return field(default=default, metadata={"meaning": meaning, "metavar": metavar, "check": check, "repeats": repeats})
+    name: str
+    meaning: str
+    """A template, which names other options as a message does."""
+    metavar: str | None = None
+    """What stands for its value in the help. None makes a switch."""
+    heading: str = "Output"
+    takes: Any = Any
+    """The type that callers in Python may give."""
+    default: Any = None
+    repeats: bool = False
+    """Whether the flag may be repeated, so that its check gets a list of texts."""
+    note: Callable[[str], str] | None = None
+    """More for the help and the reference, from the option's name, which is too slow to work out on every run."""
+
+
+def option(default: Any, meaning: str, metavar: str | None, check: Check | None = None, **more: Any) -> Any:
+    """A field that users can set. `more` holds other fields of `Declared`; `takes` is the field's type by default."""
+    return field(default=default, metadata={"check": check, "declared": Declared("", meaning, metavar, **more)})
 
 
 @dataclass(frozen=True)
@@ -42,13 +59,27 @@ class Options:
 
     def __post_init__(self) -> None:
         for each in fields(self):
-            value, check = getattr(self, each.name), each.metadata.get("check")
+            value, check = getattr(self, each.name), each.metadata["check"]
             if check and value is not None:
                 checks.set_fields(self, **{each.name: check(each.name, value)})
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
         return tuple(each.name for each in fields(cls))
+
+    @classmethod
+    def offered(cls, *names: str, **meanings: str) -> list[Declared]:
+        """All the options, or only those named. A keyword gives one a meaning of its own in this command."""
+        found = []
+        for each in (each for each in fields(cls) if each.name in (names or cls.names())):
+            own, default = each.metadata["declared"], None if each.default == () else each.default
+            text = ",".join(map(str, default)) if isinstance(default, tuple) else default
+            meaning = meanings.get(each.name, own.meaning) + (f" Default: {text}." if default else "")
+            takes = each.type if own.takes is Any else own.takes
+            found.append(
+                own._replace(name=each.name, meaning=meaning, heading=cls.heading, takes=takes, default=default)
+            )
+        return found
 
     @classmethod
     def among(cls, keywords: Mapping[str, Any]) -> Self:
@@ -68,17 +99,26 @@ class Options:
                 raise InputError.of("option_not_for_source", option=Option(name), purpose=purpose, remedy=remedy)
 
 
-def count(maximum: int) -> Callable[[str, Any], int]:
-    return partial(checks.integer, minimum=1, maximum=maximum)
+def count(maximum: int | None = None, minimum: int = 1, hint: str = "") -> Check:
+    return partial(checks.integer, minimum=minimum, maximum=maximum, hint=hint)
+
+
+def one_of(*known: str) -> Check:
+    return partial(checks.choice, known=known)
 
 
 positive = partial(checks.number, above=0)
 
 
-def _parameters(name: str, value: Any) -> dict[str, Any] | None:
-    if not isinstance(value, Mapping):
-        raise checks.bad_value(name, "a mapping", repr(value), "write it like {'rho': 0.9}")
-    return dict(value) or None
+def assignments(name: str, value: Any) -> dict[str, Any] | None:
+    """A mapping, or texts of the form `KEY=VALUE`."""
+    if isinstance(value, Mapping):
+        return dict(value) or None
+    texts = value if isinstance(value, list | tuple) else [value]
+    for text in texts:
+        if not (isinstance(text, str) and "=" in text):
+            raise InputError.of("bad_assignment", option=Option(name), value=text)
+    return {key.strip(): item.strip() for key, _, item in (text.partition("=") for text in texts)} or None
 
 
 def _precision(name: str, value: Any) -> int:
@@ -90,7 +130,7 @@ class RunOptions(Options):
     heading = "Simulation"
 
     set: dict[str, Any] | None = option(
-        None, "A parameter of the model or simulator; repeatable.", "KEY=VALUE", _parameters, repeats=True
+        None, "Parameters of the model or simulator.", "KEY=VALUE", assignments, repeats=True, takes=Mapping[str, Any]
     )
     replications: int | None = option(
         None, "Replications in each experiment. Default: 100, or what the method needs.", "P", count(MAX_REPLICATIONS)
@@ -100,12 +140,9 @@ class RunOptions(Options):
     until: float | None = option(None, "The run length of a simulator, in model time.", "T", positive)
     timeout: float | None = option(None, "End a simulator's replication that takes longer.", "SECONDS", positive)
     seed: int | None = option(
-        None,
-        "From 0 to 2^64 - 1. Default: fresh and reported; for data, 0.",
-        "N",
-        partial(checks.integer, maximum=2**64 - 1),
+        None, "From 0 to 2^64 - 1. Default: fresh and reported; for data, 0.", "N", count(2**64 - 1, 0)
     )
-    precision: int = option(32, "The floating-point width of a model. Default: 32.", "32|64", _precision)
+    precision: int = option(32, "The floating-point width of a model.", "32|64", _precision)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -125,7 +162,16 @@ class MachineOptions(Options):
     backend: str = option("auto", "auto, cuda, native or numpy; cuda:1 picks a GPU, native:avx2 a SIMD level.", "NAME")
     threads: int | None = option(None, "CPU threads. Default: all cores.", "N", count(4096))
     max_memory: int | None = option(
-        None, "The memory to work in, such as 500MB. It never changes a result.", "SIZE", checks.size
+        None, "The memory to work in, such as 500MB. It never changes a result.", "SIZE", checks.size, takes=int | str
+    )
+
+
+@dataclass(frozen=True)
+class ClusterOptions(Options):
+    heading = MachineOptions.heading
+
+    scheduler: Any = option(
+        None, "Run on Dask: a scheduler's address, a Client, or local to start a cluster on this machine.", "ADDRESS"
     )
 
 
@@ -135,7 +181,10 @@ class OutputOptions(Options):
 
     heading = "Output"
 
-    out: Any = option(None, "Write the result to a .json file.", "FILE")
-    plot: Any = option(None, "Draw the result: .png, .svg or .pdf.", "FILE")
-    plot_kind: Any = option(None, "The panels to draw, such as fan,heatmap,curve,welch,cycle.", "KINDS")
-    report: Any = option(None, "Write a self-contained HTML page.", "FILE")
+    curve: bool = option(False, "Add the curve behind the decision to the result.", None, checks.flag)
+    out: FilePath | None = option(None, "Write the result to a .json file.", "FILE")
+    plot: FilePath | None = option(None, "Draw the result: .png, .svg or .pdf.", "FILE")
+    plot_kind: str | Iterable[str] | None = option(
+        None, "The panels to draw, such as fan,heatmap,curve,welch,cycle.", "KINDS"
+    )
+    report: FilePath | None = option(None, "Write a self-contained HTML page.", "FILE")

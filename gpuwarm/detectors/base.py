@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from gpuwarm.core import checks
+from gpuwarm.detectors.options import checked_fields
 from gpuwarm.engine.job import Job, Verdicts
 
 
 @dataclass(frozen=True)
 class Detector:
-    """A method with its parameters. A subclass that sets `name` is offered as that `--method`.
-
-    Each field is made by `core.options.option`, and checked in `__post_init__`. It becomes a flag, a keyword in
-    Python and a key in a sweep's plan.
-    """
+    """A method with its parameters. Each field is one of `MethodOptions`, which checks it."""
 
     name: ClassVar[str]
     minimum_replications: ClassVar[int] = 1
@@ -21,14 +19,13 @@ class Detector:
 
     version: ClassVar[int] = 1
     """Raised whenever its answers change, so that a sweep never mixes old rows with new ones."""
-    default_for: ClassVar[tuple[str, ...]] = ()
-    """The commands that use it when no method is named."""
-    implied_by: ClassVar[str | None] = None
-    """An option of its own that selects it when no method is named."""
     needs_margin: ClassVar[bool] = False
     """Whether `estimate` deletes more than its cut. A published method's cut is used as it is."""
     needs_model: ClassVar[bool] = False
     """Whether it works on a model's state, and so refuses data and simulators."""
+
+    def __post_init__(self) -> None:
+        checks.set_fields(self, **checked_fields(self))
 
     def default_replications(self) -> int:
         """How many replications to simulate when the user does not say."""

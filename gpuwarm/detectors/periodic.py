@@ -2,13 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import option
 from gpuwarm.core.records import Records
 from gpuwarm.stats.periods import FALSE_ALARMS, Cycle, find_cycle, has_period, round_period
 
@@ -18,19 +15,6 @@ MIN_CYCLES = 4
 NO_CYCLE = "--period auto found no cycle, so the output was judged without one"
 
 _TEAMS, _MAX_STEPS = 8, 1 << 17
-
-
-def period_option() -> Any:
-    meaning = "The length of the steady state's cycle, or auto: in model time, or in observations if there is none."
-    return option(None, meaning, "P|auto")
-
-
-def checked_period(value: Any) -> float | str | None:
-    if value is None:
-        return None
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        return "auto"
-    return checks.number("period", value, above=0, hint="give the length of a cycle, or auto")
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Backend
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.core.values import Curve
 from gpuwarm.sources.base import Runs, Source
@@ -72,7 +73,7 @@ class Verdicts:
     """-1 unless found."""
     observations: np.ndarray
     """How many observations of each replication the decision needed."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     """More that `detect` should report about the first experiment, as JSON values."""
     curve: Curve | None = None
@@ -99,6 +100,9 @@ class Verdicts:
         self.truncation_point[positions] = truncation_points
         self.observations[positions] = observations
 
+    def warn(self, *warnings: Message) -> None:
+        self.warnings += [warning for warning in dict.fromkeys(warnings) if warning not in self.warnings]
+
     def adopt(self, positions: Any, other: "Verdicts") -> None:
         """Take over the outcomes of a job that held the experiments at these positions."""
         self.status[positions] = other.status
@@ -107,7 +111,7 @@ class Verdicts:
         if other.times is not None:
             self.times = np.full(len(self.status), np.nan) if self.times is None else self.times
             self.times[positions] = other.times
-        self.warnings += [warning for warning in other.warnings if warning not in self.warnings]
+        self.warn(*other.warnings)
         self.details = other.details | self.details
         self.curve, self.method, self.replications = other.curve, other.method, other.replications
         if self.period is None and self.truncation_time is None:

@@ -1,21 +1,25 @@
 """The built-in models. Each is a class with `init` and `step`, and is found by its `name`."""
 
+import pkgutil
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.options import RunOptions
-from gpuwarm.core.registry import discover
 from gpuwarm.models.base import Model
 from gpuwarm.models.compiled import Compiled, is_jit
 
 
 @cache
 def catalogue() -> dict[str, type[Model]]:
-    return discover(__name__, Model)
+    """The subclasses of `Model` in this folder that set a `name` of their own, by that name."""
+    modules = (import_module(entry.name) for entry in pkgutil.iter_modules(__path__, f"{__name__}."))
+    kinds = (x for module in modules for x in vars(module).values() if isinstance(x, type) and issubclass(x, Model))
+    return dict(sorted({kind.name: kind for kind in kinds if isinstance(vars(kind).get("name"), str)}.items()))
 
 
 def model(name: str, /, **parameters: Any) -> Model:

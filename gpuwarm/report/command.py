@@ -4,16 +4,16 @@ import json
 import os
 import shlex
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from gpuwarm.analysis.results import Result
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import as_flag
 from gpuwarm.core.options import MachineOptions
 from gpuwarm.report.page import Page
 from gpuwarm.report.text import method_row, run_row
 
-_REPEATED = [each.name for each in fields(FileOptions) if each.metadata["repeats"]]
+_REPEATED = [each.name for each in FileOptions.offered() if each.repeats]
 
 
 def command(result: Result) -> str:
@@ -21,7 +21,7 @@ def command(result: Result) -> str:
     executor, (name, extra) = result._origin.executor(), result._views().call(result)
     source, options = executor.source, {**extra, **executor.given, "seed": result.seed}
     options = {key: value for key, value in options.items() if key not in MachineOptions.names() and value is not None}
-    parameters = options.pop("set", {})
+    parameters = executor.options.parameters if options.pop("set", None) else {}
     if model := result._origin.built_in_model:
         defaults = type(model)().parameters
         source, parameters = model.name, {k: _text(v) for k, v in model.parameters.items() if v != defaults[k]}
@@ -40,7 +40,7 @@ def _shell(name: str, paths: list[str], options: Mapping[str, Any], parameters: 
 
 
 def _flag(key: str, value: Any) -> list[str]:
-    flag = f"--{key.replace('_', '-')}"
+    flag = as_flag(key, "", {})
     if isinstance(value, bool):
         return [flag] if value else []
     if isinstance(value, Mapping):

@@ -2,15 +2,14 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from gpuwarm import backends
-from gpuwarm.analysis.executor import checked_seed, memory_budget
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
+from gpuwarm.core.options import MachineOptions, Options, count, option
 from gpuwarm.core.values import FORMAT_VERSION
 from gpuwarm.report.page import Page
 from gpuwarm.reproduce import deletion, paper2002, paper2003, paper2005, paper2007, single_run
@@ -21,24 +20,25 @@ CHAPTERS = ((paper2002, 15), (paper2003, 8), (paper2005, 15), (paper2007, 40), (
 """Each with its rough share of the work, in percent."""
 
 
-def reproduce(
-    out: str = "reproduction",
-    *,
-    seed: int | None = 1,
-    experiments: int | None = None,
-    progress: Callable[[float], None] | None = None,
-    **machine: Any,
-) -> dict[str, Any]:
-    """Write `index.html` into the folder `out`, and return what `--json` prints.
+@dataclass(frozen=True)
+class ReproduceOptions(Options):
+    heading = "Reproduction"
 
-    `experiments` caps the size of every study. `machine` holds `backend`, `threads` and `max_memory`.
-    """
-    if experiments is not None:
-        experiments = checks.integer("experiments", experiments, minimum=5, hint="a spread needs a few")
-    threads = checks.integer("threads", machine["threads"], minimum=1, maximum=4096) if "threads" in machine else None
-    backend = backends.select(machine.get("backend", "auto"), threads)
-    memory_budget(machine.get("max_memory"), backend)
-    lab, path, began = Lab(checked_seed(seed), experiments, machine), _page_path(out), time.perf_counter()
+    out: str = option("reproduction", "The folder for index.html.", "DIR")
+    experiments: int | None = option(
+        None,
+        "At most this many in each study, for a quick look. Default: up to 10,000.",
+        "N",
+        count(minimum=5, hint="a spread needs a few"),
+    )
+    seed: int = option(1, "From 0 to 2^64 - 1.", "N", count(2**64 - 1, 0))
+
+
+def reproduce(progress: Callable[[float], None] | None = None, **options: Any) -> dict[str, Any]:
+    """Write `index.html`, and return what `--json` prints. It takes `ReproduceOptions` and `MachineOptions`."""
+    own, machine = ReproduceOptions.among(options), MachineOptions.among(options)
+    backend, experiments = backends.select(machine.backend, machine.threads), own.experiments
+    lab, path, began = Lab(own.seed, experiments, machine.given()), _page_path(own.out), time.perf_counter()
 
     chapters, done = [], 0
     for module, share in CHAPTERS:

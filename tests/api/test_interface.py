@@ -5,18 +5,12 @@ import inspect
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpuwarm as gw
-from gpuwarm import detectors
-from gpuwarm.api import keywords
-from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
-from gpuwarm.core.spelling import as_keywords, spelled
 
 FUNCTIONS = [name for name in gw.__all__ if inspect.isfunction(getattr(gw, name))]
 
@@ -40,18 +34,6 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_keywords_types_follow_the_options():
-    pairs = {
-        keywords.RunKeywords: RunOptions,
-        keywords.FileKeywords: FileOptions,
-        keywords.MachineKeywords: MachineOptions,
-        keywords.OutputKeywords: OutputOptions,
-    }
-    for types, options in pairs.items():
-        assert set(types.__annotations__) == {field.name for field in fields(options)}
-    assert set(keywords.MethodKeywords.__annotations__) == {"method", *detectors.owners()}
-
-
 def test_a_misspelled_keyword_gets_the_nearest():
     with pytest.raises(gw.InputError, match="did you mean replications"):
         gw.detect("mm1", replicatons=3)
@@ -65,21 +47,6 @@ def test_a_remedy_names_the_keyword_in_python_and_the_flag_in_the_terminal(cli):
     assert "raise `max_observations`" in gw.detect("non-ergodic", method="eickhoff", max_observations=99).warnings[-1]
     printed = cli("detect", "non-ergodic", "--method", "eickhoff", "--max-observations", 99, "--json")
     assert "raise --max-observations" in printed.json["warnings"][-1]
-
-
-@pytest.mark.parametrize(
-    ("flags", "python"),
-    [
-        ("give --period 1440, or --period auto.", 'give period=1440, or period="auto".'),
-        ("leave --period out", "leave `period` out"),
-        ("write it like --set rho=0.9", 'write it like set={"rho": 0.9}'),
-        ("add --between arrive,leave", 'add between=["arrive", "leave"]'),
-        ("cannot read a--period/--set.csv; try docker --gpus all", None),
-    ],
-)
-def test_flags_as_keywords(flags, python):
-    with as_keywords({"period", "set", "between"}):
-        assert spelled(flags) == (python or flags)
 
 
 @pytest.mark.ci

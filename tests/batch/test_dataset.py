@@ -11,7 +11,6 @@ import pytest
 import gpuwarm as gw
 from gpuwarm import detectors, models
 from gpuwarm.batch.sweeps import columns, folder
-from gpuwarm.core.options import option
 
 VERSION_1 = Path(__file__).parent / "format-1"
 """Written by gpuwarm 0.1.0 from format-1.toml. Never write it again: every later release must open it."""
@@ -237,14 +236,15 @@ def test_a_release_with_more_options_extends_an_earlier_data_set(tmp_path, plan,
 
     @dataclass(frozen=True)
     class LaterMethod(detectors.catalogue()["eickhoff"]):
-        patience: int = option(3, "New.")
+        name = "eickhoff"
+        patience: int = 3
 
     @dataclass(frozen=True)
     class LaterModel(models.catalogue()["mm1"]):
         switches: int = 1
 
     with monkeypatch.context() as later:
-        later.setitem(detectors.catalogue(), "eickhoff", LaterMethod)
+        later.setattr("gpuwarm.detectors.distribution.eickhoff.Eickhoff", LaterMethod)
         later.setitem(models.catalogue(), "mm1", LaterModel)
         later.setattr(gw, "__version__", "9.0")
         result = sweep(plan, tmp_path)

@@ -10,6 +10,7 @@ import pytest
 import gpuwarm as gw
 from gpuwarm.core.errors import InputError
 from gpuwarm.detectors import catalogue
+from gpuwarm.detectors.options import MethodOptions
 
 # Settings under which a method can judge 200 replications of 2,000 observations.
 SETTINGS = {
@@ -169,6 +170,6 @@ def test_a_bad_parameter_is_refused_by_name(cli, any_method, value):
             assert field.name in cli("detect", "mm1", "--method", any_method, f"{flag}={value}").refusal
 
 
-def test_a_shared_parameter_has_one_meaning():
-    meanings = {(field.name, field.metadata["meaning"]) for kind in catalogue().values() for field in fields(kind)}
-    assert len(meanings) == len(dict(meanings))
+def test_every_parameter_is_a_declared_option_and_every_option_has_a_method():
+    parameters = {field.name for kind in catalogue().values() for field in fields(kind)}
+    assert parameters == set(MethodOptions.names()) - {"method"}

@@ -1,4 +1,4 @@
-"""A coverage study: repeats the whole procedure on a built-in model, and holds its intervals against theory."""
+"""A coverage study: repeats the whole procedure on a built-in model, and compares its intervals with theory."""
 
 import time
 from collections import Counter
@@ -18,6 +18,7 @@ from gpuwarm.analysis.estimation.sequential import Outcome
 from gpuwarm.analysis.executor import Executor, Progress
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
@@ -30,10 +31,10 @@ def coverage_study(
     """An experiment counts only if every measure gave estimates in it."""
     procedure, model, measures = Procedure(executor, asked, DEFAULT_ERROR), executor.model, executor.inputs.measures
     if model is None:
-        raise InputError("a coverage study needs the true values, so a built-in model; leave --experiments out")
+        raise InputError.of("coverage_needs_truth")
     truths = [_truths(model, measure.name, procedure.statistics) for measure in measures]
     if all(truth is None for each in truths for truth in each):
-        raise InputError(f"theory gives {model} no steady-state values to cover; leave --experiments out")
+        raise InputError.of("coverage_without_theory", model=model)
     began, warnings, by_measure = time.perf_counter(), list(executor.warnings), []
 
     def stage(number: int) -> Progress | None:
@@ -46,7 +47,7 @@ def coverage_study(
         warnings += verdicts.warnings
     complete = [[each[n] for each in by_measure] for n in by_measure[0] if all(n in each for each in by_measure)]
     outcomes = [outcome for experiment in complete for outcome in experiment]
-    warnings += _unknown(procedure.statistics, truths)
+    warnings += _missing_truths(procedure.statistics, truths)
     return CoverageStudy(
         **executor.common_fields(job.source, replace(verdicts, replications=None), backend),
         **procedure.common_fields(job.source),
@@ -56,7 +57,7 @@ def coverage_study(
         mean_deleted=_mean([outcome.cut.deleted for outcome in outcomes]),
         mean_observations=_mean([outcome.observations for outcome in outcomes]),
         coverage=tuple(_coverages(complete, truths, [measure.name for measure in measures])),
-        warnings=(*warnings, *_commonest_warnings(complete)),
+        **as_warnings([*warnings, *_commonest_warnings(complete)]),
         _origin=Origin(executor),
         seconds=time.perf_counter() - began,
     )
@@ -71,7 +72,7 @@ def _truths(model: Model, output: str | None, statistics: Statistics) -> list[fl
 
 
 def _outcomes(procedure: Procedure, job: Job, verdicts: Verdicts) -> dict[int, Outcome]:
-    """Of the experiments that gave estimates, by their numbers."""
+    """The outcomes of the experiments that gave estimates, by their numbers."""
     starts = {}
     for number, (status, seen) in enumerate(zip(verdicts.status.tolist(), verdicts.observations.tolist(), strict=True)):
         point = int(verdicts.truncation_point[number]) if status == FOUND else None
@@ -87,9 +88,9 @@ def _outcomes(procedure: Procedure, job: Job, verdicts: Verdicts) -> dict[int, O
     return outcomes
 
 
-def _unknown(statistics: Statistics, truths: Sequence[Sequence[float | None]]) -> list[str]:
+def _missing_truths(statistics: Statistics, truths: Sequence[Sequence[float | None]]) -> list[Message]:
     names = (name for each in truths for name, truth in zip(statistics.names, each, strict=True) if truth is None)
-    return [f"theory does not give {name} for this model" for name in names]
+    return [Message("statistic_without_theory", statistic=name) for name in names]
 
 
 def _coverages(
@@ -104,13 +105,13 @@ def _mean(values: Sequence[int]) -> float | None:
     return float(np.mean(values)) if values else None
 
 
-def _commonest_warnings(experiments: Sequence[Sequence[Outcome]]) -> list[str]:
+def _commonest_warnings(experiments: Sequence[Sequence[Outcome]]) -> list[Message]:
     counts = Counter(w for each in experiments for w in dict.fromkeys(w for outcome in each for w in outcome.warnings))
-    return [f"in {count:,} of the experiments, {warning}" for warning, count in counts.most_common(3)]
+    return [Message("in_experiments", count=count, message=warning) for warning, count in counts.most_common(3)]
 
 
 def _coverage(estimates: Sequence[Estimate], truth: float | None, output: str | None) -> Coverage:
-    """Of one statistic. An interval with an open end is open on that side."""
+    """The coverage of one statistic. An interval with an open end is open on that side."""
     value, error = np.mean([(e.value, e.error) for e in estimates], axis=0).tolist()
     summary = estimates[0].measure, value, error
     if truth is None:

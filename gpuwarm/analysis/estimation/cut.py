@@ -9,8 +9,8 @@ import numpy as np
 from gpuwarm.sources.base import Source
 
 MARGIN = 2
-"""Estimates delete this multiple of a truncation point. An interval over many observations sees far less bias than
-a test of one sample does."""
+"""Estimates delete this multiple of a truncation point. An interval over many observations is sensitive to far
+smaller bias than a test of one sample can detect."""
 _ROUNDING = 1e-6
 """A position this close to a whole number of observations or cycles counts as that number."""
 
@@ -23,10 +23,10 @@ class Cycle:
     origin: float
     """A position at which a cycle begins."""
     observations: float
-    """In one cycle, on average."""
+    """The mean number of observations in one cycle."""
 
     def whole(self, observations: float, up: bool = False) -> int:
-        """The observations in as many whole cycles as fit into so many, or as cover them."""
+        """The observations in as many whole cycles as fit into `observations`, or with `up` as cover them."""
         slack = 0.5 / self.observations
         cycles = observations / self.observations
         return round((math.ceil(cycles - slack) if up else math.floor(cycles + slack - _ROUNDING)) * self.observations)
@@ -36,7 +36,7 @@ class Cycle:
         return max(math.floor(span / self.period + _ROUNDING), 0)
 
     def phase(self, positions: np.ndarray, phases: int) -> np.ndarray:
-        """Which of so many equal parts of the cycle each position is in."""
+        """Which of `phases` equal parts of the cycle each position is in."""
         return np.floor((positions - self.origin) * (phases / self.period) + _ROUNDING).astype(np.int64) % phases
 
 
@@ -56,7 +56,7 @@ class Cut:
 
 
 def with_margin(point: int, observations: int) -> int:
-    """The observations to delete from so many. The margin never takes the cut past the middle."""
+    """The observations to delete from a run of `observations`. The margin never takes the cut past the middle."""
     return max(min(MARGIN * point, observations // 2), point)
 
 
@@ -89,7 +89,7 @@ class Timeline:
         return 1 if first is None or last is None or last <= first else (last - first) / (self.known - 1)
 
     def position(self, index: int) -> float:
-        """Of an observation. Beyond those that are known, it is extrapolated."""
+        """The position of an observation. Beyond those that are known, it is extrapolated."""
         if not self.has_times:
             return index
         time = self.source.time(min(index, self.known - 1))
@@ -97,7 +97,7 @@ class Timeline:
         return time + max(index - self.known + 1, 0) * self.spacing
 
     def index(self, position: float) -> int:
-        """Of the first observation at or after a position."""
+        """The index of the first observation at or after a position."""
         position -= _ROUNDING * self.spacing
         beyond = (position - self.position(self.known - 1)) / self.spacing
         if beyond > 0:
@@ -110,7 +110,7 @@ class Timeline:
         return Cycle(period, self.start if origin is None else origin, period / self.spacing)
 
     def cut(self, position: float, cycle: Cycle | None = None) -> Cut:
-        """The cut at a model time, or after so many observations if there are no times."""
+        """The cut at a model time, or after that number of observations if there are no times."""
         return Cut(self.index(position), position if self.has_times else None, cycle)
 
     def detected_cut(self, point: int, time: float | None, period: float | None, deleted: int) -> Cut:

@@ -27,12 +27,12 @@ class Side:
     scenario: str
     totals: Totals
     interval: Interval
-    """At the confidence that each difference needs."""
+    """Its own interval, at the confidence that each difference needs."""
     labels: tuple[str, ...]
-    """Of its replications. Replications with the same label are paired."""
+    """The labels of its replications. Replications with the same label are paired."""
 
     @property
-    def reaches(self) -> tuple[float, float]:
+    def half_widths(self) -> tuple[float, float]:
         """How far the interval extends below the estimate, and above it."""
         estimate = self.interval.estimate
         below = math.inf if estimate.low is None else estimate.value - estimate.low
@@ -48,7 +48,7 @@ class Pair:
         self.is_paired = bool(a) and len(set(a)) == len(a) == len(b) and set(a) == set(b)
         """Whether the two scenarios have the same replications, in any order."""
         self._matched = self._matched_deviations() if self.is_paired else None
-        (first_below, first_above), (second_below, second_above) = first.reaches, second.reaches
+        (first_below, first_above), (second_below, second_above) = first.half_widths, second.half_widths
         statistic, value = (
             first.interval.estimate.measure,
             first.interval.estimate.value - second.interval.estimate.value,
@@ -98,7 +98,7 @@ class Pair:
 
 
 def each_confidence(confidence: float, differences: int) -> float:
-    """The level of each of so many intervals, for all to hold together at `confidence`."""
+    """The level that each interval needs for all `differences` to hold together at `confidence` (Bonferroni)."""
     return 1 - (1 - confidence) / differences
 
 

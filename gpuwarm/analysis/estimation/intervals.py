@@ -115,6 +115,8 @@ class Interval:
     degrees: int
     deviations: np.ndarray | None
     """The groups' deviations, scaled to a standard error of 1. None where they do not describe the error."""
+    unseen_side_of: float | None = None
+    """For a probability of 0 or 1, its threshold: the kept values all lie on one side of it."""
 
 
 def intervals(totals: Totals, statistics: Statistics, confidence: float) -> list[Interval]:
@@ -209,7 +211,7 @@ def _exceedance(totals: Totals, histogram: Histogram, name: str, threshold: floa
     if share in (0, 1):
         # Nothing shows how such events would cluster, so each independent group counts as one trial.
         reach = 1 - ((1 - confidence) / 2) ** (1 / (degrees + 1))
-        return Interval(Estimate(name, p, max(p - reach, 0.0), min(p + reach, 1.0)), degrees, None)
+        return Interval(Estimate(name, p, max(p - reach, 0.0), min(p + reach, 1.0)), degrees, None, threshold)
     k = (float(student_quantile(degrees, confidence)) * error) ** 2 / (p * share)
     centre, half = (p + k / 2) / (1 + k), math.sqrt(k * p * share + k * k / 4) / (1 + k)
     estimate = Estimate(name, p, min(centre - half, p), max(centre + half, p))
@@ -219,7 +221,7 @@ def _exceedance(totals: Totals, histogram: Histogram, name: str, threshold: floa
 def replications_for(replications: int, degrees: int, ratio: float, confidence: float, margin: float = 0) -> int:
     """How many replications would divide an interval's width by `ratio`, if their variance stays as it is.
 
-    The interval came from so many replications, with so many degrees of freedom. `margin` is added to Student's
+    The interval came from `replications`, with `degrees` degrees of freedom. `margin` is added to Student's
     factor: a normal quantile there gives a test that much power.
     """
     spread = ratio * math.sqrt(replications) / float(student_quantile(degrees, confidence))

@@ -1,4 +1,4 @@
-"""Running totals of a wave of experiments' observations. They stay on the back end, and do not grow with the run."""
+"""Running totals of a wave of experiments' observations. They stay on the back end, and have a fixed size."""
 
 from collections.abc import Mapping, Sequence
 
@@ -25,7 +25,7 @@ _PILOT, _PILOT_OF_DATA = 1 << 22, 1 << 24
 _PILOT_GROWTH = 8
 """The edges are placed anew once the run is this much longer, since those of a short run miss its tails."""
 _MAX_PHASES = 1440
-_ENDLESS = 1 << 62
+_UNLIMITED = 1 << 62
 
 
 def experiments_at_once(job: Job, statistics: Statistics, estimator: str) -> int:
@@ -201,13 +201,13 @@ class _Slot:
     def __init__(self, cut: Cut, batches: int, needs_pilot: bool) -> None:
         self.deleted = cut.deleted
         self.kept = self.target = 0
-        self.width = _ENDLESS if batches == 1 else max(round(cut.cycle.observations), 1) if cut.cycle else 1
+        self.width = _UNLIMITED if batches == 1 else max(round(cut.cycle.observations), 1) if cut.cycle else 1
         """The observations in a batch."""
         self.edges = np.zeros(0)
         self.held: list[Array] = []
         self.pilot = 0
         """The length at which the edges are about to be placed, or 0."""
-        self.next_pilot = 1 if needs_pilot else _ENDLESS
+        self.next_pilot = 1 if needs_pilot else _UNLIMITED
         """The shortest run from which they would be placed again."""
 
     @property

@@ -8,15 +8,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import Options, count, option
+from gpuwarm.core.options import Numbers, Options, count, one_of, option
 
 _MAX_STATISTICS, _MAX_EXPERIMENTS, _MAX_SCENARIOS = 100, 10**6, 100
+ESTIMATORS = ("replications", "spectral")
+
+_share = partial(checks.probability, hint="write 5% as 0.05")
+_amount = partial(checks.number, above=0, hint="it is in the output's own unit")
+_level = partial(checks.number, minimum=0.5, below=1, hint="write 95% as 0.95")
 
 
 def _quantiles(name: str, value: Any) -> tuple[float, ...]:
@@ -38,10 +43,10 @@ class EstimateOptions(Options):
     heading = "Estimates"
 
     quantiles: tuple[float, ...] = option(
-        (), "Quantiles to estimate as well as the mean, such as 0.5,0.9.", "Q,Q", _quantiles
+        (), "Quantiles to estimate as well as the mean, such as 0.5,0.9.", "Q,Q", _quantiles, takes=Numbers
     )
     above: tuple[float, ...] = option(
-        (), "Also estimate the probability that a value is above each of these.", "X,X", _thresholds, repeats=True
+        (), "Also estimate the probability of a value above each.", "X,X", _thresholds, repeats=True, takes=Numbers
     )
     warmup: float | None = option(
         None,
@@ -50,28 +55,14 @@ class EstimateOptions(Options):
         partial(checks.number, minimum=0),
     )
     relative_error: float | None = option(
-        None,
-        "Run until each interval is within this share of its estimate. Default: 0.05.",
-        "R",
-        partial(checks.probability, hint="write 5% as 0.05"),
+        None, "Run until each interval is within this share of its estimate. Default: 0.05.", "R", _share
     )
     absolute_error: float | None = option(
-        None,
-        "Run until each interval is within this much. With both, either is enough.",
-        "A",
-        partial(checks.number, above=0, hint="it is in the output's own unit"),
+        None, "Run until each interval is within this much. With both, either is enough.", "A", _amount
     )
-    confidence: float = option(
-        0.95,
-        "The level of each interval. Default: 0.95.",
-        "C",
-        partial(checks.number, minimum=0.5, below=1, hint="write 95% as 0.95"),
-    )
+    confidence: float = option(0.95, "The level of each interval.", "C", _level)
     estimator: str | None = option(
-        None,
-        "replications, or spectral for one long run. Default: spectral only for one.",
-        "NAME",
-        partial(checks.choice, known=("replications", "spectral")),
+        None, "replications, or spectral for one long run. Default: spectral only for one.", "NAME", one_of(*ESTIMATORS)
     )
 
 
@@ -94,7 +85,7 @@ def _vary(name: str, value: Any) -> dict[str, list[Any]] | list[dict[str, Any]]:
     if isinstance(items, list | tuple) and items and all(isinstance(item, Mapping) and item for item in items):
         return [dict(item) for item in items]
     shown = value[0] if isinstance(value, list) and len(value) == 1 else value
-    raise InputError(f"--vary needs a parameter and its values, got {shown}; write it like --vary servers=3,4,5")
+    raise InputError.of("bad_vary", value=str(shown))
 
 
 def _parsed(texts: Sequence[str]) -> Any:
@@ -106,7 +97,7 @@ def _parsed(texts: Sequence[str]) -> Any:
         return None
     values = {key.strip(): rest for key, rest in (text.split("=", 1) for text in texts)}
     if len(values) < len(texts):
-        raise InputError("--vary names a parameter twice; give all its values at once, separated by commas")
+        raise InputError.of("vary_repeats_parameter")
     return values
 
 
@@ -135,16 +126,15 @@ class CompareOptions(Options):
 
     vary: dict[str, list[Any]] | list[dict[str, Any]] | None = option(
         None,
-        "A parameter and its values. If repeated, every combination is a scenario.",
+        "Parameters with their values, of which every combination is a scenario: {--vary:servers=3,4,5}. Or a list "
+        "with the parameters of each scenario.",
         "KEY=A,B,C",
         _vary,
         repeats=True,
+        takes=Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]],
     )
-    best: str | None = option(
-        None,
-        "Say which scenarios could have the smallest value, or the largest.",
-        "min|max",
-        partial(checks.choice, known=("min", "max")),
+    best: Literal["min", "max"] | None = option(
+        None, "Say which scenarios could have the smallest value, or the largest.", "min|max", one_of("min", "max")
     )
 
     @property
@@ -154,12 +144,10 @@ class CompareOptions(Options):
         total = math.prod(map(len, vary.values())) if isinstance(vary, dict) else len(vary)
         if not 2 <= total <= _MAX_SCENARIOS:
             remedy = "give at least two values" if total < 2 else "give fewer values"
-            raise InputError(
-                f"a comparison takes 2 to {_MAX_SCENARIOS} scenarios, and --vary makes {total:,}; {remedy}"
-            )
+            raise InputError.of("bad_scenario_count", most=_MAX_SCENARIOS, count=total, remedy=remedy)
         if isinstance(vary, dict):
             vary = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
         named = {", ".join(f"{key}={_shown(value)}" for key, value in each.items()): each for each in vary}
         if len(named) < total:
-            raise InputError("--vary makes two scenarios of the same name; give each value once")
+            raise InputError.of("scenario_names_clash")
         return named

@@ -14,15 +14,15 @@ from gpuwarm.analysis.estimation.sequential import Outcome, Start, StoppingRule,
 from gpuwarm.analysis.executor import Executor, Progress
 from gpuwarm.analysis.results import Detection
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.base import Source
 from gpuwarm.stats.variance import SPECTRAL_MINIMUM
 
 _MAX_REPLICATIONS = 100
-"""Unless the user says otherwise. More would be shorter, and what bias is left would weigh more."""
+"""The default for estimates. More replications would each be shorter, so the remaining bias would weigh more."""
 _MIN_RATIO, _MIN_VALUES = 4, 20_000
-"""A simulation keeps at least so many times what it deleted, and so many values in all, unless the method is a
-published one."""
+"""Unless the method is a published one, a simulation keeps at least 4 times what it deleted, and 20,000 values."""
 
 
 class Procedure:
@@ -34,13 +34,11 @@ class Procedure:
         self.rule = StoppingRule(asked.confidence, asked.relative_error, asked.absolute_error)
         sources = [measure.source for measure in executor.inputs.measures]
         if asked.estimator == "replications" and any(source.replications == 1 for source in sources):
-            raise InputError("independent replications need at least 2, got 1; give more, or use --estimator spectral")
+            raise InputError.of("estimator_needs_replications")
         if not (self.rule.has_error or self._has_fixed_length(sources[0])):
             self.rule = replace(self.rule, relative_error=default_error)
         if self.warmup is not None and self.warmup % 1 and any(source.time(0) is None for source in sources):
-            raise InputError(
-                f"this source has no times, so --warmup counts observations, got {self.warmup:g}; give a whole number"
-            )
+            raise InputError.of("warmup_not_whole", warmup=self.warmup)
 
     def _has_fixed_length(self, source: Source) -> bool:
         return bool(source.is_recorded or self.executor.options.observations or self.executor.options.until)
@@ -53,7 +51,7 @@ class Procedure:
         return vars(self.rule) | {"estimator": self.estimator(source), "warmup": self.warmup}
 
     def job(self, source: Source, backend: str, progress: Progress | None = None) -> Job:
-        """On the back end that the detection ended on, which is the CPU if the GPU had no room."""
+        """The job for the estimates, on the back end that the detection ended on (the CPU if the GPU was full)."""
         if not source.is_recorded and "replications" not in self.executor.given:
             replications = 1 if self._asked.estimator == "spectral" else min(source.replications, _MAX_REPLICATIONS)
             source = source if replications == source.replications else source.resized(replications)
@@ -75,9 +73,7 @@ class Procedure:
         cut = timeline.cut(self.warmup, cycle)
         if cut.deleted >= cap(job):
             end = f"time {timeline.position(cap(job)):,.6g}" if timeline.has_times else f"observation {cap(job):,}"
-            raise InputError(
-                f"--warmup {self.warmup:g} leaves nothing, since the runs end at {end}; give less, or {longer(job)}"
-            )
+            raise InputError.of("warmup_leaves_nothing", warmup=self.warmup, end=end, longer=longer(job))
         return cut
 
     def cut_after(self, detection: Detection, source: Source, job: Job) -> Cut | None:
@@ -85,7 +81,7 @@ class Procedure:
         return self.cut(timeline, job, detection.truncation_point, detection.truncation_time, detection.period)
 
     def start(self, job: Job, cut: Cut, seen: int, settled: bool, values: int = 0) -> Start:
-        """Set the run length at the first look. It has at least the observations that the detection has seen."""
+        """Set the run length at the first check. It has at least the observations that the detection has seen."""
         if self._has_fixed_length(job.source):
             return Start(cut, cap(job), can_grow=False)
         kept = cut.deleted
@@ -110,36 +106,30 @@ class Procedure:
         if self.warmup is None:
             return result
         enough, warning = self._judge_warmup(self.warmup, detection, Timeline(source, detection.observations))
-        return replace(result, warmup_enough=enough, warnings=(*result.warnings, *([warning] if warning else ())))
+        return replace(result, warmup_enough=enough, **as_warnings([*result._messages, *filter(None, [warning])]))
 
     @staticmethod
-    def _judge_warmup(warmup: float, detection: Detection, timeline: Timeline) -> tuple[bool | None, str | None]:
+    def _judge_warmup(warmup: float, detection: Detection, timeline: Timeline) -> tuple[bool | None, Message | None]:
         if detection.status == "no_steady_state":
-            return False, (
-                "no warm-up is enough for output that has no steady state; the estimates describe only this stretch of "
-                "the run"
-            )
+            return False, (Message("warmup_without_steady_state"))
         if detection.truncation_point is None:
-            return None, "the run is too short to tell whether your warm-up is enough, so the estimates may be biased"
+            return None, Message("warmup_not_judged")
         needed = detection.truncation_point if detection.truncation_time is None else detection.truncation_time
         if not detection.truncation_point or warmup >= needed - 1e-9 * timeline.spacing:
             return True, None
         unit = "time units" if timeline.has_times else "observations"
-        return False, (
-            f"a warm-up of {warmup:,.12g} {unit} is not enough, so the estimates may be biased; "
-            f"raise --warmup to what {detection.method} finds, or leave it out"
-        )
+        return False, (Message("warmup_too_short", warmup=warmup, unit=unit, method=detection.method))
 
     def is_enough_for_all(self, results: Sequence[Estimation]) -> bool | None:
-        """Whether the user's cut is enough for every measure that has a say."""
+        """Whether the user's cut is enough for every measure that counts towards the overall verdict."""
         deciding = {measure.title for measure in self.executor.inputs.measures if measure.decides}
         verdicts = {result.warmup_enough for result in results if result.measure in deciding}
         return False if False in verdicts else None if None in verdicts else True
 
     def with_estimates(self, result: Estimation, job: Job, cut: Cut, outcome: Outcome | None) -> Estimation:
         if outcome is None:
-            warnings = (*result.warnings, _too_little(job, cut))
-            return replace(result, status="too_short", truncation_point=None, truncation_time=None, warnings=warnings)
+            warnings = as_warnings([*result._messages, _too_little(job, cut)])
+            return replace(result, status="too_short", truncation_point=None, truncation_time=None, **warnings)
         seen = {"detection_replications": result.replications, "detection_observations": result.observations}
         return replace(
             result,
@@ -154,16 +144,16 @@ class Procedure:
             error_met=outcome.error_met,
             observations_needed=outcome.observations_needed,
             replications_needed=outcome.replications_needed,
-            warnings=(*result.warnings, *job.source.warnings(), *outcome.warnings),
+            **as_warnings([*result._messages, *job.source.warnings(), *outcome.warnings]),
             details=result.details | seen,
             _cut=cut,
         )
 
 
-def _too_little(job: Job, cut: Cut) -> str:
+def _too_little(job: Job, cut: Cut) -> Message:
     place = f"observation {cut.deleted:,}" if cut.time is None else f"time {cut.time:,.6g}"
     if cut.cycle:
         need = f"replications must keep a whole cycle, and a single run {MIN_CYCLES}"
     else:
         need = f"a single run must keep {SPECTRAL_MINIMUM} observations"
-    return f"too little follows the cut at {place} for an interval; {longer(job)} ({need})"
+    return Message("too_little_after_cut", place=place, need=need, longer=longer(job))

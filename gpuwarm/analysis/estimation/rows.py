@@ -16,7 +16,7 @@ from gpuwarm.stats.variance import SPECTRAL_MINIMUM
 
 _PHASES = 24
 _NATURAL_PHASES = range(4, 201)
-"""A period of so many whole units of time has a phase for each unit. Any other has `_PHASES`."""
+"""A period of 4 to 200 whole units of time has a phase for each unit. Any other has `_PHASES`."""
 
 
 class RowTotals:
@@ -50,7 +50,7 @@ def whole_cycles(cut: Cut, ends: np.ndarray) -> np.ndarray:
 
 
 def rows_until(job: Job, slot: int, observations: int) -> tuple[Records, np.ndarray]:
-    """An experiment's rows, and for each replication the time before which its first so many observations lie."""
+    """An experiment's rows, and for each replication the time before which its first `observations` lie."""
     source = job.source
     records = source.records(job.seed, int(job.experiments[slot]), observations)
     assert records is not None

@@ -8,6 +8,8 @@ from gpuwarm.analysis.estimation.options import CompareOptions
 from gpuwarm.analysis.executor import Executor, prepare
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Option
+from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.inputs import Inputs, Measure
 
 
@@ -24,7 +26,7 @@ def prepare_scenarios(source: Any, asked: CompareOptions, keywords: Mapping[str,
     """An executor whose measures are those of every scenario. Simulated scenarios all have the same seed."""
     if asked.vary is None:
         return _of_data(prepare(source, "estimate", keywords))
-    shared, seed, executors = keywords.get("set") or {}, keywords.get("seed"), {}
+    shared, seed, executors = RunOptions.among(keywords).parameters, keywords.get("seed"), {}
     for name, parameters in asked.scenarios.items():
         executors[name] = _prepare_one(source, {**keywords, "set": {**shared, **parameters}, "seed": seed})
         seed = executors[name].seed
@@ -47,16 +49,16 @@ def _of_data(executor: Executor) -> Executor:
         return executor
     inputs.close()
     if inputs.model is None and inputs.digest is None:
-        raise InputError("the data holds one scenario, so there is nothing to compare; name a column with --scenario")
-    raise InputError("there is nothing to compare; give --vary with a parameter and its values")
+        raise InputError.of("data_has_one_scenario")
+    raise InputError.of("nothing_varied")
 
 
 def _prepare_one(source: Any, keywords: Mapping[str, Any]) -> Executor:
     try:
         executor = prepare(source, "estimate", keywords)
     except InputError as error:
-        if str(error).startswith("--set is for a model or a simulator"):
-            raise InputError("--vary is for a model or a simulator; name the data's column with --scenario") from None
+        if error.code == "option_not_for_source" and error.message.mentions(Option("set")):
+            raise InputError.of("vary_needs_model") from None
         raise
     executor.inputs.close()  # So that only one scenario has worker processes at a time.
     return executor

@@ -14,7 +14,7 @@ _CHUNK = 1 << 20
 def mean_against_cut(job: Job, cut: Cut, observations: int, mean: float, reach: int) -> tuple[np.ndarray, np.ndarray]:
     """Cuts from the start to observation `reach`, in model time where there is one, and the mean after each.
 
-    `mean` is the estimate from `cut` to the end of so many observations. With a period, cuts are whole cycles apart.
+    `mean` is the estimate from `cut` to the end of `observations`. With a period, cuts are whole cycles apart.
     """
     timeline = Timeline(job.source, observations)
     first, last = min(timeline.start, cut.position), max(timeline.position(reach), cut.position)

@@ -16,13 +16,14 @@ from gpuwarm.analysis.estimation.intervals import (
 from gpuwarm.analysis.estimation.observations import ObservationTotals
 from gpuwarm.analysis.estimation.results import Estimate, PhaseEstimate
 from gpuwarm.analysis.estimation.rows import RowTotals, has_rows
+from gpuwarm.core.messages import Message
 from gpuwarm.engine.job import Job
 
 _MAX_WORK, _MIN_CAP, _MAX_CAP = 10**9, 32_000, 10**8
 _MIN_GROWTH, _MAX_GROWTH = 1.25, 4
 _HEADROOM = {"replications": 1.2, "spectral": 2.0, "batch_means": 2.0}
-"""A run is lengthened to this multiple of what seems needed. One that crept up on the error asked for would
-stop just when its variance happened to be underestimated, and the rougher the estimate, the more so."""
+"""A run is lengthened to this multiple of what seems needed. One that grew in small steps would stop just when its
+variance happened to be underestimated. Estimators with fewer degrees of freedom suffer more from that."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class StoppingRule:
         return self.has_error and self.shortfall(estimate.error, estimate.value) > 1
 
     def growth(self, estimates: Iterable[Estimate], room: float, estimator: str) -> float | None:
-        """The factor by which to lengthen what is kept, or None to stop. It could grow by `room` at most."""
+        """The factor by which to lengthen what is kept, or None to stop. The cap allows a factor of `room`."""
         # A statistic that may be zero is given up once even the far end of its interval would need more room.
         pursued = [
             self.shortfall(e.error, e.value)
@@ -64,7 +65,7 @@ class Start:
 
     cut: Cut
     observations: int
-    """The run length at the first look."""
+    """The run length at the first check of the error."""
     can_grow: bool = True
 
 
@@ -80,7 +81,7 @@ class Outcome:
     error_met: bool | None = None
     observations_needed: int | None = None
     replications_needed: int | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
 
 def cap(job: Job) -> int:
@@ -100,7 +101,7 @@ def open_totals(
 
 
 def kept_range(running: ObservationTotals | RowTotals, slot: int, start: Start) -> tuple[int, int] | None:
-    """The observations kept at the first look, and at most. None if too few can follow the cut."""
+    """The observations kept at the first check, and at most. None if too few can follow the cut."""
     minimum, most = running.minimum(slot), running.usable(slot, cap(running.job) - start.cut.deleted)
     if most < minimum:
         return None
@@ -145,17 +146,13 @@ def outcome(job: Job, cut: Cut, kept: int, totals: Totals, found: Sequence[Inter
     for each in found:
         estimate = each.estimate
         if math.isinf(estimate.error):
-            result.warnings.append(f"too few observations lie beyond {estimate.measure} to bound it; run longer")
-        elif estimate.measure.startswith("P(") and estimate.value in (0, 1):
+            result.warnings.append(Message("quantile_unbounded", statistic=estimate.measure))
+        elif each.unseen_side_of is not None:
             result.warnings.append(
-                f"{'every' if estimate.value else 'no'} kept value is above {estimate.measure[3:-1]}, so the interval "
-                f"for {estimate.measure} is only a rough bound; run longer, or give --above another threshold"
+                Message("exceedance_not_seen", which="every" if estimate.value else "no", threshold=each.unseen_side_of)
             )
         elif rule.unmet(estimate) and may_be_zero(estimate) and not rule.absolute_error:
-            result.warnings.append(
-                f"{estimate.measure} cannot be told from zero, so no run may meet a relative error; "
-                "give --absolute-error instead, or as well"
-            )
+            result.warnings.append(Message("estimate_near_zero", statistic=estimate.measure))
         elif rule.unmet(estimate):
             shortfalls.append((rule.shortfall(estimate.error, estimate.value), each.degrees))
     if shortfalls:
@@ -164,16 +161,19 @@ def outcome(job: Job, cut: Cut, kept: int, totals: Totals, found: Sequence[Inter
         needed = replications_for(job.source.replications, degrees, math.sqrt(factor), rule.confidence)
         result.replications_needed = max(needed, job.source.replications + 1)
         result.warnings.append(
-            f"the error asked for was not met: it needs about {result.observations_needed:,} observations of each "
-            f"replication, or {result.replications_needed:,} replications of this length; {longer(job)}, add "
-            "replications or allow more error"
+            Message(
+                "error_not_met",
+                observations=result.observations_needed,
+                replications=result.replications_needed,
+                longer=longer(job),
+            )
         )
     if totals.smallest == totals.largest:
-        result.warnings.append("every kept observation has the same value, so the intervals say nothing of rare ones")
+        result.warnings.append(Message("kept_values_constant"))
     return result
 
 
-def longer(job: Job) -> str:
+def longer(job: Job) -> str | Message:
     """The remedy for a run that ended too early."""
     is_users_length = job.observations and not job.source.has_fixed_length
     return "run longer" if job.source.is_recorded or is_users_length else job.source.remedy

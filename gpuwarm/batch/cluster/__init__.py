@@ -14,9 +14,6 @@ from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MachineOptions
 
-MACHINE = ("backend", "threads", "max_memory")
-"""The options that say how a task runs, and not what it gives."""
-
 
 def _in_this_process(backlog: Backlog, machine: Mapping[str, Any]) -> Iterator[Done]:
     backlog.choose_for_gpu(MachineOptions.among(machine).threads)
@@ -42,16 +39,14 @@ def run(backlog: Backlog, scheduler: Any, options: Mapping[str, Any]) -> Iterato
 
     `scheduler` is None, "local", an address or a Dask client. A client that was given is left open.
     """
-    machine = {key: options[key] for key in MACHINE if options.get(key) is not None}
+    machine = {key: options[key] for key in MachineOptions.names() if options.get(key) is not None}
     if scheduler is None:
         yield _in_this_process(backlog, machine)
         return
     try:
         from gpuwarm.batch.cluster import remote
     except ImportError as error:
-        raise InputError(
-            f"--scheduler needs Dask, which cannot be imported ({error}); run pip install 'dask[distributed]'"
-        ) from None
+        raise InputError.of("dask_missing", error=error) from None
     with (
         remote.start_local(backlog, machine) if _is_local(scheduler) else remote.connect(scheduler, machine) as cluster,
         closing(cluster.run(backlog)) as outcomes,

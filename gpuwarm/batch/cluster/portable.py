@@ -39,10 +39,7 @@ class _Simulator:
             try:
                 self.pickled = cloudpickle.dumps(target)
             except Exception as error:  # Pickling runs the user's code, which may raise anything.
-                raise InputError(
-                    f"{executor.inputs.description} cannot be sent to workers ({error}); "
-                    "make such things inside the function, or leave --scheduler out"
-                ) from None
+                raise InputError.of("cannot_send_to_workers", name=executor.inputs.description, error=error) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (self.pickled,)

@@ -27,6 +27,7 @@ from gpuwarm.batch.cluster.gpus import Assignment, visible_gpus
 from gpuwarm.batch.cluster.task import Done, Task, perform
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 
 CONNECT_SECONDS = 4
 PENDING_PER_SLOT = 2
@@ -58,9 +59,7 @@ class Remote:
         try:
             yield from self._stream(backlog)
         except KilledWorker:
-            raise InputError(
-                "workers died several times on one task; look in their logs, and lower --max-memory if they ran short"
-            ) from None
+            raise InputError.of("workers_died") from None
         except (CancelledError, OSError) as error:
             if self.client.status == "running" and not isinstance(error, CancelledError | comm.CommClosedError):
                 raise
@@ -70,7 +69,7 @@ class Remote:
                 future.release()
 
     def _lost(self) -> InputError:
-        return InputError(f"lost the Dask scheduler at {self.address}; start it again and repeat the command")
+        return InputError.of("scheduler_lost", address=self.address)
 
     def _stream(self, backlog: Backlog) -> Iterator[Done]:
         slots, looked, pending = 0, -_LOOK_SECONDS, self._pending
@@ -104,7 +103,7 @@ class Remote:
         """Share out the GPUs, if the work calls for them, and return how many tasks can run at a time."""
         threads = self.client.nthreads()
         if not threads:
-            backends.notice(f"the scheduler at {self.address} has no workers; waiting for some to join")
+            backends.notice(Message("waiting_for_workers", address=self.address))
             return 0
         if self._gpu_share is None:
             hosts = Counter(get_address_host(worker) for worker, count in threads.items() for _ in range(count))
@@ -159,13 +158,10 @@ def _entry() -> Callable[[str, bytes], bytes | str]:
 
 def _opened(answer: bytes | str) -> Any:
     if isinstance(answer, str):
-        raise InputError(
-            f"a worker has {answer}, and this is gpuwarm {gpuwarm.__version__}; install the same packages on all"
-        )
+        raise InputError.of("worker_differs", answer=answer, version=gpuwarm.__version__)
     outcome = pickle.loads(answer)
     if isinstance(outcome, InputError):
-        outcome.args = (f"on a worker: {outcome}",)
-        raise outcome
+        raise outcome.within("in_place", place="on a worker")
     return outcome
 
 
@@ -198,11 +194,11 @@ def _share_of_memory(request: Executor) -> int:
 def connect(scheduler: Any, machine: Mapping[str, Any]) -> Iterator[Remote]:
     if isinstance(scheduler, Client):
         if scheduler.status != "running" or scheduler.asynchronous:
-            raise InputError("the Dask client is closed or asynchronous; give an open, blocking one")
+            raise InputError.of("dask_client_unusable")
         yield Remote(scheduler, machine)
         return
     if not isinstance(scheduler, Cluster) and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InputError(f"scheduler must be an address, a Client or local, got {scheduler!r}; see docs/sweeps.md")
+        raise checks.bad_value("scheduler", "an address, a Client or local", repr(scheduler), "see docs/sweeps.md")
     try:
         if isinstance(scheduler, str):
             with ThreadPoolExecutor(1) as thread:  # In a notebook, this thread has an event loop already.
@@ -210,10 +206,7 @@ def connect(scheduler: Any, machine: Mapping[str, Any]) -> Iterator[Remote]:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # Whatever listens there may answer anything.
         reason = "no answer" if isinstance(error, OSError) else " ".join(str(error).split())
-        raise InputError(
-            f"cannot reach a Dask scheduler at {scheduler} ({reason}); "
-            "check that it is running and that the address is like tcp://HOST:8786, or use --scheduler local"
-        ) from None
+        raise InputError.of("scheduler_unreachable", address=scheduler, reason=reason) from None
     with ExitStack() as stack:
         # A client logs a traceback when it loses its scheduler, which `Remote` reports in one line.
         log = logging.getLogger("distributed.client")
@@ -244,9 +237,7 @@ def start_local(backlog: Backlog, machine: Mapping[str, Any]) -> Iterator[Remote
         try:
             cluster = stack.enter_context(local_cluster(count))
         except RuntimeError:
-            raise InputError(
-                'the local workers did not start; in a script, put the call under if __name__ == "__main__":'
-            ) from None
+            raise InputError.of("workers_did_not_start") from None
         yield Remote(stack.enter_context(Client(cluster, set_as_default=False)), each)
 
 

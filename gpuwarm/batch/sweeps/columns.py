@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, get_args, get_type_hints
 
@@ -21,8 +22,10 @@ from gpuwarm import detectors, models
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.sweeps.settings import Setting, identity, method_version, setting_of
 from gpuwarm.core.files import atomic
+from gpuwarm.core.messages import Message, Option
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import FORMAT_VERSION, plain
+from gpuwarm.detectors.options import MethodOptions
 from gpuwarm.engine.job import Verdicts
 
 METADATA_KEY = b"gpuwarm"
@@ -70,9 +73,44 @@ class Rows(NamedTuple):
         return np.full(self.stop - self.start, np.nan) if self.verdicts.times is None else self.verdicts.times
 
 
-def few(warnings: Iterable[str]) -> list[str]:
-    """Some methods word a warning for each experiment. The same ten are kept however the work was cut up."""
-    return sorted(set(warnings))[:10]
+def few(warnings: Iterable[Message]) -> list[Message]:
+    """Some methods have a warning for each experiment. The same ten are kept however the work was cut up."""
+    return sorted(set(warnings), key=repr)[:10]
+
+
+def _stored(part: Any) -> Any:
+    """A message, or one of its parts, as JSON."""
+    if isinstance(part, Message):
+        return {"key": part.key, "parts": {name: _stored(value) for name, value in part.parts}}
+    return (
+        {"option": part.name}
+        if isinstance(part, Option)
+        else list(map(_stored, part))
+        if isinstance(part, tuple)
+        else part
+    )
+
+
+def _restored(value: Any) -> Any:
+    if isinstance(value, dict) and "key" in value:
+        return Message(value["key"], **{name: _restored(part) for name, part in value["parts"].items()})
+    return (
+        Option(value["option"])
+        if isinstance(value, dict)
+        else list(map(_restored, value))
+        if isinstance(value, list)
+        else value
+    )
+
+
+def stored_warnings(block: Mapping[str, Any]) -> Iterator[Message]:
+    """The warnings in a block's metadata. Those stored without parts, or with unknown ones, keep their text."""
+    for text, stored in zip_longest(block["warnings"], block.get("messages", ())):
+        try:
+            message = _restored(stored)
+            yield message if stored and str(message) else Message("stored_warning", text=text)
+        except (KeyError, ValueError, TypeError):
+            yield Message("stored_warning", text=text)
 
 
 @cache
@@ -112,7 +150,7 @@ def schema() -> pa.Schema:
 def flatten(setting: Setting) -> dict[str, Any]:
     """A setting by the names of its columns, without the options that are not set."""
     flat: dict[str, Any] = {}
-    options = {_option_column(name) for name in detectors.owners()} if "digest" in setting else set()
+    options = {_option_column(name) for name in MethodOptions.names()} if "digest" in setting else set()
     for key, value in setting.items():
         if key == "set":
             flat |= {f"set_{name}" if name in _FIXED or name in options else name: item for name, item in value.items()}
@@ -181,8 +219,9 @@ def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Sch
         **about,
         "cells": {rows.cell: rows.setting for rows in blocks},
         "blocks": [
-            {"cell": rows.cell, "start": rows.start, "stop": rows.stop, "warnings": few(rows.verdicts.warnings)}
+            {"cell": rows.cell, "start": rows.start, "stop": rows.stop, "warnings": kept, "messages": _stored(kept)}
             for rows in blocks
+            for kept in [tuple(few(rows.verdicts.warnings))]
         ],
     }
     settings = {"compression": "zstd", "write_page_checksum": True, "store_schema": False}
@@ -197,7 +236,7 @@ def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Sch
 def write_study(path: str | os.PathLike[str], study: Study) -> None:
     """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
     setting = setting_of(study._origin.executor())
-    verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study.warnings))
+    verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study._messages))
     verdicts.times = study.truncation_times
     blocks = [Rows(identity(setting), setting, 0, verdicts)]
     with atomic(path) as file:

@@ -27,6 +27,7 @@ from gpuwarm.batch.sweeps.plan import Plan
 from gpuwarm.batch.sweeps.settings import Setting, completed, identity, is_outdated
 from gpuwarm.batch.sweeps.summary import CellTotals
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import STATUSES
 from gpuwarm.core.values import FORMAT_VERSION
 from gpuwarm.engine.job import Verdicts
@@ -65,7 +66,7 @@ class DataSet:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
         self.cells = {key: Stored(key, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self.rows = 0
         self.outdated: Counter[str] = Counter()
         """By method, the rows that another version of it gave."""
@@ -79,7 +80,7 @@ class DataSet:
             self._read(shard)
         self.seed = checked_seed(self._seed)
         if others := self._versions - {gpuwarm.__version__}:
-            self.warnings.append(f"some rows in {path} were computed by gpuwarm {', '.join(sorted(others))}")
+            self.warnings.append(Message("rows_from_other_release", path=path, versions=sorted(others)))
         self._waiting: defaultdict[str, list[Rows]] = defaultdict(list)
         self._count, self._began, self._due = 0, time.monotonic(), 0.0
 
@@ -88,7 +89,7 @@ class DataSet:
         folder.discard_drafts(self.path)
         for shard in self._damaged:
             shard.unlink()
-            self.warnings.append(f"{shard} was damaged and is removed; those of its rows in the plan were run again")
+            self.warnings.append(Message("shard_damaged", shard=shard))
 
     def add(self, key: str, start: int, verdicts: Verdicts) -> None:
         rows = Rows(self.cells[key].name, self.plan.cells[key].setting, start, verdicts)
@@ -135,7 +136,7 @@ class DataSet:
         table = file.read(sorted(names), use_threads=False)
         for rows in _blocks(table, about):
             if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
-                raise InputError(f"{shard} repeats experiments that another shard holds; move it out of the folder")
+                raise InputError.of("shard_repeats_rows", shard=shard)
             if is_outdated(rows.setting):
                 self.outdated[rows.setting["method"]] += rows.stop - rows.start
         self.rows += length
@@ -143,16 +144,13 @@ class DataSet:
     def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
         version = about.get("format_version")
         if version is not None and version != FORMAT_VERSION:
-            raise InputError(f"{shard} has format version {version}, and this release knows 1; upgrade gpuwarm")
+            raise InputError.of("newer_format", shard=shard, version=version)
         if version is None or (self._columns is not None and schema != self._columns):
-            raise InputError(f"{shard} is not a shard of this sweep; move it away, or choose another --out")
+            raise InputError.of("foreign_shard", shard=shard)
         if self._seed not in (None, about["seed"]):
             if self._columns is not None:
-                raise InputError(f"{shard} has another seed than the shards before it; move it out of the folder")
-            raise InputError(
-                f"the plan has seed {self._seed}, but {self.path} was made with seed {about['seed']}; "
-                "use that seed to extend it, or choose another --out"
-            )
+                raise InputError.of("shard_has_other_seed", shard=shard)
+            raise InputError.of("plan_has_other_seed", seed=self._seed, path=self.path, stored=about["seed"])
         self._seed, self._columns = about["seed"], schema
         self._versions.add(about["package_version"])
 
@@ -165,10 +163,7 @@ class DataSet:
             try:
                 key = self._keys[name] = identity(completed(setting))
             except InputError as error:
-                raise InputError(
-                    f"{self.path} holds a cell from gpuwarm {version} that this release cannot run "
-                    f"({str(error).partition(';')[0]}); use that release, or choose another --out"
-                ) from None
+                raise InputError.of("cell_from_later_release", path=self.path, version=version, error=error) from None
             self.cells.setdefault(key, Stored(key, CellTotals(0))).name = name
         return self.cells[self._keys[name]]
 
@@ -180,24 +175,21 @@ def _blocks(table: pa.Table, about: dict[str, Any]) -> Iterator[Rows]:
     end = 0
     for block in about["blocks"]:
         part = slice(end, end := end + block["stop"] - block["start"])
-        verdicts = Verdicts(status[part], points[part], observations[part], block["warnings"])
+        verdicts = Verdicts(status[part], points[part], observations[part], list(columns.stored_warnings(block)))
         verdicts.times = None if times is None else times[part]
         yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
 
 
-def _shards(path: Path, warnings: list[str]) -> dict[int, Path]:
+def _shards(path: Path, warnings: list[Message]) -> dict[int, Path]:
     """The shards by their numbers. A folder that holds only other things is someone else's."""
     entries = sorted(path.iterdir())
     shards = {int(match[1]): entry for entry in entries if (match := SHARD.fullmatch(entry.name))}
     strangers = [entry.name for entry in entries if not SHARD.fullmatch(entry.name) and entry.name[0] != "."]
     tables = [name for name in strangers if name.endswith(".parquet")]
     if tables or (strangers and not shards):
-        raise InputError(
-            f"{path} holds {(tables or strangers)[0]}, which is no part of a sweep; "
-            "move it away, or give --out a folder of its own"
-        )
+        raise InputError.of("folder_not_a_sweep", path=path, name=(tables or strangers)[0])
     if strangers:
-        warnings.append(f"{path} also holds {strangers[0]}; move it out, or pandas and Polars cannot read the folder")
+        warnings.append(Message("stray_file_in_sweep", path=path, name=strangers[0]))
     return shards
 
 
@@ -206,10 +198,7 @@ def _reporting(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"cannot use {path}: {error.strerror or error}; "
-            "mend that and repeat the command, which keeps the rows that are there"
-        ) from None
+        raise InputError.of("cannot_use_folder", path=path, reason=error.strerror or error) from None
 
 
 @contextmanager

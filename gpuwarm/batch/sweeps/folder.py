@@ -31,7 +31,7 @@ def locked(folder: Path) -> Iterator[None]:
 
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise InputError(f"another sweep is writing to {folder}; wait for it, or choose another --out") from None
+            raise InputError.of("folder_locked", folder=folder) from None
         yield
     finally:
         os.close(descriptor)

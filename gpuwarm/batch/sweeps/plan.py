@@ -16,34 +16,27 @@ import numpy as np
 
 from gpuwarm import detectors, models
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
+from gpuwarm.analysis.study import StudyOptions
 from gpuwarm.backends import JobSize
-from gpuwarm.batch.cluster import MACHINE
 from gpuwarm.batch.cluster.portable import task_arguments
 from gpuwarm.batch.cluster.task import size, wave
 from gpuwarm.batch.sweeps.settings import Setting, identity, setting_of
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.options import MAX_EXPERIMENTS
+from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.options import ClusterOptions, MachineOptions, RunOptions
 from gpuwarm.core.values import plain
+from gpuwarm.detectors.options import MethodOptions
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
 
 MAX_CELLS = 100_000
 MAX_DEPTH = 20
 """How deeply a plan's tables and lists may nest."""
-_SHARED = (
-    "model",
-    "method",
-    "experiments",
-    "replications",
-    "observations",
-    "max_observations",
-    "precision",
-    "until",
-    "timeout",
-    *FileOptions.names(),
-)
+_SHARED = ("model", "method", *StudyOptions.names(), *RunOptions.names(), *FileOptions.names())
+"""The keys that apply to every method."""
+KEYS = (*_SHARED, *MethodOptions.names())
 _TRIAL_LENGTH = 16
 
 Axes = dict[str, list[Any]]
@@ -68,7 +61,7 @@ class Plan:
     seed: int | None
     cells: dict[str, Planned]
     """By the identity of the setting, in the order of the grids."""
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
 
 def read_plan(plan: Any, machine: Mapping[str, Any], remote: bool = False) -> Plan:
@@ -81,10 +74,10 @@ def read_plan(plan: Any, machine: Mapping[str, Any], remote: bool = False) -> Pl
     seed = None if seed is None else checked_seed(seed)
     grids = [grids] if isinstance(grids, Mapping) else grids
     if not (isinstance(grids, list | tuple) and grids and all(isinstance(grid, Mapping) for grid in grids)):
-        raise InputError('the plan has no [[grid]] table; add one with at least a model, such as model = "mm1"')
+        raise InputError.of("plan_without_grid")
     defaults, applied = _axes(rest), set[str]()
     cells: dict[str, Planned] = {}
-    warnings: list[str] = []
+    warnings: list[Message] = []
     for number, grid in enumerate(grids, 1):
         try:
             own, used = _axes(grid), set[str]()
@@ -92,8 +85,7 @@ def read_plan(plan: Any, machine: Mapping[str, Any], remote: bool = False) -> Pl
                 _add(cells, choice, machine, remote)
             _refuse_unused(own.keys() - used, defaults | own)
         except InputError as error:
-            error.args = (f"grid {number}: {error}",)
-            raise
+            raise error.within("in_place", place=f"grid {number}") from None
         applied |= used
     _refuse_unused(defaults.keys() - applied, {})
     return Plan(
@@ -106,19 +98,19 @@ def read_plan(plan: Any, machine: Mapping[str, Any], remote: bool = False) -> Pl
 
 def _load(path: Any) -> dict[str, Any]:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"plan must be a TOML file's path or a dict, got {type(path).__name__}; see docs/sweeps.md")
+        raise checks.bad_value("plan", "a TOML file's path or a dict", type(path).__name__, "see docs/sweeps.md")
     try:
         return tomllib.loads(Path(path).expanduser().read_text("utf-8-sig"))
     except OSError as error:
-        raise InputError(f"cannot read the plan {path}: {error.strerror or error}; give a TOML file") from None
+        raise InputError.of("plan_unreadable", path=path, reason=error.strerror or error) from None
     except RecursionError:
         raise _too_deep() from None
     except ValueError as error:
-        raise InputError(f"the plan {path} is not valid TOML: {error}; see examples/plan.toml") from None
+        raise InputError.of("plan_not_toml", path=path, error=error) from None
 
 
 def _too_deep() -> InputError:
-    return InputError(f"the plan nests lists or tables more than {MAX_DEPTH} deep; see examples/plan.toml for its form")
+    return InputError.of("plan_too_deep", most=MAX_DEPTH)
 
 
 def _check_depth(value: Any, room: int) -> None:
@@ -132,40 +124,38 @@ def _check_depth(value: Any, room: int) -> None:
 def _axes(table: Mapping[str, Any]) -> Axes:
     entries = [(str(key), value) for key, value in table.items() if key != "set"]
     if not isinstance(parameters := table.get("set", {}), Mapping):
-        raise InputError(f"set must hold a model's parameters, got {parameters!r}; write it like set.rho = 0.9")
+        raise InputError.of("plan_bad_table", key="set", value=repr(parameters))
     axes: Axes = {}
     for written, value in [*entries, *((f"set.{key}", value) for key, value in parameters.items())]:
         key = written.replace("-", "_")
         _check_key(key)
         if key in axes:
-            raise InputError(f"{key} is given twice; put all its values in one list")
+            raise InputError.of("plan_key_repeated", key=key)
         value = value.tolist() if isinstance(value, np.ndarray) else value
         axes[key] = list(value) if isinstance(value, list | tuple | range) else [value]
         if not axes[key]:
-            hint = ", or write [[]] for one cell with an empty list" * key.startswith("set.")
-            raise InputError(f"{key} is an empty list, which leaves no cell; give it a value{hint}")
+            hint = "write [[]] for one cell with an empty list" * key.startswith("set.")
+            raise InputError.of("plan_empty_list", key=key, other=hint)
     return axes
 
 
 def _check_key(key: str) -> None:
-    if key.startswith("set.") or key in _SHARED or key in detectors.owners():
-        return
     if key == "seed":
-        raise InputError("all cells share one seed; put it at the top of the plan, above the first [[grid]]")
-    if key in (*MACHINE, "scheduler"):
-        raise InputError(f"{key} changes no result, so it is no part of a plan; give --{key.replace('_', '-')} instead")
+        raise InputError.of("plan_seed_in_grid")
+    if key.startswith("set.") or key in KEYS or detectors.owners(key):
+        return
+    if key in (*MachineOptions.names(), *ClusterOptions.names()):
+        raise InputError.of("plan_machine_key", key=key, option=Option(key))
     if any(key == field.name for kind in models.catalogue().values() for field in fields(kind)):
-        raise InputError(f"{key} is a model's parameter; write set.{key}")
-    raise unknown("key", key, [*_SHARED, "seed", "set", *detectors.owners()])
+        raise InputError.of("plan_bare_parameter", key=key)
+    raise unknown("key", key, KEYS)
 
 
-def _cross(axes: Axes, home: Path, used: set[str], warnings: list[str], room: int) -> Iterator[dict[str, Any]]:
+def _cross(axes: Axes, home: Path, used: set[str], warnings: list[Message], room: int) -> Iterator[dict[str, Any]]:
     """Every combination. Each model and method is crossed only with the keys that it has, which go into `used`."""
     if "model" not in axes:
-        raise InputError(f'there is no model; add one, such as model = "mm1" ({", ".join(models.catalogue())})')
-    catalogue = detectors.catalogue()
-    names = axes.get("method", [detectors.implied("study", axes).name])
-    methods = [catalogue[checks.choice("method", name, catalogue)] for name in names]
+        raise InputError.of("plan_without_model", models=list(models.catalogue()))
+    methods = [detectors.named(name) for name in axes.get("method", [detectors.default("study", axes)])]
     for model in map(partial(_source, home), axes["model"]):
         built_in = isinstance(model, Model) and model.name in models.catalogue()
         own_keys = (
@@ -178,7 +168,7 @@ def _cross(axes: Axes, home: Path, used: set[str], warnings: list[str], room: in
         warnings += _doubts(model, parameters) if built_in else ()
         room -= sum(math.prod(map(len, (parameters | own).values())) for own in options)
         if room < 0:
-            raise InputError(f"the plan has more than {MAX_CELLS:,} cells; shorten its lists, or split it")
+            raise InputError.of("plan_too_large", most=MAX_CELLS)
         # The methods on one model setting come together, where they are easiest to compare.
         for values in _combinations(parameters):
             yield from (values | choice for own in options for choice in _combinations(own))
@@ -203,31 +193,35 @@ def _source(home: Path, given: Any) -> Any:
     return f"{beside}{name}" if beside.is_file() else os.fspath(given)
 
 
-def _doubts(model: Model, axes: Axes) -> Iterator[str]:
+def _doubts(model: Model, axes: Axes) -> Iterator[Message]:
     """A flat list is always crossed, even for a parameter that is itself a list."""
     for name, default in model.parameters.items():
         values = axes.get(f"set.{name}", [])
         if isinstance(default, tuple) and len(values) > 1 and all(isinstance(x, int | float) for x in values):
             yield (
-                f"set.{name} = {values} makes {len(values)} cells of one value each; write {[values]} for one cell, "
-                f"or {[[value] for value in values]} to say that this is meant"
+                Message(
+                    "list_makes_cells",
+                    name=name,
+                    values=str(values),
+                    count=len(values),
+                    separate=str([[x] for x in values]),
+                )
             )
 
 
 def _refuse_unused(keys: set[str], axes: Axes) -> None:
     for key in sorted(keys):
         if not key.startswith("set."):
-            owners = ", ".join(owner.name for owner in detectors.owners()[key])
-            raise InputError(f"none of the methods uses {key}; leave it out, or add one that does ({owners})")
+            raise InputError.of("plan_unused_option", key=key, owners=list(detectors.owners(key)))
         kinds = [as_model(model) for model in axes["model"]] if axes else models.catalogue().values()
         known = dict.fromkeys(field.name for kind in kinds for field in fields(kind))
         if key[4:] in known:
-            raise InputError(f"none of the models has the parameter {key[4:]}; leave {key} out")
+            raise InputError.of("plan_unused_parameter", name=key[4:])
         raise unknown("model parameter", key[4:], known)
 
 
 def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
-    experiments = checks.integer("experiments", choice.pop("experiments", 1000), minimum=1, maximum=MAX_EXPERIMENTS)
+    experiments = StudyOptions.among(choice).experiments
     parameters = {key[4:]: choice.pop(key) for key in list(choice) if key.startswith("set.")}
     source = choice.pop("model")
     try:
@@ -241,8 +235,7 @@ def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str
             sizes = wave(executor), size(executor, wanted)
             cells[name] = Planned(setting, wanted, *sizes, *task_arguments(executor, remote))
     except InputError as error:
-        error.args = (f"{choice['method']} on {getattr(source, '__name__', source)}: {error}",)
-        raise
+        raise error.within("in_place", place=f"{choice['method']} on {getattr(source, '__name__', source)}") from None
 
 
 def _try_out(executor: Executor) -> None:

@@ -13,13 +13,13 @@ from gpuwarm.batch.cluster.backlog import Backlog, Work
 from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set
 from gpuwarm.batch.sweeps.plan import read_plan
 from gpuwarm.batch.sweeps.summary import Sweep
-from gpuwarm.core.errors import InputError
-from gpuwarm.core.spelling import spelled
+from gpuwarm.core import checks
+from gpuwarm.core.messages import Message, Option, as_warnings
 
 
 def checked_folder(out: Any) -> Path:
     if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "\0" in os.fspath(out):
-        raise InputError(f"--out must be a folder's path, got {out!r}; write it like --out results")
+        raise checks.bad_value(Option("out"), "a folder's path", repr(out), "write it like results")
     return Path(os.path.expanduser(out))
 
 
@@ -49,14 +49,11 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
     experiments = sum(cell.experiments for cell in cells)
     warnings = [*data.plan.warnings, *data.warnings]
     for method, count in data.outdated.items():
-        warnings.append(
-            f"{data.path} keeps {count:,} rows from another version of {method}, whose answers differ; they are in "
-            "cells of their own and not in this table, so group by cell and not by method"
-        )
+        warnings.append(Message("rows_from_other_method_version", path=data.path, count=count, method=method))
     if (others := data.rows - experiments - data.outdated.total()) > 0:
-        warnings.append(f"{data.path} also holds {others:,} rows that this plan does not ask for")
-    for warning, count in Counter(warning for cell in cells for warning in cell.warnings).items():
-        warnings.append(f"in {count:,} cell{'s' * (count > 1)}: {warning}")
+        warnings.append(Message("rows_outside_plan", path=data.path, count=others))
+    for warning, count in Counter(warning for cell in cells for warning in cell._messages).items():
+        warnings.append(Message("in_cells", count=count, message=warning))
     return Sweep(
         out=str(data.path),
         seed=data.seed,
@@ -64,6 +61,6 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
         computed=backlog.total,
         cells=cells,
         backend=", ".join(sorted(used)) or None,
-        warnings=tuple(map(spelled, warnings)),
+        **as_warnings(warnings),
         seconds=seconds,
     )

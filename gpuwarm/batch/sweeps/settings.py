@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuwarm import detectors
 from gpuwarm.analysis.executor import Executor, prepare
-from gpuwarm.core import checks
+from gpuwarm.core.errors import unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.values import plain
 
@@ -50,16 +50,17 @@ def method_version(setting: Setting) -> int:
 
 def is_outdated(setting: Setting) -> bool:
     """Whether the method's answers have changed since the setting was stored."""
-    return method_version(setting) != detectors.catalogue()[setting["method"]].version
+    return method_version(setting) != detectors.named(setting["method"]).version
 
 
 def completed(setting: Setting) -> Setting:
     """A stored setting with the defaults of the options that were added since. The user's code is never loaded."""
     if "digest" in setting:
-        kind = detectors.catalogue()[checks.choice("method", setting["method"], detectors.catalogue())]
-        return _as_json(asdict(kind())) | setting
+        return _as_json(asdict(detectors.named(setting["method"])())) | setting
     keywords = {key: value for key, value in setting.items() if key not in ("model", "method_version", "files")}
     today = setting_of(prepare(setting["model"], "study", keywords | setting.get("files", {}) | {"backend": "numpy"}))
+    for key in keywords.keys() - today.keys():
+        raise unknown("option", key, today)
     today.pop("method_version", None)
     return today | {key: setting[key] for key in setting.keys() & {"method_version"}}
 

@@ -10,23 +10,23 @@ import numpy as np
 
 from gpuwarm import models
 from gpuwarm.analysis.display import Displayed
-from gpuwarm.analysis.results import Spread
+from gpuwarm.analysis.results import Spread, Warned
 from gpuwarm.analysis.study import describe
 from gpuwarm.batch.sweeps.columns import Rows, few
 from gpuwarm.batch.sweeps.settings import Setting
+from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import plain
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cell(Spread):
+class Cell(Warned, Spread):
     """One setting's study. The fields mean what they mean in a `Study`."""
 
     cell: str
     """Its value in the data set's `cell` column."""
     setting: Setting
     mean_observations: float
-    warnings: tuple[str, ...]
 
     @cached_property
     def score(self) -> dict[str, Any] | None:
@@ -50,7 +50,7 @@ class CellTotals:
         self._time = Fraction()
         """Exact, so that the order in which rows arrive does not matter."""
         self._timed = 0
-        self._warnings: list[str] = []
+        self._warnings: list[Message] = []
 
     def add(self, rows: Rows) -> None:
         if rows.start >= self.wanted:
@@ -80,12 +80,12 @@ class CellTotals:
             **describe(*np.array(sorted(self._points.items()), np.int64).reshape(-1, 2).T),
             mean_time=float(self._time / found) if 0 < found == self._timed else None,
             mean_observations=self._observations / self.wanted,
-            warnings=tuple(self._warnings),
+            **as_warnings(self._warnings),
         )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sweep(Displayed):
+class Sweep(Warned, Displayed):
     """The cells of a plan, as its data set holds them."""
 
     out: str
@@ -98,7 +98,6 @@ class Sweep(Displayed):
     cells: tuple[Cell, ...]
     backend: str | None
     """What this call ran on, with commas if workers differed. None if nothing was left to run."""
-    warnings: tuple[str, ...]
     seconds: float = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:

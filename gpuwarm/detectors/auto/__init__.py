@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from gpuwarm.core import checks
 from gpuwarm.core.statuses import TOO_SHORT
+from gpuwarm.detectors.auto.reporting import details
+from gpuwarm.detectors.auto.search import extend_until_stable
 from gpuwarm.detectors.base import Detector
-from gpuwarm.detectors.periodic import checked_period, period_option
 from gpuwarm.engine.job import Job, Verdicts
 
 
@@ -16,19 +16,11 @@ class Auto(Detector):
     name = "auto"
     version = 2
     one_by_one = True
-    default_for = ("detect", "estimate")
     needs_margin = True
 
-    period: float | str | None = period_option()
-
-    def __post_init__(self) -> None:
-        checks.set_fields(self, period=checked_period(self.period))
+    period: float | str | None = None
 
     def run(self, job: Job) -> Verdicts:
-        # Only now, since every command imports every detector.
-        from gpuwarm.detectors.auto.reporting import details
-        from gpuwarm.detectors.auto.search import extend_until_stable
-
         job = job.comparable()
         verdicts, warnings = Verdicts.pending(job, TOO_SHORT, 0), {}
         for outcome in extend_until_stable(job, self.period):

@@ -13,7 +13,6 @@ import numpy as np
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
@@ -26,7 +25,7 @@ from gpuwarm.models.compiled import Compiled
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.model import ModelSource
 
-MIN_TOLERANCE, MAX_TOLERANCE = 0.0001, 0.5
+MIN_TOLERANCE = 0.0001
 
 _PAIRS_TIMES_TOLERANCE, _MIN_PAIRS = 100, 2048
 """About 75 pairs may then differ at the cut, which leaves a true distance of about 0.7 of the tolerance."""
@@ -67,12 +66,11 @@ class Coupling(Detector):
     needs_margin = True
     needs_model = True
 
-    tolerance: float = option(0.05, "The distance from the steady state that may remain, at 95% confidence.")
+    tolerance: float = 0.05
 
     def __post_init__(self) -> None:
-        hint = "it is a Kolmogorov distance, such as 0.05"
-        value = checks.number("tolerance", self.tolerance, minimum=MIN_TOLERANCE, maximum=MAX_TOLERANCE, hint=hint)
-        checks.set_fields(self, tolerance=value)
+        super().__post_init__()
+        checks.number("tolerance", self.tolerance, minimum=MIN_TOLERANCE)
 
     def default_replications(self) -> int:
         """Each is a pair. A repeat may take more, unless the user chose another number."""

@@ -5,17 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
 from gpuwarm.detectors.distribution.base import SequentialDetector
 from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job
-
-SAFETY_MEANING = "The share of later samples that may differ."
-
-
-def checked_safety(value: float) -> float:
-    return checks.number("safety", value, minimum=0, below=1, hint="it is a share, such as 0.05")
 
 
 @dataclass(frozen=True)
@@ -25,11 +17,7 @@ class ADD(SequentialDetector):
     name = "add"
     longest_default = 200_000  # Its time grows with the square of the length.
 
-    safety: float = option(0.05, SAFETY_MEANING)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.set_fields(self, safety=checked_safety(self.safety))
+    safety: float = 0.05
 
     def _accepted_share(self) -> float:
         return self.safety

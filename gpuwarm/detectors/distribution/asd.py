@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.distribution.add import SAFETY_MEANING, checked_safety
 from gpuwarm.detectors.distribution.base import DistributionDetector
 from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job, Verdicts
@@ -27,11 +25,7 @@ class ASD(DistributionDetector):
 
     name = "asd"
 
-    safety: float = option(0.02, SAFETY_MEANING)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.set_fields(self, safety=checked_safety(self.safety))
+    safety: float = 0.02
 
     def _detect(self, job: Job, test: Test) -> Verdicts:
         n = job.length(DEFAULT_LENGTH)
@@ -50,7 +44,5 @@ class ASD(DistributionDetector):
                     verdicts.curve = Curve(earlier + 1, share[0], "share of later samples unlike the last", self.safety)
             del history  # Its memory must be free before the next one is made.
         if (verdicts.truncation_point > n // 2).any():
-            verdicts.warnings.append(
-                "asd cut more than half of a run: its last sample is odd, it is too short, or it has no steady state"
-            )
+            verdicts.warnings.append(Message("asd_late_cut"))
         return verdicts

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from gpuwarm.backends.protocol import Rule
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
@@ -19,31 +18,22 @@ from gpuwarm.stats.twosample import Test, at_level
 MIN_RATIO, MAX_RATIO = 10, 100_000
 """The range that `ratio="auto"` searches, from Eickhoff, McNickle and Pawlikowski (2007)."""
 
-TEST_MEANING = "The two-sample test: ks or ad."
-
 
 @dataclass(frozen=True)
 class DistributionDetector(Detector):
     minimum_replications = 2
 
-    test: str = option("ks", TEST_MEANING)
-    alpha: float = option(0.05, "The level of each test.")
-
-    def __post_init__(self) -> None:
-        alpha = checks.probability("alpha", self.alpha, hint="the papers use 0.05")
-        checks.set_fields(self, test=checks.choice("test", self.test, ("ks", "ad")), alpha=alpha)
+    test: str = "ks"
+    alpha: float = 0.05
 
     def run(self, job: Job) -> Verdicts:
         p = job.source.replications
         test = at_level(self.test, p, self.alpha)
         verdicts = self._detect(job, test)
         if not can_reject(test, p):
-            verdicts.warnings.append(
-                f"with {p} replications the test can never reject at alpha {self.alpha:g}, so this cut means "
-                "nothing; use more replications, or --method auto"
-            )
+            verdicts.warnings.append(Message("test_cannot_reject", replications=p, alpha=self.alpha))
         elif p < 30:
-            verdicts.warnings.append(f"with {p} replications the test is weak and cuts early; its authors advise 30")
+            verdicts.warnings.append(Message("test_is_weak", replications=p))
         return verdicts
 
     def _detect(self, job: Job, test: Test) -> Verdicts:
@@ -54,25 +44,13 @@ class DistributionDetector(Detector):
 class SequentialDetector(DistributionDetector):
     """Tries the candidates l = 1, 2, ... in turn, each against the `ratio` * l samples that follow it."""
 
-    ratio: int | str = option(10, "Samples after a candidate for each one up to it, or auto.")
-    cautious: bool = option(False, "Delete everything that was seen during detection.")
+    ratio: int | str = 10
+    cautious: bool = False
 
     longest_default = 2_000_000
     """The most that `max_observations` can be by default."""
     averages = False
     """Whether a candidate must also be like the average of the sorted samples that follow it."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        ratio = str(self.ratio).strip().lower()
-        hint = "the papers use 10, and auto chooses one"
-        checks.set_fields(
-            self,
-            ratio=ratio
-            if ratio == "auto"
-            else checks.integer("ratio", self.ratio, minimum=1, maximum=10**6, hint=hint),
-            cautious=checks.flag("cautious", self.cautious),
-        )
 
     def _plan(self, ratio: int, cuts: np.ndarray) -> np.ndarray:
         """The `plan` of these candidates: the samples that each is tested against, and how many of them may differ."""

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core.options import option
-from gpuwarm.detectors.distribution.base import TEST_MEANING, SequentialDetector
+from gpuwarm.detectors.distribution.base import SequentialDetector
 from gpuwarm.engine.history import plan
 
 
@@ -20,10 +19,9 @@ class Eickhoff(SequentialDetector):
     """
 
     name = "eickhoff"
-    default_for = ("study",)
     averages = True
 
-    test: str = option("ad", TEST_MEANING)
+    test: str = "ad"
 
     def _plan(self, ratio: int, cuts: np.ndarray) -> np.ndarray:
         return plan(cuts - 1, start=cuts, width=cuts, strata=ratio)

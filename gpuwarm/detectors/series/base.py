@@ -6,17 +6,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from gpuwarm.compiler.kernel import BLOCK
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.totals import Batching, totals
-
-ALPHA_MEANING = "The level of each test."
-BATCH_SIZE_MEANING = "The observations in a batch, to begin with."
-WINDOW_MEANING = "The observations in a window. Default: chosen from the model or the run length."
 
 ROUNDING = 1e-11
 """Differences below this share of the data's spread count as ties."""
@@ -67,17 +63,13 @@ class SeriesDetector(Detector):
 
     def _give_up(self, job: Job, verdicts: Verdicts, positions: np.ndarray, series: np.ndarray, n: int) -> None:
         """Give a verdict to the experiments that have no cut at the last length, which is `n`."""
-        _warn(
-            verdicts,
-            f"{self.name} saw no end to the transient in the first half of a run of {n:,}: the run is "
-            "too short, or has no steady state; run longer (on a model, raise --observations)",
-        )
+        verdicts.warn(Message("no_cut_in_first_half", method=self.name, observations=n))
 
     def run(self, job: Job) -> Verdicts:
         lengths, least = self._lengths(job), self._least(job)
         verdicts = Verdicts.pending(job, TOO_SHORT, lengths[-1])
         if lengths[-1] < least:
-            _warn(verdicts, f"{self.name} needs at least {least:,} observations, got {lengths[-1]:,}; run longer")
+            verdicts.warn(Message("run_too_short_for_method", method=self.name, least=least, observations=lengths[-1]))
             return verdicts
         for wave in totals(job, lengths[0], lengths[-1], self._batching(job)):
             for length in lengths:
@@ -107,9 +99,8 @@ class SeriesDetector(Detector):
 
     def _check_memory(self, job: Job, length: int) -> None:
         if (needed := self.footprint * length) > job.memory + 200 * 10**6:
-            raise InputError(
-                f"{self.name} needs {needed / 1e6:,.0f} MB of memory for a run of {length:,} observations; "
-                "raise --max-memory or use fewer observations"
+            raise InputError.of(
+                "run_too_long_for_memory", method=self.name, megabytes=needed / 1e6, observations=length
             )
 
 
@@ -130,10 +121,7 @@ class SequentialSeriesDetector(SeriesDetector):
         if job.source.is_recorded and verdicts.truncation_point[0] >= 0 and job.limit(0) >= 500:
             check = MSER5().run(replace(job, curve=False, progress=lambda _: None))
             if check.warnings:
-                verdicts.warnings.append(
-                    f"{self.name} gave a cut, but the data as a whole is still drifting; do not trust it, "
-                    "and try --method auto"
-                )
+                verdicts.warn(Message("cut_despite_drift", method=self.name))
         return verdicts
 
     def _lengths(self, job: Job) -> list[int]:
@@ -158,7 +146,7 @@ class SequentialSeriesDetector(SeriesDetector):
         verdicts.found(positions[constant], cuts[constant], n)
         verdicts.exhausted |= not constant.all()
         if constant.any():
-            _warn(verdicts, f"{self.name} cannot judge constant output, so the cut is where the output stops changing")
+            verdicts.warn(Message("cut_at_constant_output", method=self.name))
         if constant[0] and positions[0] == 0:
             verdicts.details["summary"] = "the output is constant after the cut"
 
@@ -169,17 +157,8 @@ def _last_changes(series: np.ndarray) -> np.ndarray:
     return np.where(moves.any(axis=1), series.shape[1] - moves[:, ::-1].argmax(axis=1), 0)
 
 
-def checked_window(window: int | None, least: int) -> int | None:
-    return None if window is None else checks.integer("window", window, minimum=least, maximum=10**8)
-
-
 def standardised(series: np.ndarray) -> np.ndarray:
     """Each row less its last value and at most 1 in size, so that its squares neither overflow nor cancel."""
     deviations = series - series[:, -1:]
     deviations /= np.maximum(np.abs(deviations).max(axis=1, keepdims=True), np.finfo(float).tiny)
     return deviations
-
-
-def _warn(verdicts: Verdicts, warning: str) -> None:
-    if warning not in verdicts.warnings:
-        verdicts.warnings.append(warning)

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.series.base import ROUNDING, Decision, SequentialSeriesDetector
 from gpuwarm.engine.job import Job
@@ -23,13 +21,7 @@ class Crossing(SequentialSeriesDetector):
 
     name = "crossing"
 
-    crossings: int = option(25, "How often the deleted observations must cross their mean.")
-
-    def __post_init__(self) -> None:
-        hint = "the paper uses 25"
-        checks.set_fields(
-            self, crossings=checks.integer("crossings", self.crossings, minimum=1, maximum=10**8, hint=hint)
-        )
+    crossings: int = 25
 
     def _least(self, job: Job) -> int:
         return self.crossings + 2

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.series.base import ALPHA_MEANING, ROUNDING, Decision, SeriesDetector, standardised
+from gpuwarm.detectors.series.base import ROUNDING, Decision, SeriesDetector, standardised
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.special import normal_quantile
 
@@ -22,10 +20,7 @@ class Fishman(SeriesDetector):
 
     name = "fishman"
 
-    alpha: float = option(0.05, ALPHA_MEANING)
-
-    def __post_init__(self) -> None:
-        checks.set_fields(self, alpha=checks.probability("alpha", self.alpha, hint="0.05 is usual"))
+    alpha: float = 0.05
 
     def default_replications(self) -> int:
         return 100

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
+from gpuwarm.core.messages import Message
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.series.base import BATCH_SIZE_MEANING, ROUNDING, Decision, SeriesDetector, standardised
+from gpuwarm.detectors.series.base import ROUNDING, Decision, SeriesDetector, standardised
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.totals import Batching
 
@@ -22,17 +21,12 @@ class MSER5(SeriesDetector):
     name = "mser5"
     footprint = 24
 
-    batch_size: int = option(5, BATCH_SIZE_MEANING)
-
-    def __post_init__(self) -> None:
-        checks.set_fields(self, batch_size=checks.integer("batch_size", self.batch_size, minimum=1, maximum=10**8))
+    batch_size: int = 5
 
     def run(self, job: Job) -> Verdicts:
         verdicts = super().run(job)
         if (verdicts.truncation_point > 0.4 * verdicts.observations).any():
-            verdicts.warnings.append(
-                "mser5 cut nearly half of a run, the most that it can: the run may be too short, or still drifting"
-            )
+            verdicts.warn(Message("mser_late_cut"))
         return verdicts
 
     def _least(self, job: Job) -> int:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.core import checks
-from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.series.base import ALPHA_MEANING, WINDOW_MEANING, Decision, checked_window, standardised
+from gpuwarm.detectors.series.base import Decision, standardised
 from gpuwarm.detectors.series.crossing import Crossing
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.special import student_quantile
@@ -39,13 +38,13 @@ class Schruben(Crossing):
     name = "schruben"
     _smallest_window = SPECTRAL_MINIMUM
 
-    alpha: float = option(0.05, ALPHA_MEANING)
-    window: int | None = option(None, WINDOW_MEANING)
+    alpha: float = 0.05
+    window: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        alpha = checks.probability("alpha", self.alpha, hint="0.05 is usual")
-        checks.set_fields(self, alpha=alpha, window=checked_window(self.window, self._smallest_window))
+        if self.window is not None:
+            checks.integer("window", self.window, minimum=self._smallest_window)
 
     def _layout(self, job: Job, first: int) -> tuple[int, range]:
         """After a first cut of n*: the window's length, and the offsets from a cut of the variance's values."""

@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass
 
-from gpuwarm.core import checks
-from gpuwarm.core.options import option
-from gpuwarm.detectors.series.base import WINDOW_MEANING, checked_window
 from gpuwarm.detectors.series.fishman import Fishman
 from gpuwarm.engine.job import Job
 
@@ -18,11 +15,7 @@ class Welch(Fishman):
 
     name = "welch"
 
-    window: int | None = option(None, WINDOW_MEANING)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.set_fields(self, window=checked_window(self.window, 1))
+    window: int | None = None
 
     def _reach(self, job: Job) -> int:
         return (self.window or max(job.length(self.default_length) // 100, 3)) // 2

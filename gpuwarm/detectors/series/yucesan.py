@@ -5,22 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.compiler.variates import PARTNER_SUBSTREAM, philox
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import option
 from gpuwarm.core.values import Curve
-from gpuwarm.detectors.series.base import (
-    ALPHA_MEANING,
-    BATCH_SIZE_MEANING,
-    ROUNDING,
-    Decision,
-    SequentialSeriesDetector,
-    standardised,
-)
+from gpuwarm.detectors.series.base import ROUNDING, Decision, SequentialSeriesDetector, standardised
 from gpuwarm.engine.job import Job
 from gpuwarm.engine.totals import Batching
-
-BATCHES_MEANING = "The number of batches."
 
 _SHUFFLE_SUBSTREAM = PARTNER_SUBSTREAM + 1
 _MAX_CORRELATION = 0.5
@@ -39,21 +28,15 @@ class Yucesan(SequentialSeriesDetector):
     default_length = 1_000_000
     footprint = 32
 
-    alpha: float = option(0.05, ALPHA_MEANING)
-    batches: int = option(30, BATCHES_MEANING)
-    batch_size: int = option(500, BATCH_SIZE_MEANING)
-    shuffles: int = option(999, "The random orders of the batches in each test.")
+    alpha: float = 0.05
+    batches: int = 30
+    batch_size: int = 500
+    shuffles: int = 999
 
     def __post_init__(self) -> None:
-        checks.set_fields(
-            self,
-            alpha=checks.probability("alpha", self.alpha, hint="it is the significance level that a split must reach"),
-            batches=checks.integer("batches", self.batches, minimum=4),
-            batch_size=checks.integer("batch_size", self.batch_size, minimum=1, maximum=10**8),
-            shuffles=checks.integer("shuffles", self.shuffles, minimum=1),
-        )
+        super().__post_init__()
         if self.batches * self.shuffles > _MAX_CELLS:
-            raise InputError(f"batches times shuffles must be at most {_MAX_CELLS:,}; use fewer of either")
+            raise InputError.of("too_many_shuffles", most=_MAX_CELLS)
 
     def _multiples(self, most: int) -> np.ndarray:
         """The batch sizes to try, as multiples of the first."""

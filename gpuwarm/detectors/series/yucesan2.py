@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuwarm.core.options import option
-from gpuwarm.detectors.series.base import ALPHA_MEANING, BATCH_SIZE_MEANING
-from gpuwarm.detectors.series.yucesan import BATCHES_MEANING, Yucesan
+from gpuwarm.detectors.series.yucesan import Yucesan
 
 
 @dataclass(frozen=True)
@@ -15,9 +13,9 @@ class Yucesan2(Yucesan):
 
     name = "yucesan2"
 
-    alpha: float = option(0.5, ALPHA_MEANING)
-    batches: int = option(50, BATCHES_MEANING)
-    batch_size: int = option(100, BATCH_SIZE_MEANING)
+    alpha: float = 0.5
+    batches: int = 50
+    batch_size: int = 100
 
     def _multiples(self, most: int) -> np.ndarray:
         return np.arange(1, most + 1)

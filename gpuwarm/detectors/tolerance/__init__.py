@@ -12,21 +12,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.options import option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors import periodic
 from gpuwarm.detectors.auto import Auto
 from gpuwarm.detectors.base import Detector
+from gpuwarm.detectors.options import MAX_TOLERANCE
 from gpuwarm.detectors.tolerance.envelopes import Envelopes, extend
 from gpuwarm.detectors.tolerance.phases import PhaseGrids
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.waves import waves
 from gpuwarm.sources.model import ModelSource
 
-MIN_TOLERANCE, MAX_TOLERANCE = 0.002, 0.5
+MIN_TOLERANCE = 0.002
 SHORTEST, FIRST_HORIZON, GIVE_UP = 20, 1536, 200_000
 
 _GRID = 0.05
@@ -77,21 +76,18 @@ class Tolerance(Detector):
 
     name = "tolerance"
     one_by_one = True
-    implied_by = "tolerance"
     needs_margin = True
 
-    tolerance: float = option(0.05, "The distance from the steady state that may remain, at 95% confidence.")
-    period: float | str | None = periodic.period_option()
+    tolerance: float = 0.05
+    period: float | str | None = None
 
     def __post_init__(self) -> None:
-        hint = "it is a Kolmogorov distance, such as 0.05"
-        value = checks.number("tolerance", self.tolerance, above=0, maximum=MAX_TOLERANCE, hint=hint)
-        if value < MIN_TOLERANCE:
+        super().__post_init__()
+        if (value := self.tolerance) < MIN_TOLERANCE:
             raise InputError(
                 f"tolerance {value:g} would need more than {int((_RESOLUTION / MIN_TOLERANCE) ** 2):,} "
                 f"replications; use at least {MIN_TOLERANCE}, or --method coupling on a model"
             )
-        checks.set_fields(self, tolerance=value, period=periodic.checked_period(self.period))
 
     def default_replications(self) -> int:
         return -(-self._replications(_RESOLUTION) // 64) * 64  # Whole SIMD vectors and warps.

@@ -13,6 +13,7 @@ from gpuwarm.batch.sweeps.settings import Setting, completed
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
+from gpuwarm.core.messages import Option
 from gpuwarm.report.text import Summary, model_time, table
 
 if TYPE_CHECKING:
@@ -48,8 +49,8 @@ def checked_report(report: Any, folder: Path) -> Path:
     if isinstance(report, str | os.PathLike):
         target = Path(os.path.abspath(os.path.expanduser(report)))
         if Path(os.path.realpath(folder)) in (target.parent.resolve() / target.name).parents:
-            raise InputError(f"a report inside {folder} would stop pandas and Polars from reading it; put it elsewhere")
-    return checked_output("--report", report, (".html", ".htm"))
+            raise InputError.of("report_inside_sweep", folder=folder)
+    return checked_output(Option("report"), report, (".html", ".htm"))
 
 
 def page(sweep: Sweep) -> "Page":
@@ -105,7 +106,7 @@ def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
 
 @cache
 def _defaults(model: str, method: str, digest: str | None) -> dict[str, Any]:
-    setting: Setting = {"model": model, "method": method, "method_version": detectors.catalogue()[method].version}
+    setting: Setting = {"model": model, "method": method, "method_version": detectors.named(method).version}
     return flatten(completed(setting | ({"digest": digest} if digest else {})))
 
 
