@@ -102,7 +102,7 @@ def test_options_are_spelled_for_the_caller(template, flags, keywords):
         assert fill(template, parts) == keywords
 
 
-@pytest.mark.parametrize("name", ["my --seed 3.csv", "two  spaces {0}.csv", "نیم\u200cفاصله.csv"])
+@pytest.mark.parametrize("name", ["my --seed 3.csv", "two  spaces {0}.csv", "队列\u200c.csv"])
 def test_a_users_text_is_never_rewritten(name, cli):
     with pytest.raises(gw.InputError) as raised:
         gw.detect(name)

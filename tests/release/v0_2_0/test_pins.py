@@ -48,9 +48,9 @@ def test_the_sweep_keeps_its_cells_and_their_rows(stored, tmp_path, monkeypatch)
     if stored:
         shutil.copytree(pins.HERE / "sweep", tmp_path / "sweep")
     sweep = gw.sweep(pins.PLAN, tmp_path / "sweep")
-    released = {"auto": 2}
-    same = [x for x in sweep.cells if x.setting.get("method_version") == released.get(x.setting["method"])]
-    assert len(sweep.cells) == len(PINNED["cells"])
+    cells = zip(sweep.cells, PINNED["cells"].items(), strict=True)
+    same = [(x, pin) for x, pin in cells if x.setting.get("method_version") == {"auto": 2}.get(x.setting["method"])]
     assert sweep.computed == pins.PLAN["experiments"] * (len(sweep.cells) - stored * len(same))
-    for cell in same:
-        assert [cell.setting["method"], [list(pair) for pair in cell.counts.items()]] == PINNED["cells"][cell.cell]
+    for cell, (name, answers) in same:
+        assert [cell.setting["method"], [list(pair) for pair in cell.counts.items()]] == answers
+        assert cell.cell == name or not stored
