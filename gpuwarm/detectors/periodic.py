@@ -8,14 +8,13 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import option
 from gpuwarm.core.records import Records
 from gpuwarm.stats.periods import FALSE_ALARMS, Cycle, find_cycle, has_period, round_period
 
 MIN_CYCLES = 4
 """A run must hold this many, so that its later half has two to compare."""
-
-NO_CYCLE = "--period auto found no cycle, so the output was judged without one"
 
 _TEAMS, _MAX_STEPS = 8, 1 << 17
 
@@ -44,8 +43,8 @@ class Clock:
         steps = period / (self.interval or 1)
         steps = round(steps) if math.isclose(steps, round(steps), rel_tol=1e-6) else steps
         if steps < 2:
-            remedy = "; give a shorter --interval" if self.interval else ""
-            raise InputError(f"a period must span at least two observations, and {period:g} spans {steps:.3g}{remedy}")
+            remedy = Message("use_shorter_interval") if self.interval else ""
+            raise InputError.of("period_too_short", period=period, steps=steps, remedy=remedy)
         return steps
 
     def period(self, cycle: Cycle) -> float:

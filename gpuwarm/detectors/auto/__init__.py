@@ -40,5 +40,5 @@ class Auto(Detector):
                 verdicts.curve = finding.curve if job.curve else None
                 verdicts.period, verdicts.truncation_time = finding.period, finding.time if finding.found else None
             warnings[position] = finding.warnings
-        verdicts.warnings = list(dict.fromkeys(text for position in sorted(warnings) for text in warnings[position]))
+        verdicts.warnings = list(dict.fromkeys(each for position in sorted(warnings) for each in warnings[position]))
         return verdicts

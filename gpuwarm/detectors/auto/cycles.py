@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.core.records import Records
 from gpuwarm.core.statuses import NO_STEADY_STATE
 from gpuwarm.detectors import periodic
@@ -31,7 +32,7 @@ def judge_with_cycles(
     for slot, finding in zip(others.tolist(), judge_wave(replay, others, is_final), strict=True):
         findings[slot] = _name_cycle(finding, replay.job, None)
         if period and not finding.cycle:
-            finding.warnings.append(periodic.NO_CYCLE)
+            finding.warnings.append(Message("period_not_found"))
     return [findings[slot] for slot in slots.tolist()]
 
 
@@ -72,7 +73,7 @@ def _in_model_time(replay: Replay, records: Records, given: float | str | None) 
     if period is None:
         return None
     if given is None:
-        return Finding(NO_STEADY_STATE, _remedy(f"{period:,.10g} in model time", period), details={"cycle": period})
+        return _with_cycle(Finding(NO_STEADY_STATE, ""), f"{period:,.10g} in model time", period)
     # A run starts at time 0, unless its first entity comes more than a cycle later.
     start = 0.0 if 0 <= times.min() < period else float(times.min())
     finding = _by_phase(job, values, (times - start) / period, (records.ends.min() - start) / period, period)
@@ -118,13 +119,12 @@ def _name_cycle(finding: Finding, job: Job, used: float | None) -> Finding:
         clock = periodic.Clock(job.source.interval)
         period = clock.period(finding.cycle)
         if used is None:
-            finding.summary, finding.details["cycle"] = _remedy(clock.describe(period), period), period
-        else:
-            finding.summary = (
-                f"a cycle of {clock.describe(period)} remains; give a period that holds it, or --period auto"
-            )
+            return _with_cycle(finding, clock.describe(period), period)
+        finding.summary, finding.remedy = f"a cycle of {clock.describe(period)} remains", Message("use_longer_period")
     return finding
 
 
-def _remedy(described: str, period: float) -> str:
-    return f"the output has a cycle of {described}; for a periodic steady state, use --period {period:.10g}"
+def _with_cycle(finding: Finding, described: str, period: float) -> Finding:
+    finding.summary, finding.remedy = f"the output has a cycle of {described}", Message("use_period", period=period)
+    finding.details["cycle"] = period
+    return finding

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.stats.periods import Cycle
 
-LITTLE_DATA = "this is little data, in which a slow transient could hide; more would make the cut safer"
 BRIEF = 50
 """A shorter run needs many replications before it can show that there is no transient."""
 COARSE = 0.12
@@ -27,8 +27,10 @@ class Finding:
     """In a refusal, about the run length that would settle the matter."""
     cycle: Cycle | None = None
     """In a refusal, the cycle that caused it, in observations."""
+    remedy: Message | None = None
+    """In a refusal because of a cycle, the option that allows for it."""
     details: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     curve: Curve | None = None
     method: str = "auto"
     period: float | None = None

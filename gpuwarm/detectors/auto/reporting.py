@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import TOO_SHORT
 from gpuwarm.detectors.auto.search import Outcome
 from gpuwarm.stats.diagnostics import diagnose
@@ -19,6 +20,8 @@ def details(outcome: Outcome) -> dict[str, Any]:
     report = {"summary": finding.summary, **finding.details}
     if finding.found:
         return report | (_diagnostics(outcome) if len(job.experiments) == 1 else {})
+    if finding.remedy:
+        report["summary"] = Message("summary_with_remedy", summary=finding.summary, remedy=finding.remedy)
     if finding.cut >= 0:
         report["unconfirmed_truncation_point"] = finding.cut
     if finding.needed:

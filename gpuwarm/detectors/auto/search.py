@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.detectors.auto.cycles import judge_with_cycles
 from gpuwarm.detectors.auto.finding import Finding
 from gpuwarm.detectors.auto.replay import Replay
@@ -60,10 +61,7 @@ def _lengthen(replay: Replay, period: float | str | None, first: int, limit: int
         for slot, finding in zip(slots.tolist(), judge_with_cycles(replay, slots, period, is_final), strict=True):
             if is_final(slot, finding):
                 if not (finding.found or job.source.is_recorded or job.observations):
-                    finding.warnings.append(
-                        f"auto gave up at {n:,} observations; "
-                        "if the model is only slow to settle, raise --max-observations"
-                    )
+                    finding.warnings.append(Message("auto_gave_up", length=n, remedy=job.source.remedy))
                 active = active[active != slot]
                 yield Outcome(int(replay.positions[slot]), finding, replay, slot)
             due[slot] = min(n * (growth if doubted[slot] and not finding.found else 2), limit)

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.detectors.auto import margin, mixing, wander
 from gpuwarm.detectors.auto.decay import ODDS_SECOND, ODDS_SEEN, ODDS_UNSEEN, Decay, Track
-from gpuwarm.detectors.auto.finding import BRIEF, COARSE, LITTLE_DATA, Finding, about, periodic, too_short, unsteady
+from gpuwarm.detectors.auto.finding import BRIEF, COARSE, Finding, about, periodic, too_short, unsteady
 from gpuwarm.detectors.auto.later_half import step
 from gpuwarm.detectors.auto.rank_scores import RECENT, SCORES, UNIT, Bins, grid, reference_indices
 from gpuwarm.detectors.series.mser5 import MSER5
@@ -176,12 +177,9 @@ def _accept(rest: _Rest, tail: Decay) -> Finding:
     summary += (
         f"; the rest shows no trend in level or spread; smallest detectable shift: KS distance {rest.resolution:.2g}"
     )
-    warnings = [LITTLE_DATA] if rest.resolution > COARSE else []
+    warnings = [Message("little_data")] if rest.resolution > COARSE else []
     if tail.quantile(1 - _TAIL_WARNING) > n / 2:
-        warnings.append(
-            "the level may have a slow tail that outlasts the cut, and would bias a mean; "
-            "one run cannot settle that, so run longer or add replications"
-        )
+        warnings.append(Message("slow_tail_possible"))
     details = {"resolution": round(rest.resolution, 4), "autocorrelation_time": round(memory, 1)}
     return Finding(FOUND, summary, cut, details=details, warnings=warnings)
 

@@ -5,20 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.auto import confirmation, later_half, margin, mixing, outliers, wander
 from gpuwarm.detectors.auto.decay import remaining_decay
 from gpuwarm.detectors.auto.evidence import Evidence
-from gpuwarm.detectors.auto.finding import BRIEF, COARSE, LITTLE_DATA, Finding, about, too_short, unsteady
+from gpuwarm.detectors.auto.finding import BRIEF, COARSE, Finding, about, too_short, unsteady
 from gpuwarm.detectors.auto.rank_scores import MAX_GROUPS, rank_scores
 from gpuwarm.detectors.auto.replay import Replay
 from gpuwarm.detectors.auto.replication_shifts import last_shift
 from gpuwarm.detectors.auto.single import judge_single
 
 SHORTEST = 10
-_COPIES = "all the replications are the same, so they count as one; if the model is random, give each its own seed"
-_OWN_LEVELS = "each replication keeps to a level of its own, so one long run would not represent the others"
 _LONG_MEMORY = 1 / 20
 """From an autocorrelation time of this share of the run, the output may be a wander after a plain transient."""
 
@@ -40,7 +39,7 @@ def judge_wave(
     for scores in rank_scores(replay, slots):
         if np.abs(scores.sums[:, 0] - scores.sums[:, 0, :1]).max() < 1e-9 and replay.alike(scores.slot):
             findings.append(judge_single(replay.job, replay.values(scores.slot, replications=1)[0]))
-            findings[-1].warnings.append(_COPIES)
+            findings[-1].warnings.append(Message("replications_identical"))
         else:
             findings.append(_judge(Evidence(scores, replay.job.measures, inflation), is_final))
     return findings
@@ -59,7 +58,7 @@ def _judge(evidence: Evidence, is_final: IsFinal) -> Finding:
         index, number = late[0]
         evidence = Evidence(outliers.without_sample(scores, index), measures, evidence.inflation)
         odd.remove(late[0])
-        warnings.append(f"observation {number:,} is unlike those around it; it is no warm-up and is kept, so check it")
+        warnings.append(Message("outlying_observation_kept", number=number))
     if odd or warnings:
         finding = later_half.change(evidence) or _warm_up(evidence, max((end for _, end in odd), default=0))
     finding = later_half.cycle(evidence, late) or finding
@@ -122,10 +121,10 @@ def _plain_transient(evidence: Evidence) -> Finding | None:
     return Finding(FOUND, summary, min(cut, evidence.n // 2), warnings=[plain.warning])
 
 
-def _cautions(evidence: Evidence) -> list[str]:
-    cautions = [LITTLE_DATA] if evidence.scan.own_resolution > COARSE or evidence.n < BRIEF else []
+def _cautions(evidence: Evidence) -> list[Message]:
+    cautions = [Message("little_data")] if evidence.scan.own_resolution > COARSE or evidence.n < BRIEF else []
     between = evidence.scores.levels[0].var(ddof=1) / evidence.scores.groups
     # The replications' levels must differ by far more than their own noise explains, and by enough to matter.
     if between > max(8 * evidence.noise.variance[-1, 0], 0.05 * evidence.noise.variance[0, 0], 1e-12):
-        cautions.append(_OWN_LEVELS)
+        cautions.append(Message("replication_levels_differ"))
     return cautions

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
+
 _DOMINANCE = 10
 """A transient is plain if it is this many times all that the output's level does afterwards."""
 _NEGLIGIBLE = 0.02
@@ -25,11 +27,9 @@ class PlainTransient(NamedTuple):
     """The range of the level in the last two thirds of the run, as a share of the transient."""
 
     @property
-    def warning(self) -> str:
-        return (
-            f"after the cut the output still wanders slowly, by {100 * self.wander:.2g}% of the transient's size; "
-            "a mean depends on where it has wandered, so use several replications for its interval"
-        )
+    def warning(self) -> Message:
+        """Rounded here, so that a study's experiments share their warnings."""
+        return Message("wander_after_cut", percent=f"{100 * self.wander:.2g}")
 
 
 def plain_transient(values: np.ndarray) -> PlainTransient | None:

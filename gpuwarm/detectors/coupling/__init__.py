@@ -13,6 +13,7 @@ import numpy as np
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, Option
 from gpuwarm.core.options import option
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
@@ -52,10 +53,6 @@ _LAG_OVER_TIME_SCALE = 8
 _WORK, _MIN_LIMIT, _MAX_LIMIT = 2e6, 256, 524_288
 """The default limit on a run is this work over the cost of a step. A model that is unstable, or whose copies meet only
 by chance, then ends in seconds."""
-_LOOSE = (
-    "copies differ for much longer than their distributions do, so the cut is safe but may be far later than needed; "
-    "give more --replications, or try --method tolerance"
-)
 
 
 @dataclass(frozen=True)
@@ -101,17 +98,10 @@ def _in_whole_vectors(pairs: float) -> int:
 
 def _checked(source: Source) -> ModelSource:
     if not isinstance(source, ModelSource):
-        raise InputError(
-            "coupling must copy and compare a model's state, so it takes only built-in and gpuwarm.jit models; "
-            "use --method tolerance"
-        )
+        raise InputError.of("coupling_needs_model")
     if source.kernel.homogeneous_from is None:
-        raise _depends_on_time(f"that of {source.model} does")
+        raise InputError.of("coupling_depends_on_time", what="that", model=source.model, verb="does")
     return source
-
-
-def _depends_on_time(evidence: str) -> InputError:
-    return InputError(f"coupling needs a step that does not depend on the time, and {evidence}; use --method tolerance")
 
 
 class _Experiment:
@@ -119,6 +109,7 @@ class _Experiment:
 
     def __init__(self, job: Job, source: ModelSource, tolerance: float, limit: int) -> None:
         self.job, self.source, self.tolerance, self.limit = job, source, tolerance, limit
+        self.limit_option = Option("observations" if job.observations else "max_observations")
         self.threshold = _USABLE * tolerance
         self.longest_lag = limit // (2 * BLOCK) * BLOCK
         self.verdicts = Verdicts.pending(job, TOO_SHORT, limit)
@@ -131,11 +122,12 @@ class _Experiment:
         if self.source.replications < needed:
             self.verdicts.observations[0] = 0
             return self._refuse(
-                f"a tolerance of {self.tolerance:g} needs {needed:,} pairs, got {self.source.replications:,}",
-                "give more --replications, or leave them to the method",
+                Message("coupling_too_few_pairs", tolerance=self.tolerance, needed=needed, pairs=bound.pairs)
             )
         if self.longest_lag < _MIN_LAG:
-            return self._refuse(f"coupling needs at least {2 * _MIN_LAG} observations, got {self.limit}", self._longer)
+            return self._refuse(
+                Message("coupling_run_too_short", needed=2 * _MIN_LAG, length=self.limit, limit=self.limit_option)
+            )
         lag = self._choose_lag()
         if lag is None:
             return self.verdicts
@@ -147,7 +139,7 @@ class _Experiment:
             pairs = self._pairs(bound.pairs, lag, f"run {attempt}")
             crossings, upper = self._follow(pairs, bound)
             if pairs.apart:
-                return self._refuse(self._unmet(pairs), self._longer_or_tolerance)
+                return self._refuse(Message("coupling_pairs_not_met", clause="", **self._unmet(pairs)))
             cut = int(np.flatnonzero(upper > self.threshold).max(initial=-1)) + 1
             net, straddling = np.maximum(crossings[:, cut - 1], bound.floor) / (bound.pairs * self.tolerance)
             noisy = attempt == 0 and cut > 0 and can_grow and straddling - net > _NOISY_CANCELLING
@@ -156,14 +148,13 @@ class _Experiment:
             elif not noisy:
                 is_held_back = bound.pairs in (self.source.replications, affordable)
                 if cut > 0 and is_held_back and straddling - net > _LOOSE_CANCELLING:
-                    self.verdicts.warnings.append(_LOOSE)
+                    self.verdicts.warnings.append(Message("coupling_bound_loose"))
                 return self._accept(cut, pairs, crossings[0] / pairs.count, upper)
             if noisy:
                 # The new cut will be earlier, where about twice as many pairs straddle a level.
                 more = min(_in_whole_vectors(2 * straddling * bound.pairs), most_pairs)
                 bound = replace(bound, pairs=more, straddling=2 * straddling)
-        reason = "a few pairs took ever longer to meet, so the slowest cannot be neglected"
-        return self._refuse(reason, self._longer_or_tolerance)
+        return self._refuse(Message("coupling_long_meeting_times", limit=self.limit_option))
 
     def _pairs(self, count: int, lag: int, label: str) -> Pairs:
         closeness = max(_CLOSENESS * self.tolerance, _MIN_CLOSENESS)
@@ -177,16 +168,15 @@ class _Experiment:
         if lag := pilot.choose_lag(shortest, self.longest_lag):
             return lag
         if pilot.shows_clock():
-            raise _depends_on_time(f"the state of {source.model} holds a clock")
+            raise InputError.of("coupling_depends_on_time", what="the state", model=source.model, verb="holds a clock")
         unmet = self._unmet(pilot.pairs)
         is_built_in = not isinstance(source.model, Compiled)  # Otherwise the time scale is only a guess.
         if is_built_in and _LAG_OVER_TIME_SCALE * source.time_scale > self.longest_lag:
-            self._refuse(f"{unmet}, which is short for a model this slow to settle", self._longer)
+            self._refuse(Message("coupling_model_too_slow", **unmet))
         elif pilot.shows_change():
-            remedy = f"if the model is only slow to settle, {self._longer}"
-            self._refuse(f"{unmet}, and their distributions differ", remedy, NO_STEADY_STATE)
+            self._refuse(Message("coupling_still_changing", **unmet), NO_STEADY_STATE)
         else:
-            self._refuse(f"{unmet}, though their distributions look alike", self._longer_or_tolerance)
+            self._refuse(Message("coupling_pairs_not_met", clause=", though their distributions look alike", **unmet))
         return None
 
     def _follow(self, pairs: Pairs, bound: Bound) -> tuple[np.ndarray, np.ndarray]:
@@ -223,21 +213,13 @@ class _Experiment:
             self.verdicts.curve = Curve(steps, estimate, "distance from the steady state", self.threshold, band)
         return self.verdicts
 
-    def _unmet(self, pairs: Pairs) -> str:
-        """The counts go in the details, so that a study's experiments share one warning."""
+    def _unmet(self, pairs: Pairs) -> dict[str, int | Option]:
+        """A warning's parts. The counts go in the details instead, so that a study's experiments share one warning."""
         self.verdicts.details |= {"pairs": pairs.count, "pairs_apart": pairs.apart}
-        return f"some pairs of copies had not met after {pairs.position:,} steps"
+        return {"steps": pairs.position, "limit": self.limit_option}
 
-    def _refuse(self, reason: str, remedy: str, status: int = TOO_SHORT) -> Verdicts:
+    def _refuse(self, warning: Message, status: int = TOO_SHORT) -> Verdicts:
         self.verdicts.status[0] = status
-        self.verdicts.details["summary"] = reason
-        self.verdicts.warnings.append(f"{reason}; {remedy}")
+        self.verdicts.details["summary"] = warning.cause
+        self.verdicts.warnings.append(warning)
         return self.verdicts
-
-    @property
-    def _longer(self) -> str:
-        return "raise --observations" if self.job.observations else "raise --max-observations"
-
-    @property
-    def _longer_or_tolerance(self) -> str:
-        return f"{self._longer}, or use --method tolerance, which needs no meeting"

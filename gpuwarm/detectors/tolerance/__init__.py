@@ -14,6 +14,7 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
@@ -87,10 +88,8 @@ class Tolerance(Detector):
         hint = "it is a Kolmogorov distance, such as 0.05"
         value = checks.number("tolerance", self.tolerance, above=0, maximum=MAX_TOLERANCE, hint=hint)
         if value < MIN_TOLERANCE:
-            raise InputError(
-                f"tolerance {value:g} would need more than {int((_RESOLUTION / MIN_TOLERANCE) ** 2):,} "
-                f"replications; use at least {MIN_TOLERANCE}, or --method coupling on a model"
-            )
+            needed = int((_RESOLUTION / MIN_TOLERANCE) ** 2)
+            raise InputError.of("tolerance_too_small", tolerance=value, needed=needed, least=MIN_TOLERANCE)
         checks.set_fields(self, tolerance=value, period=periodic.checked_period(self.period))
 
     def default_replications(self) -> int:
@@ -106,14 +105,14 @@ class Tolerance(Detector):
         period = Auto("auto").run(_pilot(job)).period if isinstance(self.period, str) else self.period
         verdicts = self._judge(job.comparable(), period)
         if period is None and self.period:
-            verdicts.warnings.append(periodic.NO_CYCLE)
+            verdicts.warnings.append(Message("period_not_found"))
         elif period is None and len(job.experiments) == 1 and verdicts.status[0] == NO_STEADY_STATE:
             pilot = replace(_pilot(job), observations=int(verdicts.observations[0]))
             if "cycle" in (seen := Auto().run(pilot).details):
                 verdicts.details |= {"summary": seen["summary"], "cycle": seen["cycle"]}
         can_couple = isinstance(job.source, ModelSource) and job.source.kernel.homogeneous_from is not None
         if can_couple and self.tolerance <= _COSTLY:
-            verdicts.warnings.append("--method coupling gives the same bound, on most models in a fraction of the time")
+            verdicts.warnings.append(Message("coupling_is_faster"))
         return verdicts
 
     def _judge(self, job: Job, period: float | None) -> Verdicts:
@@ -135,12 +134,10 @@ class Tolerance(Detector):
         }
         if p < needed:
             offer = f"a tolerance of {supported:g}" if supported <= MAX_TOLERANCE else "no tolerance"
-            verdicts.warnings.append(
-                f"{p:,} replication{'s support' if p > 1 else ' supports'} {offer}, and {self.tolerance:g} needs "
-                f"{needed:,}; give more replications, or use --method auto"
-            )
+            parts = {"replications": p, "verb": "support" if p > 1 else "supports", "offer": offer, "needed": needed}
+            verdicts.warnings.append(Message("tolerance_too_few_replications", tolerance=self.tolerance, **parts))
         elif first < shortest:
-            verdicts.warnings.append(f"tolerance needs at least {shortest:,} observations, got {first:,}; run longer")
+            verdicts.warnings.append(Message("tolerance_run_too_short", needed=shortest, length=first))
         elif steps:
             for wave in waves(job, 1):
                 self._double_until_stable(job, verdicts, int(wave.positions[0]), steps, first, limit)
@@ -225,13 +222,13 @@ class Tolerance(Detector):
     def _drifts(self, change: np.ndarray, error: np.ndarray) -> bool:
         return bool((change > np.maximum(_DRIFT_SCORE * error, _MIN_DRIFT * self.tolerance)).any())
 
-    def _advice(self, job: Job, short: bool, horizon: int) -> str:
-        longer = "run longer" if job.source.is_recorded or job.observations else "raise --max-observations"
+    def _advice(self, job: Job, short: bool, horizon: int) -> Message:
+        longer = "run longer" if job.source.is_recorded or job.observations else job.source.remedy
         if not short:
-            return f"the output was still changing at {horizon:,} observations; if it is only slow to settle, {longer}"
+            return Message("tolerance_still_changing", length=horizon, remedy=longer)
         needed = self._replications(_resolution(horizon))
         more = f", with {needed:,} replications or more" if needed > job.source.replications else ""
-        return f"{horizon:,} observations are too few to show that their later half is steady; {longer}{more}"
+        return Message("tolerance_not_shown", length=horizon, remedy=longer, more=more)
 
 
 def _pilot(job: Job) -> Job:
@@ -243,17 +240,11 @@ def _whole_steps(job: Job, period: float) -> int:
     """The observations after which the phases repeat. The bound is only exact for samples of one and the same phase."""
     source = job.source
     if source.interval is None and source.time(0) is not None:
-        raise InputError(
-            "tolerance compares phases at equal times, and these rows are entities with times of their own; "
-            f"give an --interval that divides {period:g}"
-        )
+        raise InputError.of("tolerance_needs_equal_times", period=period)
     steps = periodic.Clock(source.interval).steps(period)
     ratio = Fraction(steps).limit_denominator(_MAX_REPEAT)
     if not math.isclose(ratio, steps, rel_tol=1e-6):
-        raise InputError(
-            f"tolerance needs a whole number of observations in a cycle, and {period:g} spans {steps:.6g}; "
-            "give an --interval that divides it, or use --method auto"
-        )
+        raise InputError.of("tolerance_needs_whole_period", period=period, steps=steps)
     return ratio.numerator
 
 
