@@ -1,17 +1,21 @@
 """What commands print: JSON, labelled lines, warnings and the progress bar."""
 
 import json
+import math
+import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 import typer
 
 from gpuwarm.analysis.display import Displayed
 from gpuwarm.core.values import plain
-from gpuwarm.report.text import Row, aligned, summary, warning_lines
+from gpuwarm.report.layout import Row, Summary
+from gpuwarm.report.text import summary, warning_lines
 
 
 def print_json(value: Any) -> None:
@@ -19,7 +23,7 @@ def print_json(value: Any) -> None:
 
 
 def print_rows(rows: Iterable[Row]) -> None:
-    typer.echo("\n".join(aligned(list(rows))))
+    typer.echo("\n".join(Summary("", list(rows)).lines(_width(sys.stdout))))
 
 
 def show(result: Displayed, as_json: bool) -> None:
@@ -27,9 +31,19 @@ def show(result: Displayed, as_json: bool) -> None:
     if as_json:
         print_json(result.to_dict())
         return
-    typer.echo(str(summary(result)))
-    for line in warning_lines(result):
+    typer.echo("\n".join(summary(result).lines(_width(sys.stdout))))
+    for line in warning_lines(result, _width(sys.stderr)):
         typer.echo(line, err=True)
+
+
+def _width(stream: TextIO) -> float:
+    """COLUMNS, or else the terminal's width. Other streams have no limit, so that scripts can search whole lines."""
+    if not (os.environ.get("COLUMNS", "").isdigit() or stream.isatty()):
+        return math.inf
+    own = 0
+    with suppress(OSError, ValueError):  # shutil asks only stdout, which may be a pipe while stderr is a terminal.
+        own = os.get_terminal_size(stream.fileno()).columns
+    return shutil.get_terminal_size((own or 80, 24)).columns
 
 
 @contextmanager

@@ -11,7 +11,9 @@ from gpuwarm.analysis.results import Result, Study
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import atomic, checked_output, same_file
+from gpuwarm.core.messages import Option
 from gpuwarm.core.options import OutputOptions
+from gpuwarm.core.wording import reason
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,23 +36,19 @@ class Outputs:
     def __init__(self, kind: type[Result], keywords: Mapping[str, Any], inputs: tuple[Path, ...]) -> None:
         options, view = OutputOptions.among(keywords), kind._views()
         if not hasattr(view, "picture") and (options.plot or options.report):
-            raise InputError(f"a {kind.__name__} has no plot or report; leave --plot and --report out")
-        wanted = (
-            ("--out", options.out, (*getattr(view, "TABLES", ()), ".json")),
-            ("--plot", options.plot, _PICTURES),
-            ("--report", options.report, (".html", ".htm")),
-        )
+            raise InputError.of("result_has_no_outputs", kind=kind.__name__)
+        suffixes = {"out": (*getattr(view, "TABLES", ()), ".json"), "plot": _PICTURES, "report": (".html", ".htm")}
         self.paths = {
-            option: checked_output(option, path, suffixes, inputs)
-            for option, path, suffixes in wanted
-            if path is not None
+            name: checked_output(Option(name), path, suffixes[name], inputs)
+            for name in suffixes
+            if (path := getattr(options, name)) is not None
         }
         for first, second in combinations(self.paths, 2):
             if same_file(self.paths[first], self.paths[second]):
-                raise InputError(f"{first} and {second} lead to the same file; give each its own")
+                raise InputError.of("outputs_share_file", first=Option(first), second=Option(second))
         self.kinds = _kinds(kind, options.plot_kind)
         if self.kinds and options.plot is None:
-            raise InputError("--plot-kind says what --plot draws; add --plot FILE.png")
+            raise InputError.of("plot_kind_without_plot")
 
     def write(self, result: _Result) -> _Result:
         """Write every file that can be written, and hand the result on."""
@@ -61,18 +59,20 @@ class Outputs:
             except InputError as error:
                 problems.append(error)
             except Exception as error:  # Whatever went wrong, hours of work may be at stake.
-                problems.append(InputError(f"cannot make {path}: {type(error).__name__}: {error}"))
+                problems.append(InputError.of("output_failed", path=path, reason=reason(error)))
                 problems[-1].__cause__ = error
         if problems:
-            failure = NotWritten("; ".join(map(str, problems)))
+            failure = NotWritten.of(problems[0].message)
+            for other in problems[1:]:
+                failure.within("and_another_failure", other=other)
             failure.result = result
             raise failure from problems[0]
         return result
 
     def _write(self, option: str, path: Path, result: Result) -> None:
-        if option == "--plot":
+        if option == "plot":
             plot(result, path, self.kinds)
-        elif option == "--report":
+        elif option == "report":
             result._views().page(result).write(path)
         elif isinstance(result, Study) and path.suffix.lower() != ".json":
             from gpuwarm.batch.sweeps import write_study
@@ -85,7 +85,7 @@ class Outputs:
 
 def plot(result: Result, path: OutputPath, kind: Any) -> "Figure":
     if not hasattr(result._views(), "picture"):
-        raise InputError(f"a {type(result).__name__} has no picture; print it, or use to_frame")
+        raise InputError.of("result_has_no_picture", kind=type(result).__name__)
     kinds = _kinds(type(result), kind)
     target = None if path is None else checked_output("the plot", path, _PICTURES, result._origin.paths)
     from gpuwarm.report.plots import style

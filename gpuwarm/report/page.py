@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Literal
 
 import gpuwarm
 from gpuwarm.core.files import atomic
+from gpuwarm.core.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +26,11 @@ class Page:
     """Each method adds to the end of the page."""
 
     def __init__(self, title: str, lead: str = "") -> None:
-        self.title = title
-        self._parts = [_tag("h1", title), _tag("p", lead, "lead") if lead else ""]
+        self.title, self._parts = title, [_tag("p", lead, "lead")] if lead else []
+
+    def include(self, other: "Page") -> None:
+        """Another page, as a section under its title."""
+        self._parts += [_tag("h2", other.title), *other._parts]
 
     def heading(self, text: str, level: Literal[2, 3] = 2) -> None:
         self._parts.append(_tag(f"h{level}", text))
@@ -55,7 +59,8 @@ class Page:
         self._parts.append(f'<div class="scroll"><table><thead>{head}</thead><tbody>{rest}</tbody></table></div>')
 
     def code(self, text: str) -> None:
-        self._parts.append(f"<pre>{_tag('code', text)}</pre>")
+        escaped = "\n".join(map(_escape, text.split("\n")))
+        self._parts.append(f"<pre><code>{escaped}</code></pre>")
 
     def figure(self, picture: "Figure", caption: str = "", narrow: "Figure | None" = None) -> None:
         """Embed a figure as it is now. `narrow` takes its place on a phone."""
@@ -72,6 +77,7 @@ class Page:
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             _tag("title", self.title),
             f"<style>\n{files('gpuwarm.report').joinpath('page.css').read_text()}</style>\n</head>\n<body>\n<main>",
+            _tag("h1", self.title),
             *self._parts,
             _tag("footer", f"Made by gpuwarm {gpuwarm.__version__}"),
             "</main>\n</body>\n</html>\n",
@@ -80,7 +86,7 @@ class Page:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         with atomic(path) as file:
-            file.write(self.html().encode(errors="replace"))
+            file.write(self.html().encode())
 
 
 def _embedded(picture: "Figure") -> str:
@@ -90,7 +96,7 @@ def _embedded(picture: "Figure") -> str:
 
 
 def _escape(text: object) -> str:
-    return html.escape(str(text))
+    return html.escape(printable(str(text)))
 
 
 def _tag(name: str, text: object, kind: str = "") -> str:

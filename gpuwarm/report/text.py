@@ -1,71 +1,46 @@
-"""The form of a summary, and the words that all summaries share."""
+"""A result's summary as text or HTML, and the words that all summaries share."""
 
 import html
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
+
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Block, Summary, lines
 
 if TYPE_CHECKING:
     from gpuwarm.analysis.display import Displayed
     from gpuwarm.analysis.results import Result
 
-Row: TypeAlias = tuple[str, str]
-"""A label and its text."""
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a result says of itself. Its warnings follow."""
-
-    headline: str
-    """The answer."""
-    rows: Sequence[Row]
-
-    def __str__(self) -> str:
-        return "\n".join([self.headline, *aligned(self.rows)])
-
-
-def aligned(rows: Sequence[Row]) -> list[str]:
-    """Labels in one column, and their texts in the next."""
-    width = max((len(label) for label, _ in rows), default=0)
-    return [f"{label:<{width}}  {text}".rstrip() for label, text in rows]
-
-
-def table(label: str, header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[str] = ()) -> list[Row]:
-    """A table as rows of a summary. Its columns are aligned to the right, but for those named in `left`."""
-    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
-    forms = [f"{'<' if name in left else '>'}{width}" for name, width in zip(header, widths, strict=True)]
-    return [("" if i else label, "  ".join(map(format, row, forms))) for i, row in enumerate([header, *rows])]
+_REPR_WIDTH = 120
 
 
 def summary(result: "Displayed") -> Summary:
     return result._views().summary(result)
 
 
-def warning_lines(result: "Displayed") -> list[str]:
-    return [f"warning: {warning}" for warning in dict.fromkeys(getattr(result, "warnings", ()))]
+def warning_lines(result: "Displayed", width: float) -> list[str]:
+    label = "warning: "
+    wrapped = (lines(warning, width - len(label)) for warning in getattr(result, "warnings", ()))
+    return [(" " * len(label) if index else label) + line for each in wrapped for index, line in enumerate(each)]
 
 
 def as_text(result: "Displayed") -> str:
-    return "\n".join([str(summary(result)), *warning_lines(result)])
+    return "\n".join(summary(result).lines(_REPR_WIDTH) + warning_lines(result, _REPR_WIDTH))
 
 
 def as_html(result: "Displayed") -> str:
-    """For notebooks."""
-    content, cell = summary(result), "text-align: left; white-space: pre-wrap"
-    rows = "".join(
-        f'<tr><th style="{cell}">{html.escape(label)}</th>'
-        f'<td style="{cell}; font-family: monospace">{html.escape(text)}</td></tr>'
-        for label, text in content.rows
-    )
-    warnings = "".join(f"<p><em>{html.escape(line)}</em></p>" for line in warning_lines(result))
-    return f"<div><p><strong>{html.escape(content.headline)}</strong></p><table>{rows}</table>{warnings}</div>"
+    """For notebooks, where the browser wraps the prose."""
 
+    def tag(name: str, block: Block, font: str = "inherit") -> str:
+        text, space = "\n".join(lines(block, math.inf)), "pre-wrap" if isinstance(block, str | list) else "pre"
+        style = f"text-align: left; vertical-align: top; white-space: {space}; font-family: {font}"
+        return f'<{name} style="{style}">{html.escape(text)}</{name}>'
 
-def counted(number: int, noun: str) -> str:
-    """`1 observation`, `2,000 observations`."""
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+    content = summary(result)
+    top = tag("strong", content.headline) + "".join(tag("p", block, "monospace") for block in content.above)
+    rows = "".join(f"<tr>{tag('th', label)}{tag('td', block, 'monospace')}</tr>" for label, block in content.rows)
+    warnings = "".join(f"<p>{tag('em', line)}</p>" for line in warning_lines(result, math.inf))
+    return f"<div>{top}<table>{rows}</table>{warnings}</div>"
 
 
 def model_time(time: float) -> str:
@@ -76,7 +51,7 @@ def model_time(time: float) -> str:
     return f"{math.ceil(time * 10**decimals) / 10**decimals:,.15g}"
 
 
-def method_row(result: "Result") -> Row:
+def method_row(result: "Result") -> tuple[str, str]:
     options = [
         key.replace("_", " ") + ("" if value is True else f" {value}")
         for key, value in result.options.items()
@@ -85,7 +60,7 @@ def method_row(result: "Result") -> Row:
     return "Method", result.method + (f" ({', '.join(options)})" if options else "")
 
 
-def run_row(result: "Result") -> Row:
+def run_row(result: "Result") -> tuple[str, str]:
     return "Run", f"{result.seconds:.2f} s on {result.backend} ({result.device}), seed {result.seed}"
 
 

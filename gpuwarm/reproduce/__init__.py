@@ -11,6 +11,7 @@ from gpuwarm.analysis.executor import checked_seed, memory_budget
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
+from gpuwarm.core.messages import Option
 from gpuwarm.core.values import FORMAT_VERSION
 from gpuwarm.report.page import Page
 from gpuwarm.reproduce import deletion, paper2002, paper2003, paper2005, paper2007, single_run
@@ -68,8 +69,8 @@ def _page_path(out: str) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"cannot make the folder {out}: {error.strerror}; choose another --out") from None
-    return checked_output("--out", folder / "index.html", [".html"])
+        raise InputError.of("page_folder_not_made", path=out, reason=error.strerror) from None
+    return checked_output(Option("out"), folder / "index.html", [".html"])
 
 
 def _page(chapters: list[Chapter], run: str, experiments: int | None) -> Page:
@@ -87,7 +88,7 @@ def _page(chapters: list[Chapter], run: str, experiments: int | None) -> Page:
     page.facts(RULES)
     page.paragraph("Values such as 99 (97 to 101) are a median with the 5% and 95% points; ± is a 95% interval.")
     for chapter in chapters:
-        chapter.write(page)
+        page.include(chapter)
     page.heading("Every disagreement")
     for chapter in chapters:
         if rows := [(f.subject, f.published, f.computed) for f in chapter.findings if not f.agrees]:

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 import gpuwarm
 from gpuwarm import backends, theory
 from gpuwarm.analysis.estimation.coverage import share_interval
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import LIMIT, Chapter, Finding, mean
 from gpuwarm.reproduce.lab import Lab
@@ -69,7 +68,7 @@ def chapter(lab: Lab) -> Chapter:
         style.label(axes, title=estimator, x="load")
     style.label(panels[0], y="coverage")
     style.legend(panels[0], loc="lower left")
-    result.add(Page.figure, picture, "Coverage, with 95% intervals. The dotted line is the nominal level.")
+    result.figure(picture, "Coverage, with 95% intervals. The dotted line is the nominal level.")
     result.compare([gain(estimator, covered) for estimator, covered in covers.items()])
     return result
 

@@ -1,9 +1,8 @@
 """A published result beside ours, and the rules that say whether they agree."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,31 +31,21 @@ class Finding:
         object.__setattr__(self, "agrees", bool(self.agrees))
 
 
-@dataclass
-class Chapter:
-    """A paper's part of the page. It is written last, since the page opens with every chapter's verdicts."""
+class Chapter(Page):
+    """A paper's section. It is a page of its own at first, since the whole opens with every chapter's verdicts."""
 
-    title: str
-    findings: list[Finding] = field(default_factory=list)
-    _blocks: list[Callable[[Page], None]] = field(default_factory=list)
-
-    def add(self, method: Callable[..., None], *arguments: Any) -> None:
-        """Call one of `Page`'s methods when the time comes."""
-        self._blocks.append(lambda page: method(page, *arguments))
+    def __init__(self, title: str) -> None:
+        super().__init__(title)
+        self.findings: list[Finding] = []
 
     def part(self, heading: str, text: str) -> None:
-        self.add(Page.heading, heading, 3)
-        self.add(Page.paragraph, text)
+        self.heading(heading, 3)
+        self.paragraph(text)
 
     def compare(self, findings: Sequence[Finding]) -> None:
         self.findings += findings
         rows = [(f.subject, f.published, f.computed, "agrees" if f.agrees else "DISAGREES") for f in findings]
-        self.add(Page.table, ("", "Published", "Computed", "Verdict"), rows)
-
-    def write(self, page: Page) -> None:
-        page.heading(self.title)
-        for block in self._blocks:
-            block(page)
+        self.table(("", "Published", "Computed", "Verdict"), rows)
 
 
 def spread(values: np.ndarray, digits: int = 0) -> tuple[float, float, float, str]:

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 import gpuwarm
 from gpuwarm.models.base import Model
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, Finding, one_run, spread
 from gpuwarm.reproduce.lab import Lab
@@ -65,7 +64,7 @@ def chapter(lab: Lab) -> Chapter:
         lab.progress((number + 1) / len(CASES))
     result.compare(findings)
     style.legend(panels[0], loc="upper right")
-    result.add(Page.figure, picture, "The mean of 2,000 replications, the published cut, and the middle 90% of ours.")
+    result.figure(picture, "The mean of 2,000 replications, the published cut, and the middle 90% of ours.")
     result.part(
         "Figure 12: a storehouse with no steady state",
         "The paper does not define its model, so this is our stand-in, storehouse, at the paper's settings: intervals "

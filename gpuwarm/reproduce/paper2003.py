@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gpuwarm
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, one_run, reading
 from gpuwarm.reproduce.lab import Lab
@@ -49,8 +48,7 @@ def chapter(lab: Lab) -> Chapter:
             cuts = lab.cuts(model, EXPERIMENTS, method=method, observations=length)
             findings.append(one_run(f"{name}, {method}", point, cuts))
         lab.progress((number + 1) / len(MODELS))
-    result.add(
-        Page.figure,
+    result.figure(
         _processes(lab),
         "The six processes: the mean and the middle 80% of 100 replications. The orange line is the exact point after "
         "which the distance from the steady state is at most 0.05.",

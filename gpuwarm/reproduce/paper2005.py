@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 
 import gpuwarm
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, Finding, mean, standard_error
 from gpuwarm.reproduce.lab import Lab
@@ -58,13 +57,12 @@ def _table(lab: Lab, result: Chapter) -> None:
                 )
             )
     result.compare(findings)
-    result.add(
-        Page.paragraph,
+    result.paragraph(
         "Two things can part these numbers. A method can stop at once on a false plateau, since its first candidate is "
         "held against only ten samples. And a weaker test cuts earlier: the last column repeats our study with a "
-        "critical distance of 0.27 in place of the exact 0.20, and gives its difference from the published mean.",
+        "critical distance of 0.27 in place of the exact 0.20, and gives its difference from the published mean."
     )
-    result.add(Page.table, ("", "True distance left", "Stops within 10", "Mean at 0.27"), clues)
+    result.table(("", "True distance left", "Stops within 10", "Mean at 0.27"), clues)
 
 
 def _rejections(lab: Lab, result: Chapter) -> None:
@@ -87,9 +85,7 @@ def _rejections(lab: Lab, result: Chapter) -> None:
         computed = f"{outcome}; {run.curve.y.mean():.0%} rejected on average, {run.curve.y.min():.0%} at least"
         high = run.truncation_point is None and run.curve.y.mean() > 0.5
         findings.append(Finding(f"Figure 1: {name}, {method}", "no cut; rejections stay high", computed, high))
-    result.add(
-        Page.figure, picture, "The share of tests that reject each candidate. At the dashed line it is accepted."
-    )
+    result.figure(picture, "The share of tests that reject each candidate. At the dashed line it is accepted.")
     result.compare(findings)
 
 
@@ -116,7 +112,7 @@ def _differences(lab: Lab, result: Chapter) -> None:
         axes.set(xlim=(0, CANDIDATES), ylim=(0, 1.05 * np.max(curves)))
         style.label(axes, title=title, x="candidate")
     style.label(panels[0], y="distance / critical distance")
-    result.add(Page.figure, picture, "Below the dashed line a test accepts. On the right is the largest of the ten.")
+    result.figure(picture, "Below the dashed line a test accepts. On the right is the largest of the ten.")
     by_average, by_partners = (int((curve < 1 - 1e-9).sum()) for curve in curves)
     result.compare(
         [
@@ -146,9 +142,7 @@ def _replications(lab: Lab, result: Chapter) -> None:
     axes.set_xlim(0, None)
     style.label(axes, x="replications", y="truncation point")
     style.legend(axes, loc="lower right")
-    result.add(
-        Page.figure, picture, "Where the band reaches down to 1, some experiments stop at their first candidates."
-    )
+    result.figure(picture, "Where the band reaches down to 1, some experiments stop at their first candidates.")
     growth = ", ".join(f"{m:.1f} at {p}" for p, m in zip(REPLICATIONS, means, strict=True) if p in (5, 10, 30, 100))
     rises = means[-1] > means[0] and (np.diff(means) > -3 * np.hypot(errors[1:], errors[:-1])).all()
     result.compare(

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 import gpuwarm
 from gpuwarm.api.exact import Exact
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, Finding, reading
 from gpuwarm.reproduce.lab import Lab
@@ -53,7 +52,7 @@ def _transients(result: Chapter) -> None:
         _distributions(right, exact, customers, 1.4 * deciles.max())
         curves.append((means, deciles))
     style.legend(panels[4], loc="upper right")
-    result.add(Page.figure, picture, "Left: the mean and the deciles. Right: the distributions of some customers.")
+    result.figure(picture, "Left: the mean and the deciles. Right: the distributions of some customers.")
 
     (means, deciles), (from_19, _) = curves[:2]
     rising = int((np.diff([means, *deciles]) > 0).all(axis=1).sum())
@@ -110,13 +109,12 @@ def _truncation_points(lab: Lab, result: Chapter) -> None:
             (name, f"{study.mean:.1f} ({study.standard_deviation:.1f})", exact, f"{score['mean_distance']:.3f}")
         )
         lab.progress(done)
-    result.add(
-        Page.figure,
+    result.figure(
         picture,
         "Histograms, and in black the empirical distribution function (right-hand scale). The orange line is the "
         "exact point after which the distance from the steady state is at most 0.05.",
     )
-    result.add(Page.table, ("", "Mean (standard deviation)", "Exact point for 0.05", "True distance left"), rows)
+    result.table(("", "Mean (standard deviation)", "Exact point for 0.05", "True distance left"), rows)
 
     quadratic, damped, empty, full = cuts
     widths = [np.ptp(np.quantile(points, [0.05, 0.95])) for points in (full, empty)]

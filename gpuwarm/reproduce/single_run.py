@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 import gpuwarm
 from gpuwarm import theory
 from gpuwarm.models.base import Model
-from gpuwarm.report.page import Page
 from gpuwarm.report.plots import style
 from gpuwarm.reproduce.findings import Chapter, Finding
 from gpuwarm.reproduce.lab import Lab
@@ -58,7 +57,7 @@ def _waits(result: Chapter) -> None:
     _load_axes(right, models)
     style.label(right, title="customers needed", x="load")
     style.legend(right, loc="upper left")
-    result.add(Page.figure, picture, "Heathcote and Winer's waits, and eq. 6 against the relaxation time.")
+    result.figure(picture, "Heathcote and Winer's waits, and eq. 6 against the relaxation time.")
     close, above = (ratios[tolerance][np.array(LOADS) >= 0.8] for tolerance in (0.005, 0.001))
     text = "{:.2f} to {:.2f} times it, from load 0.8".format
     result.compare(
@@ -95,12 +94,12 @@ def _detectors(lab: Lab, result: Chapter) -> None:
         style.label(axes, title=name, x="load" if number > 1 else "", y="" if number % 2 else "observations deleted")
         lab.progress((number + 1) / len(QUEUES))
     style.legend(panels[0], loc="upper left", ncols=2)
-    result.add(Page.figure, picture, "Mean deletions, on a logarithmic scale.")
+    result.figure(picture, "Mean deletions, on a logarithmic scale.")
     rows = [
         (name, LOADS[j], f"{relaxations[i][j]:,}", *(f"{value:,.0f}" for value in means[i, :, j]))
         for (i, name), j in itertools.product(enumerate(QUEUES), map(LOADS.index, (0.4, 0.8, 0.9, 0.95)))
     ]
-    result.add(Page.table, ("Queue", "Load", "relaxation", *METHODS), rows)
+    result.table(("Queue", "Load", "relaxation", *METHODS), rows)
     result.compare(claims(means, np.array(relaxations)))
 
 

@@ -86,7 +86,8 @@ def test_measures_by_name_and_as_a_frame(table):
     assert alone.measures == () and alone.measures["wait"].truncation_point == alone.truncation_point
 
 
-def test_the_repr_is_the_terminals_summary(table, cli, tmp_path):
+def test_the_repr_is_the_terminals_summary(table, cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
     table.rename(columns={"busy": "<b>"}).to_csv(tmp_path / "runs.csv", index=False)
     result = gw.detect(tmp_path / "runs.csv")
     headline, wait, busy, *_ = lines = repr(result).splitlines()

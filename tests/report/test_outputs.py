@@ -84,6 +84,14 @@ def test_result_outlives_a_failed_write(cli, folder, monkeypatch):
     assert "Warm-up: " in cli("detect", *QUEUE, "--plot", "a.png").out
 
 
+def test_every_failed_write_is_named_in_one_error(monkeypatch):
+    for part in ("picture", "page"):
+        monkeypatch.setattr(f"gpuwarm.report.views.detection.{part}", lambda *_: 1 / 0)
+    with pytest.raises(gw.InputError, match=r"make a\.png: ZeroDivisionError.*; cannot make a\.html") as caught:
+        gw.detect("mm1", set={"rho": 0.5}, seed=1, plot="a.png", report="a.html")
+    assert caught.value.code == "output_failed"
+
+
 def test_interrupted_write_leaves_the_old_file(folder):
     (folder / "a.json").write_text("old")
     with pytest.raises(KeyboardInterrupt), atomic("a.json") as file:

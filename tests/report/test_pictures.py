@@ -1,12 +1,14 @@
 """What is drawn is what the data says."""
 
+from dataclasses import replace
+
 import matplotlib
 import numpy as np
 import pytest
 from scipy.stats import ecdf, norm
 
 import gpuwarm as gw
-from gpuwarm.report.plots import counts, style
+from gpuwarm.report.plots import style
 from gpuwarm.report.plots.overview import subjects
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -100,8 +102,8 @@ def test_study_against_scipy():
 
 
 def test_cdf_stops_short_by_the_experiments_that_found_nothing():
-    _, (axes,) = style.panels()
-    counts.ecdf(axes, {"5": 1, "12": 2}, total=4)
+    study = replace(gw.study("mm1", set={"rho": 0.5}, experiments=4, seed=1), found=3, counts={5: 1, 12: 2})
+    (axes,) = study.plot(kind="cdf").axes
     assert axes.lines[0].get_ydata().tolist() == [0, 0.25, 0.75, 0.75]
     nothing = gw.study("non-ergodic", experiments=2, max_observations=100, seed=1).plot()
     assert "2 no steady state" in nothing.axes[0].texts[0].get_text()

@@ -1,8 +1,11 @@
 """Draws a detection's observations again, and keeps only as much of them as a picture can show."""
 
 import math
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +25,7 @@ _MAX_REPLICATIONS = 2000
 _MAX_WORK = 4 * 10**7
 """Observations of an M/M/1 queue that are simulated for a picture."""
 _CHUNK = 2**20
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -78,13 +82,12 @@ class Subject:
             p = min(result.replications, _MAX_REPLICATIONS, max(_MAX_WORK // length, 100))
             source, length = source.resized(p), min(length, source.longest, max(_MAX_WORK // p, focus))
         edges, focus = _edges(length, focus, share, source.replications)
-        try:
-            (columns, start, means), _ = self.executor.attempt(
-                lambda job: self._read(job, edges), self.executor.job(source)
-            )
-        finally:
-            source.close()
+        columns, start, means = self._run(lambda job: self._read(job, edges), source)
         return Overview(edges, focus, share, columns, start, means, source.replications, _times(source, edges))
+
+    def _run(self, work: Callable[[Job], _T], source: Source) -> _T:
+        with closing(source):
+            return self.executor.attempt(work, self.executor.job(source))[0]
 
     def _read(self, job: Job, edges: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
         p, length = job.source.replications, int(edges[-1])
@@ -116,10 +119,7 @@ class Subject:
         compute = partial(
             mean_against_cut, cut=cut, observations=result.observations, mean=result.estimates[0].value, reach=reach
         )
-        try:
-            return self.executor.attempt(compute, self.executor.job(source))[0]
-        finally:
-            source.close()
+        return self._run(compute, source)
 
     @cached_property
     def cycle(self) -> Cycle | None:
@@ -127,10 +127,7 @@ class Subject:
         if cut is None or period is None or cut >= length:
             return None
         source = self.source if self.source.is_recorded else self.source.resized(self.overview.replications)
-        try:
-            return self.executor.attempt(lambda job: folded(job, cut, length, period), self.executor.job(source))[0]
-        finally:
-            source.close()
+        return self._run(lambda job: folded(job, cut, length, period), source)
 
     @cached_property
     def curve(self) -> Curve | None:
@@ -140,10 +137,8 @@ class Subject:
             job = replace(self.executor.job(self.source), curve=True)
             affordable = self.executor.detector.affordable_curve(job)
             is_partial = self.result.observations > affordable
-            try:
+            with closing(self.source):
                 verdicts, _ = self.executor.run(replace(job, max_observations=affordable) if is_partial else job)
-            finally:
-                self.source.close()
             curve = verdicts.curve
             if curve and is_partial and verdicts.truncation_point[0] < 0:
                 curve = replace(curve, label=f"{curve.label} (first {len(curve.x):,} only)")

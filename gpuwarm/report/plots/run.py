@@ -9,6 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpuwarm.analysis.estimation.results import Estimation
+from gpuwarm.core.messages import Message
 from gpuwarm.detectors.series.fishman import moving_average
 from gpuwarm.report.plots import style, timeline
 from gpuwarm.report.plots.overview import Overview, Subject
@@ -158,7 +159,7 @@ def cycle(axes: Axes, subject: Subject) -> None:
     """Quantiles of the kept values by their phase, with all cycles laid over one another."""
     folded = subject.cycle
     if folded is None:
-        _explain(axes, "There is no periodic steady state to draw; see --period.")
+        _explain(axes, str(Message("no_cycle_to_draw")))
         return
     low, lower, upper, high = folded.quantiles
     axes.fill_between(folded.phases, low, high, color=style.BLUE, alpha=0.17, linewidth=0, label="5% to 95%")

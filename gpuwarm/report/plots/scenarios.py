@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gpuwarm.analysis.estimation.results import Comparison, Difference, Estimate
+from gpuwarm.core.wording import printable, shortened
 from gpuwarm.report.plots import style
 
 _MAX_TOPICS, _MAX_LINES = 6, 28
 
 
 class _Line(NamedTuple):
-    name: str
+    name: Sequence[str]
+    """In parts, between which it may be broken."""
     item: Estimate | Difference
     color: str
 
@@ -45,13 +47,13 @@ def picture(result: Comparison, kinds: Sequence[str], width: float = style.WIDTH
 def _lines(result: Comparison, kind: str, measure: str | None, statistic: str) -> list[_Line]:
     if kind == "differences":
         return [
-            _Line(f"{item.first}\nless {item.second}", item, style.BLUE if item.is_clear else style.MUTED)
+            _Line([item.first, f"less {item.second}"], item, style.BLUE if item.is_clear else style.MUTED)
             for item in result.differences
             if (item.measure, item.statistic) == (measure, statistic)
         ]
     best = [name for x in result.contenders if (x.measure, x.statistic) == (measure, statistic) for name in x.scenarios]
     return [
-        _Line(str(each.scenario), item, style.GREEN if each.scenario in best else style.BLUE)
+        _Line([str(each.scenario)], item, style.GREEN if each.scenario in best else style.BLUE)
         for each, name in zip(result.measures, result._names, strict=True)
         for item in each.estimates
         if (name, item.measure) == (measure, statistic)
@@ -70,8 +72,8 @@ def _draw(axes: Axes, lines: Sequence[_Line], characters: int) -> None:
     axes.ticklabel_format(axis="x", useOffset=False)
 
 
-def _label(name: str, characters: int) -> str:
+def _label(name: Sequence[str], characters: int) -> str:
     """On one line if it fits, and otherwise with each scenario's name on its own."""
-    if len(name) <= characters:
-        return name.replace("\n", " ")
-    return "\n".join(part if len(part) <= characters else f"{part[: characters - 3]}..." for part in name.splitlines())
+    parts = list(map(printable, name))
+    line = " ".join(parts)
+    return line if len(line) <= characters else "\n".join(shortened(part, characters) for part in parts)

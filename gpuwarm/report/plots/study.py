@@ -1,20 +1,42 @@
 """The panels that show a study."""
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from gpuwarm.analysis.results import Study
-from gpuwarm.report.plots import counts, style
+from gpuwarm.report.plots import style
+
+_MIN_BARS, _MAX_BARS = 12, 60
 
 
 def histogram(axes: Axes, study: Study) -> None:
-    counts.histogram(axes, study.counts)
-    if study.mean is not None:
-        axes.axvline(study.mean, color=style.ORANGE, linewidth=1.7, label=f"mean {study.mean:,.1f}")
+    """Each bar covers the same round number of truncation points."""
+    width = 1
+    if study.found:
+        points, counts = np.array(sorted(study.counts.items())).T
+        bars = np.clip(int(3 * study.found**0.4), _MIN_BARS, _MAX_BARS)  # Few experiments in many bars are only noise.
+        width = style.round_up((points[-1] - points[0]) / (bars - 2))
+        first = points[0] // width
+        heights = np.bincount(points // width - first, counts)
+        centres = (first + np.arange(heights.size)) * width + (width - 1) / 2
+        axes.bar(centres, heights, 0.9 * width, color=style.BLUE, alpha=0.85, linewidth=0)
+        axes.axvline(study.mean or 0, color=style.ORANGE, linewidth=1.7, label=f"mean {study.mean:,.1f}")
+    style.label(axes, y="experiments" + (f" per {width:,} points" if width > 1 else ""))
+    style.whole_ticks(axes.yaxis, 6)
     _finish(axes, study, "Histogram")
 
 
 def cdf(axes: Axes, study: Study) -> None:
-    counts.ecdf(axes, study.counts, total=study.experiments)
+    """It stops short of 100% by the experiments that found no truncation point."""
+    if study.found:
+        points, counts = np.array(sorted(study.counts.items())).T
+        shares = counts.cumsum() / study.experiments
+        x, y = np.r_[points[0] - 0.5, points, points[-1] + 0.5], np.r_[0, shares, shares[-1]]
+        axes.step(x, y, where="post", linewidth=1.8)
+    style.label(axes, y="experiments at or below")
+    axes.set_ylim(0, 1.03)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     for level, name, marker in (("0.05", "5%", "v"), ("0.5", "median", "o"), ("0.95", "95%", "^")):
         if (point := study.quantiles.get(level)) is not None:
             share = float(level) * study.found / study.experiments
@@ -23,7 +45,7 @@ def cdf(axes: Axes, study: Study) -> None:
 
 
 def _finish(axes: Axes, study: Study, title: str) -> None:
-    style.label(axes, title=title)
+    style.label(axes, title=title, x="truncation point")
     style.legend(axes, above=True)
     if study.found:
         style.whole_ticks(axes.xaxis, 4 if style.is_narrow(axes) else 8)

@@ -15,6 +15,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpuwarm.core.files import atomic
+from gpuwarm.core.wording import printable
 
 INK, MUTED, GRID = "#1c2530", "#5d6b7a", "#e3e8ee"
 BLUE, ORANGE, GREEN, PURPLE, GOLD, SKY = "#1f66ad", "#d9530f", "#0f8a6a", "#9a55a8", "#c99400", "#56b4e9"
@@ -61,9 +62,9 @@ def styled(axes: Axes) -> Axes:
     return axes
 
 
-def literal(text: object) -> str:
+def literal(text: str) -> str:
     """Text that Matplotlib draws as it stands: `$a_$` is not read as mathematics, nor hidden from a legend."""
-    shown = "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace("$", r"\$")
+    shown = "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -73,9 +74,9 @@ def _font(text: str, weight: str = "normal") -> dict[str, Any]:
     return {"usetex": False, "family": ["sans-serif", *sorted(set(_FALLBACKS) & set(fontManager.get_font_names()))]}
 
 
-def wrapped(text: str, width: int, lines: int) -> str:
-    """A name of any length, in a few lines of `width` characters."""
-    return textwrap.fill(text, width, max_lines=lines, placeholder="...")
+def wrapped(text: str, width: int, lines: int | None = None) -> str:
+    """A name of any length, made printable, in at most `lines` lines of `width` characters."""
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="...")
 
 
 def headline(picture: Figure, title: str, subtitle: str = "") -> None:

@@ -1,7 +1,5 @@
 """A figure that compares the methods of a sweep on one model setting."""
 
-from textwrap import fill
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,14 +19,14 @@ def figure(title: str, lines: list[tuple[str, Cell]]) -> Figure:
         name + (f" ({cell.found:,} of {cell.experiments:,})" * (0 < cell.found < cell.experiments))
         for name, cell in lines
     ]
-    points.set_yticks(range(len(lines)), [style.literal(fill(name, 46)) for name in names], color=style.INK)
+    points.set_yticks(range(len(lines)), [style.literal(style.wrapped(name, 46)) for name in names], color=style.INK)
     points.set_ylim(len(lines) - 0.5, -0.5)
     exact = next((score["exact_truncation_points"]["0.05"] for score in scores if "mean_distance" in score), None)
     if exact is not None:
         points.axvline(exact, color=style.ORANGE, linestyle="--", linewidth=1.2)
     if any(score.get("false_stops") for score in scores):
         title += ": no steady state, so every cut is wrong"
-    style.label(points, title=fill(title, 60), x="truncation point")
+    style.label(points, title=style.wrapped(title, 60), x="truncation point")
     _scale(points, [cell.quantiles["0.95"] for _, cell in lines if cell.found])
     if scored:
         _distances(style.styled(panels[1]), [score.get("mean_distance") for score in scores])

@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from gpuwarm.analysis.estimation.differences import POWER
 from gpuwarm.analysis.estimation.results import Comparison, Contenders, Difference, Unresolved
+from gpuwarm.core.errors import InputError
 from gpuwarm.core.values import plain
-from gpuwarm.report.text import Row, Summary, aligned, counted, model_time, run_row, subtitle, table
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Row, Summary, Table
+from gpuwarm.report.text import model_time, run_row, subtitle
 from gpuwarm.report.views import detection, estimation
 from gpuwarm.report.views.estimation import figures
 
@@ -37,8 +40,8 @@ def topic(item: Difference | Contenders | Unresolved) -> str:
 
 def summary(result: Comparison) -> Summary:
     # Scenarios have long names, which as labels would push every table to the right.
-    each = aligned([(name.strip(), text) for name, text in detection.measure_rows(result)])
-    rows = [*(("" if index else "Each", line) for index, line in enumerate(each)), *estimation.warmup_rows(result)]
+    each = Summary("", [(name.removeprefix("  "), text) for name, text in detection.measure_rows(result)])
+    rows: list[Row] = [("Each", each), *estimation.warmup_rows(result)]
     if result.differences:
         own = [(str(one.measure), x.measure, *figures(x)) for one in result.measures for x in one.estimates]
         rows += [("Estimates", _cut(result)), *_table(("", "statistic", "value", "low", "high"), own)]
@@ -48,7 +51,7 @@ def summary(result: Comparison) -> Summary:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Row]:
-    shown = table("", header, rows[:_MAX_ROWS], left=("", "statistic", " "))
+    shown: list[Row] = [("", Table(header, rows[:_MAX_ROWS], left=("", "statistic", " "), keys=2))]
     return shown + ([("", f"and {len(rows) - _MAX_ROWS:,} more in the full result")] if len(rows) > _MAX_ROWS else [])
 
 
@@ -99,14 +102,13 @@ def frame(result: Comparison) -> list[dict[str, Any]]:
 
 def picture(result: Comparison, kinds: Sequence[str]) -> "Figure":
     """Without differences, it shows the runs that gave none."""
-    from gpuwarm.core.errors import InputError
     from gpuwarm.report.plots import scenarios, style
 
     own = [kind for kind in kinds if kind in _OWN_KINDS]
     if not result.differences or (kinds and not own):
         return detection.picture(result, [kind for kind in kinds if kind not in own])
     if len(own) < len(kinds):
-        raise InputError("scenarios and differences cannot share a picture with other kinds; draw them separately")
+        raise InputError.of("plot_kinds_conflict")
     figure, left_out = scenarios.picture(result, own or _OWN_KINDS)
     style.headline(figure, _headline(result), f"{left_out}{detection.headline(result)}. {subtitle(result)}")
     return figure

@@ -5,7 +5,8 @@ from typing import Any
 
 from gpuwarm.analysis.estimation.results import Coverage, CoverageStudy
 from gpuwarm.core.values import plain
-from gpuwarm.report.text import Summary, method_row, run_row
+from gpuwarm.report.layout import Summary
+from gpuwarm.report.text import method_row, run_row
 from gpuwarm.report.views.estimation import ESTIMATORS, error_asked
 
 

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm.analysis.results import Detection
-from gpuwarm.report.text import Row, Summary, counted, method_row, model_time, run_row, subtitle
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Row, Summary
+from gpuwarm.report.text import method_row, model_time, run_row, subtitle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +51,7 @@ def summary(result: Detection) -> Summary:
     return Summary(headline(result), [*measure_rows(result), *source_rows(result), run_row(result)])
 
 
-def measure_rows(result: Detection) -> Iterator[Row]:
+def measure_rows(result: Detection) -> Iterator[tuple[str, str]]:
     for each in result.measures:
         decides = each.measure == result.measure and result.truncation_point != 0
         yield f"  {each.measure}", verdict(each) + (", which decides" if decides else "")
@@ -145,4 +148,4 @@ def add_evidence(report: "Page", result: Detection) -> None:
         if measure.overview.replications < own.replications:
             report.paragraph(f"The distribution is drawn from {measure.overview.replications:,} replications.")
     if len(measures) < len(result.measures):
-        report.paragraph(f"Only the {len(measures)} measures that warm up last are drawn; --value chooses others.")
+        report.paragraph(str(Message("measures_not_drawn", count=len(measures))))

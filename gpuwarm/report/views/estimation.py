@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm.analysis.estimation.results import CoverageStudy, Estimation
-from gpuwarm.report.text import Row, Summary, counted, model_time, run_row
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Row, Summary
+from gpuwarm.report.text import model_time, run_row
 from gpuwarm.report.views import detection
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpuwarm.analysis.exact import Exact
-from gpuwarm.report.text import Row, Summary, counted, table
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Row, Summary, Table
 
 
 def summary(result: Exact) -> Summary:
@@ -19,12 +20,12 @@ def frame(result: Exact) -> list[dict[str, Any]]:
 def _rows(result: Exact) -> Iterator[Row]:
     yield "Model", result.source
     if result.steady_state:
-        yield "Steady state", "   ".join(f"{name} {value:.6g}" for name, value in result.steady_state.items())
+        yield "Steady state", [f"{name} {value:.6g}" for name, value in result.steady_state.items()]
     if result.relaxation is not None:
         yield "Relaxation", f"{result.relaxation:,} customers (four relaxation times)"
     if result.transient:
         rows = [[f"{x:,}" if isinstance(x, int) else f"{x:.7g}" for x in row.values()] for row in result.transient]
-        yield from table("Transient", list(result.transient[0]), rows)
+        yield "Transient", Table(list(result.transient[0]), rows)
 
 
 def _headline(result: Exact) -> str:

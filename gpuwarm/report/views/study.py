@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuwarm.analysis.results import Study
-from gpuwarm.report.text import Row, Summary, counted, method_row, model_time, run_row, subtitle
+from gpuwarm.core.wording import counted
+from gpuwarm.report.layout import Histogram, Row, Summary
+from gpuwarm.report.text import method_row, model_time, run_row, subtitle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,14 +48,14 @@ def _rows(result: Study) -> Iterator[Row]:
     elif result.found:
         yield "Mean", f"{result.mean:.0f}"
     if result.found:
-        yield ("Quantiles", "   ".join(f"{float(level):.0%}: {point:,}" for level, point in result.quantiles.items()))
-        yield from (("", line) for line in _histogram(result.counts))
+        yield "Quantiles", [f"{float(level):.0%}: {point:,}" for level, point in result.quantiles.items()]
+        yield "", _histogram(result.counts)
     if result.score:
         yield "Remaining", result.score["summary"]
     yield run_row(result)
 
 
-def _histogram(counts: dict[int, int], max_bars: int = 12, length: int = 40) -> list[str]:
+def _histogram(counts: dict[int, int], max_bars: int = 12) -> Histogram:
     low, high = min(counts), max(counts)
     widths = (step * 10**power for power in range(10) for step in (1, 2, 5))
     width = next(width for width in widths if high // width - low // width < max_bars)
@@ -61,11 +63,7 @@ def _histogram(counts: dict[int, int], max_bars: int = 12, length: int = 40) -> 
     for point, count in counts.items():
         bars[point // width * width] += count
     labels = [str(start) if width == 1 else f"{start}-{start + width - 1}" for start in bars]
-    tallest = max(bars.values())
-    return [
-        f"{label:>{len(labels[-1])}} |{'#' * round(length * count / tallest):<{length}} {count:,}"
-        for label, count in zip(labels, bars.values(), strict=True)
-    ]
+    return Histogram(dict(zip(labels, bars.values(), strict=True)))
 
 
 def frame(study: Study) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """A sweep: the table that compares its cells, and a figure for each model setting."""
 
 import os
-import textwrap
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
@@ -13,7 +12,8 @@ from gpuwarm.batch.sweeps.settings import Setting, completed
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
-from gpuwarm.report.text import Summary, model_time, table
+from gpuwarm.report.layout import Summary, Table
+from gpuwarm.report.text import model_time
 
 if TYPE_CHECKING:
     from gpuwarm.report.page import Page
@@ -30,8 +30,8 @@ _CAPTION = (
 
 def summary(sweep: Sweep) -> Summary:
     header, rows = comparison(sweep.cells)
-    lines = [line for _, line in table("", header, rows, left=("model", "method"))]
-    return Summary("\n".join([*lines, "", textwrap.fill(LEGEND, 110), ""]), facts(sweep))
+    table = Table(header, rows, left=("model", "method"), keys=header.index("method") + 1)
+    return Summary("", facts(sweep), above=[table, LEGEND])
 
 
 def frame(sweep: Sweep) -> list[dict[str, Any]]:
