@@ -27,6 +27,12 @@ def backend(request):
     return request.param
 
 
+@pytest.fixture(autouse=True)
+def unwrapped(monkeypatch):
+    """Summaries would otherwise wrap to the width that the developer's shell exports."""
+    monkeypatch.delenv("COLUMNS", raising=False)
+
+
 @dataclass
 class Outcome:
     status: int
