@@ -10,6 +10,7 @@ from gpuwarm.backends.host import cores
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 
 NAMES = ("auto", "cuda", "native", "numpy")
 
@@ -28,7 +29,7 @@ class JobSize(NamedTuple):
     """Roughly, in M/M/1 customers, the work that a GPU could take over."""
 
     def suits_gpu(self, threads: int | None = None) -> bool:
-        """Whether a GPU should finish before so many CPU threads do."""
+        """Whether a GPU should finish before the CPU does with `threads` threads."""
         speed = (threads or cores()) if find_spec("_gpuwarm_native") else _NUMPY_SPEED
         return self.lanes >= _GPU_LANES * speed and self.work >= _GPU_WORK * speed
 
@@ -38,9 +39,9 @@ class Unavailable(InputError):
 
 
 @cache
-def notice(message: str) -> None:
+def notice(message: Message) -> None:
     """Say something once, on stderr unless the program has set up logging."""
-    logging.getLogger("gpuwarm").warning("gpuwarm: %s", message)
+    logging.getLogger("gpuwarm").warning("gpuwarm: %s", str(message))
 
 
 def select(name: str = "auto", threads: int | None = None, beside: Any = None, large: bool = True) -> Backend:
@@ -54,7 +55,7 @@ def select(name: str = "auto", threads: int | None = None, beside: Any = None, l
     if threads is not None:
         threads = checks.integer("threads", threads, minimum=1, maximum=4096)
     if variant and kind not in ("cuda", "native"):
-        raise InputError(f"the {kind} back end takes no suffix, got {name}; only cuda:N and native:LEVEL do")
+        raise InputError.of("backend_takes_no_suffix", kind=kind, name=name)
     if kind == "numpy":
         from gpuwarm.backends.numpy import NumpyBackend
 
@@ -79,5 +80,5 @@ def on_cpu(threads: int | None) -> Backend:
     try:
         return select("native", threads)
     except Unavailable as reason:
-        notice(f"running on NumPy, which is much slower: {reason}")
+        notice(Message("running_on_numpy", reason=reason))
         return select("numpy")

@@ -2,11 +2,21 @@
 
 import math
 import os
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+TILE = 1 << 16
+"""The values that NumPy handles at a time, so that its temporaries stay in the cache."""
+
+
+def tiles(count: int, size: int) -> Iterator[slice]:
+    """Slices over `count` things of `size` values each."""
+    step = max(TILE // size, 1)
+    return (slice(i, min(i + step, count)) for i in range(0, count, step))
 
 
 def cores() -> int:

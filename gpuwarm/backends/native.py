@@ -11,6 +11,7 @@ from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.sources import native_digest
 from gpuwarm.backends.streams import Streams
 from gpuwarm.backends.waves.native import NativeWaves
+from gpuwarm.core.wording import counted, reason
 from gpuwarm.stats.twosample import Test
 
 
@@ -19,13 +20,11 @@ def extension() -> ModuleType:
     try:
         import _gpuwarm_native
     except ModuleNotFoundError:
-        raise Unavailable(
-            "the native extension is not built; install GCC or Clang and Python's headers, then reinstall gpuwarm"
-        ) from None
+        raise Unavailable.of("native_not_built") from None
     except ImportError as error:
-        raise Unavailable(f"the native extension does not load ({error}); reinstall gpuwarm") from None
+        raise Unavailable.of("native_load_failed", reason=reason(error)) from None
     if _gpuwarm_native.digest != native_digest():
-        raise Unavailable("the native extension was built from other kernels than these; reinstall gpuwarm")
+        raise Unavailable.of("native_out_of_date")
     return _gpuwarm_native
 
 
@@ -35,9 +34,9 @@ class NativeBackend(HostArrays, NativeWaves):
     def __init__(self, level: str, threads: int | None) -> None:
         levels = extension().levels()
         if level and level not in levels:
-            raise Unavailable(f"this processor has no SIMD level {level!r}; choose from {', '.join(levels)}")
+            raise Unavailable.of("simd_level_unavailable", level=level, levels=levels)
         self.level, self.threads = level or levels[0], threads or cores()
-        self.device = f"{self.level}, {self.threads} thread{'s' * (self.threads > 1)}"
+        self.device = f"{self.level}, {counted(self.threads, 'thread')}"
         self.lanes = 25_600 * min(self.threads, cores())
         self.step_bytes = 2 * self.lanes  # Beyond this, touching fresh memory costs more than fewer calls save.
         self._engine = extension().Engine(self.level, self.threads)

@@ -102,8 +102,8 @@ class Tallies:
     """float64 (slots, 2): the smallest and the largest value."""
 
 
-SCORE_EDGES, SCORE_KINDS, MAX_SCORE_GROUPS = 15, 4, 32
-"""The sizes in `Backend.score_sums`."""
+SCORE_KINDS = 4
+"""The scores that each value has in `Backend.score_sums`."""
 
 
 class Backend(Protocol):
@@ -200,7 +200,7 @@ class Backend(Protocol):
         """
 
     def chunk_length(self, length: int, work: float) -> int:
-        """The steps, in whole pages, by which to extend runs of this length when each step costs so much work."""
+        """The steps, in whole pages, by which to extend runs of this length when each step costs `work`."""
 
     def search(self, samples: Streams | Array, state: Search, rule: Rule | None, start: int, steps: int) -> None:
         """Record up to `steps` more samples of each active slot, and retire it at the candidate that ends its search.

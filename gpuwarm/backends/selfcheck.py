@@ -61,8 +61,6 @@ def _results(backend: Backend, dtype: Any) -> Iterator[tuple[str, np.ndarray]]:
     for test in (Test("ks", 20.0 * _P), Test("ad", 2.5)):
         up(np.zeros((_SLOTS, _P)), dropped)
         yield f"{test.kind} verdicts on averages", down(backend.compare_means(store, active, sums, 0, test))
-        yield (
-            f"{test.kind} verdicts",
-            down(backend.count_rejections(store, active, plan, test, _SEED, experiments, None)),
-        )
+        counts = backend.count_rejections(store, active, plan, test, _SEED, experiments, None)
+        yield f"{test.kind} verdicts", down(counts)
         yield f"{test.kind} statistics", down(backend.statistics(test.kind, pairs[0], pairs[1]))

@@ -1,5 +1,5 @@
-"""Turns a model into a program that every back end runs.
+"""Compiles a model to a program that every back end can run.
 
-`tracing` runs the model's `init` and `step` on stand-in arrays, and so builds a `graph` of scalar operations.
-`lowering` turns the graph into a `program` for a register machine, and a `kernel` hands that to the back ends.
+`tracing` runs the model's `init` and `step` on placeholder arrays, and records a `graph` of scalar operations.
+`lowering` turns the graph into a `program` for a register machine. The back ends receive it as a `kernel`.
 """

@@ -1,4 +1,4 @@
-"""Samplers on the graph. Each takes the graph and one replication's parameters, as NumPy's generator names them."""
+"""Random variate generators that add nodes to a graph. They and their parameters have NumPy's names."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,13 +8,14 @@ import numpy as np
 
 from gpuwarm.compiler.elementary import cos, divide_with_remainder, exp, expm1, floor, log, log1p, search_sorted, sqrt
 from gpuwarm.compiler.graph import Graph, Node
+from gpuwarm.core.messages import Message
 
-_TABLE_VARIANCE = 10_000
-"""A discrete law with constant parameters is inverted from a table if its variance is below this."""
-_REJECTION_MEAN = 10
-"""Hörmann's rejection methods hold from this mean on. Below it, a sequential search is short."""
-_ERLANG_PHASES = 4
-"""Up to this whole shape, a gamma variate is a sum of exponential ones."""
+_MAX_TABLE_VARIANCE = 10_000
+"""A discrete distribution with constant parameters is sampled from a table if its variance is below 10,000."""
+_MIN_REJECTION_MEAN = 10
+"""Hörmann's rejection methods need a mean of at least 10. For smaller means, a sequential search is short."""
+_MAX_ERLANG_PHASES = 4
+"""A gamma variate with an integer shape of at most 4 is drawn as a sum of exponential variates."""
 
 
 def random(graph: Graph) -> Node:
@@ -31,44 +32,43 @@ def standard_normal(graph: Graph) -> Node:
     return sqrt(2 * standard_exponential(graph)) * cos(random(graph) * (2 * math.pi))
 
 
-def _not_negative(graph: Graph, name: str, value: Node) -> Node:
-    graph.require(value >= 0, f"{name} is negative or NaN; keep it at 0 or more, for example with np.maximum")
+def _check(is_valid: Node, name: str, problem: str, allowed: str) -> None:
+    is_valid.graph.require(is_valid, Message("draw_parameter_invalid", name=name, problem=problem, allowed=allowed))
+
+
+def _not_negative(name: str, value: Node) -> Node:
+    _check(value >= 0, name, "negative or NaN", "at 0 or more, for example with np.maximum")
     return value
 
 
-def _probability(graph: Graph, name: str, value: Node) -> None:
-    graph.require((value >= 0) & (value <= 1), f"{name} is not a probability; keep it from 0 to 1, as np.clip does")
-
-
 def uniform(graph: Graph, low: Node, high: Node) -> Node:
-    return low + _not_negative(graph, "high - low of uniform", high - low) * random(graph)
+    return low + _not_negative("high - low of uniform", high - low) * random(graph)
 
 
 def exponential(graph: Graph, scale: Node) -> Node:
-    return standard_exponential(graph) * _not_negative(graph, "the scale of exponential", scale)
+    return standard_exponential(graph) * _not_negative("the scale of exponential", scale)
 
 
 def normal(graph: Graph, loc: Node, scale: Node) -> Node:
-    return standard_normal(graph) * _not_negative(graph, "the scale of normal", scale) + loc
+    return standard_normal(graph) * _not_negative("the scale of normal", scale) + loc
 
 
 def lognormal(graph: Graph, mean: Node, sigma: Node) -> Node:
-    return exp(standard_normal(graph) * _not_negative(graph, "the sigma of lognormal", sigma) + mean)
+    return exp(standard_normal(graph) * _not_negative("the sigma of lognormal", sigma) + mean)
 
 
 def weibull(graph: Graph, a: Node) -> Node:
-    value = exp(log(standard_exponential(graph)) / _not_negative(graph, "the shape of weibull", a))
+    value = exp(log(standard_exponential(graph)) / _not_negative("the shape of weibull", a))
     return a.equal(0).select(0, value)
 
 
 def pareto(graph: Graph, a: Node) -> Node:
-    graph.require(a > 0, "the shape of pareto is not positive; keep it above 0")
+    _check(a > 0, "the shape of pareto", "not positive", "above 0")
     return expm1(standard_exponential(graph) / a)
 
 
 def triangular(graph: Graph, left: Node, mode: Node, right: Node) -> Node:
-    is_ordered = (left <= mode) & (mode <= right) & (left < right)
-    graph.require(is_ordered, "the corners of triangular are out of order; keep left <= mode <= right and left < right")
+    graph.require((left <= mode) & (mode <= right) & (left < right), Message("triangular_corners_out_of_order"))
     u, width = random(graph), right - left
     is_rising = u <= (mode - left) / width
     distance = sqrt(is_rising.select(u * (mode - left), (1 - u) * (right - mode)) * width)
@@ -81,11 +81,9 @@ def _rejection(graph: Graph, is_needed: Node, attempt: Callable[[], tuple[Node, 
 
 
 def standard_gamma(graph: Graph, shape: Node) -> Node:
-    """Marsaglia and Tsang (2000). Their test is rearranged so that large shapes lose no digits."""
-    graph.require(
-        (shape >= 0) & (shape <= graph.largest), "the shape of gamma is negative or not finite; keep it at 0 or more"
-    )
-    if shape.value in range(_ERLANG_PHASES + 1):
+    """Marsaglia and Tsang (2000). Their test is rearranged to avoid cancellation at large shapes."""
+    _check((shape >= 0) & (shape <= graph.largest), "the shape of gamma", "negative or not finite", "at 0 or more")
+    if shape.value in range(_MAX_ERLANG_PHASES + 1):
         return sum((standard_exponential(graph) for _ in range(int(shape.value or 0))), graph.operand(0))
     is_small = shape < 1
     d = shape + is_small - 1 / 3
@@ -101,27 +99,18 @@ def standard_gamma(graph: Graph, shape: Node) -> Node:
 
 
 def gamma(graph: Graph, shape: Node, scale: Node) -> Node:
-    return standard_gamma(graph, shape) * _not_negative(graph, "the scale of gamma", scale)
-
-
-def _count(graph: Graph, name: str, value: Node) -> Node:
-    graph.limit(value, graph.largest_integer, f"a {name} variate is too large{precision_hint(graph)}")
-    return value
-
-
-def precision_hint(graph: Graph) -> str:
-    return " for float32; use --precision 64" if graph.is_single else "; choose smaller parameters"
+    return standard_gamma(graph, shape) * _not_negative("the scale of gamma", scale)
 
 
 def geometric(graph: Graph, p: Node) -> Node:
-    graph.require((p > 0) & (p <= 1), "the p of geometric is out of range; keep it above 0 and at most 1")
-    return _count(graph, "geometric", floor(standard_exponential(graph) / -log1p(-p)) + 1)
+    _check((p > 0) & (p <= 1), "the p of geometric", "out of range", "above 0 and at most 1")
+    return graph.require_exact(floor(standard_exponential(graph) / -log1p(-p)) + 1, "a geometric variate")
 
 
 def _from_table(graph: Graph, mode: int, last: float, ratio: Callable[[int], float]) -> Node:
-    """Inversion, for a law on 0 to `last` with `ratio(k)` = P(k) / P(k - 1).
+    """Inversion, for a distribution on 0 to `last` with `ratio(k)` = P(k) / P(k - 1).
 
-    The table takes only the four basic operations, so it is the same on every machine.
+    The table is computed with + - * / alone, so it is the same on every machine.
     """
     negligible = 2.0 ** (-34 if graph.is_single else -56)
     above, below = [1.0], [1.0]
@@ -154,8 +143,8 @@ def _log_poisson(k: Node, mean: Node) -> Node:
     return (x - mean) - k * log1p((x - mean) / mean) - 0.5 * log(x * (2 * math.pi)) - correction
 
 
-def _transformed(graph: Graph, a: Node, b: Node, mean: Node, shift: float) -> tuple[Node, Node]:
-    """The candidate of Hörmann's transformed rejection, and the density of its hat without the constant factor."""
+def _transformed_candidate(graph: Graph, a: Node, b: Node, mean: Node, shift: float) -> tuple[Node, Node]:
+    """The candidate of Hörmann's transformed rejection, and its envelope density up to a constant factor."""
     u = random(graph) - 0.5
     margin = 0.5 - abs(u)
     whole = floor(mean)
@@ -163,59 +152,59 @@ def _transformed(graph: Graph, a: Node, b: Node, mean: Node, shift: float) -> tu
 
 
 def poisson(graph: Graph, lam: Node) -> Node:
-    """Large means take the algorithm PTRS of Hörmann (1993), without its squeezes."""
-    _not_negative(graph, "the mean of poisson", lam)
-    graph.limit(lam, graph.largest_integer // 2, f"the mean of poisson is too large{precision_hint(graph)}")
-    if (mean := lam.value) is not None and mean < _TABLE_VARIANCE:
+    """Large means use the algorithm PTRS of Hörmann (1993), without its squeezes."""
+    _not_negative("the mean of poisson", lam)
+    graph.require_exact(lam, "the mean of poisson", graph.largest_integer // 2)
+    if (mean := lam.value) is not None and mean < _MAX_TABLE_VARIANCE:
         return _from_table(graph, int(mean), math.inf, lambda k: mean / k)
     b = 0.931 + 2.53 * sqrt(lam)
     a, height = 0.02483 * b - 0.059, 1.1239 + 1.1328 / (b - 3.4)
 
     def attempt() -> tuple[Node, Node]:
-        k, hat = _transformed(graph, a, b, lam, 0.43)
-        return k, (k >= 0) & (log(random(graph) * height * hat) <= _log_poisson(k, lam))
+        k, envelope = _transformed_candidate(graph, a, b, lam, 0.43)
+        return k, (k >= 0) & (log(random(graph) * height * envelope) <= _log_poisson(k, lam))
 
-    is_large = lam >= _REJECTION_MEAN
-    return _rejection(graph, is_large, attempt) + _by_search(graph, lam < _REJECTION_MEAN, exp(-lam), lam, 0)
+    is_large = lam >= _MIN_REJECTION_MEAN
+    return _rejection(graph, is_large, attempt) + _by_search(graph, lam < _MIN_REJECTION_MEAN, exp(-lam), lam, 0)
 
 
 def binomial(graph: Graph, n: Node, p: Node) -> Node:
-    """Large means take the algorithm BTRS of Hörmann (1993), without its squeeze."""
-    _probability(graph, "the p of binomial", p)
-    graph.require((n >= 0) & floor(n).equal(n), "the n of binomial is negative or not whole; keep it at 0, 1, 2, ...")
-    graph.limit(n, graph.largest_integer, f"the n of binomial is too large{precision_hint(graph)}")
+    """Large means use the algorithm BTRS of Hörmann (1993), without its squeeze."""
+    _check((p >= 0) & (p <= 1), "the p of binomial", "not a probability", "from 0 to 1, as np.clip does")
+    _check((n >= 0) & floor(n).equal(n), "the n of binomial", "negative or not whole", "at 0, 1, 2, ...")
+    graph.require_exact(n, "the n of binomial")
     if n.value == 1:
         return random(graph) < p
-    rare = p.minimum(1 - p)
-    mean, odds, mode = n * rare, rare / (1 - rare), floor((n + 1) * rare)
-    if (trials := n.value) is not None and mean.value is not None and mean.value < _TABLE_VARIANCE:
+    smaller_p = p.minimum(1 - p)
+    mean, odds, mode = n * smaller_p, smaller_p / (1 - smaller_p), floor((n + 1) * smaller_p)
+    if (trials := n.value) is not None and mean.value is not None and mean.value < _MAX_TABLE_VARIANCE:
         factor = odds.value or 0.0
         k = _from_table(graph, int(mode.value or 0), trials, lambda k: (trials - k + 1) / k * factor)
         return (p > 0.5).select(n - k, k)
-    spread = sqrt(mean * (1 - rare))
+    spread = sqrt(mean * (1 - smaller_p))
     b = 1.15 + 2.53 * spread
-    a, height = 0.0248 * b + 0.01 * rare - 0.0873, (2.83 + 5.1 / b) * spread
+    a, height = 0.0248 * b + 0.01 * smaller_p - 0.0873, (2.83 + 5.1 / b) * spread
 
     def log_mass(k: Node) -> Node:
         """Up to a constant, a binomial probability is the product of two Poisson ones."""
         return _log_poisson(k, mean) + _log_poisson(n - k, n - mean)
 
     def attempt() -> tuple[Node, Node]:
-        k, hat = _transformed(graph, a, b, mean, 0.5)
-        return k, (k >= 0) & (k <= n) & (log(random(graph) * height * hat) <= log_mass(k) - log_mass(mode))
+        k, envelope = _transformed_candidate(graph, a, b, mean, 0.5)
+        return k, (k >= 0) & (k <= n) & (log(random(graph) * height * envelope) <= log_mass(k) - log_mass(mode))
 
-    small = _by_search(graph, mean < _REJECTION_MEAN, exp(n * log1p(-rare)), (n + 1) * odds, odds).minimum(n)
-    k = _rejection(graph, mean >= _REJECTION_MEAN, attempt) + small
+    small = _by_search(graph, mean < _MIN_REJECTION_MEAN, exp(n * log1p(-smaller_p)), (n + 1) * odds, odds).minimum(n)
+    k = _rejection(graph, mean >= _MIN_REJECTION_MEAN, attempt) + small
     return (p > 0.5).select(n - k, k)
 
 
 def integers(graph: Graph, low: Node, high: Node) -> Node:
     """From low up to, but not including, high."""
     count = high - low
-    graph.require(count >= 1, "integers has no value to choose from; keep high above low")
+    graph.require(count >= 1, Message("integers_range_empty"))
     for value in (low, high, count):
-        graph.limit(value, graph.largest_integer, f"the range of integers is too large{precision_hint(graph)}")
-    # Scaling one uniform is as good as exact while the count has no more than half of its bits.
+        graph.require_exact(value, "the range of integers")
+    # Scaling one uniform has negligible bias if the count has at most half as many bits as the uniform.
     half = 2.0 ** (12 if graph.is_single else 26)
     if count.bounds and count.bounds[1] <= half:
         return low + floor(random(graph) * count).minimum(count - 1)
@@ -229,12 +218,12 @@ def integers(graph: Graph, low: Node, high: Node) -> Node:
     return low + _rejection(graph, count >= 1, attempt)
 
 
-def category(graph: Graph, *weights: Node) -> Node:
-    """The place of one of some probabilities."""
+def categorical(graph: Graph, *weights: Node) -> Node:
+    """An index, drawn with the probabilities `weights`."""
     for weight in weights:
-        _not_negative(graph, "a p of choice", weight)
+        _not_negative("a p of choice", weight)
     sums: Sequence[Node] = list(accumulate(weights))
-    graph.limit(sums[-1] - 1, 1e-4, "the p of choice do not add up to 1; divide them by their sum")
+    graph.require_within(sums[-1] - 1, 1e-4, Message("choice_probabilities_sum"))
     if all(weight.value is not None for weight in weights):
         return search_sorted(np.array([(total / sums[-1]).value for total in sums[:-1]]), random(graph))
     u = random(graph) * sums[-1]

@@ -8,14 +8,14 @@ import numpy as np
 from gpuwarm.compiler.graph import Node
 
 LN2 = 0.6931471805599453
-# Constants in parts (Cody and Waite 1980). All but the last have so few bits that their multiples are exact.
+# Constants split into terms (Cody and Waite 1980), by `is_single`. Integer multiples of all but the last are exact.
 _LN2_PARTS = {True: (0.693359375, -2.1219444005469057e-4), False: (0.6931471803691238, 1.9082149292705877e-10)}
 _HALF_PI_PARTS = {
     True: (1.5703125, 4.825592041015625e-4, 1.2665987014770508e-6, 9.920935796805404e-10),
     False: (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21),
 }
-_FEW_THRESHOLDS = 8
-"""Up to this many comparisons are faster than a binary search."""
+_MAX_LINEAR_SEARCH = 8
+"""With up to 8 thresholds, a linear search is faster than a binary search."""
 
 
 def floor(x: Node) -> Node:
@@ -31,7 +31,7 @@ def trunc(x: Node) -> Node:
 
 
 def rint(x: Node) -> Node:
-    """The nearest whole number, and the even one of two."""
+    """Round to the nearest integer, with ties to even."""
     below = floor(x)
     return below + ((x - below > 0.5) | ((x - below).equal(0.5) & _is_odd(below)))
 
@@ -60,8 +60,8 @@ def polynomial(x: Node, coefficients: Sequence[float]) -> Node:
     return total
 
 
-def _reduced(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
-    """The whole k and the small r in x = k * sum(parts) + r."""
+def _reduce_argument(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
+    """The integer k and the small remainder r in x = k * sum(parts) + r."""
     k = floor(x * (1 / math.fsum(parts)) + 0.5)
     for part in parts:
         x = x - k * part
@@ -74,9 +74,9 @@ def _expm1_near_zero(x: Node) -> Node:
 
 
 def exp(x: Node) -> Node:
-    reach = 110 if x.graph.is_single else 750
-    k, r = _reduced(x.maximum(-reach).minimum(reach), _LN2_PARTS[x.graph.is_single])
-    half = floor(k * 0.5)  # Two factors reach the subnormal numbers and infinity.
+    limit = 110 if x.graph.is_single else 750
+    k, r = _reduce_argument(x.maximum(-limit).minimum(limit), _LN2_PARTS[x.graph.is_single])
+    half = floor(k * 0.5)  # 2^k is split into two factors, so that the product can be subnormal or infinite.
     return (_expm1_near_zero(r) + 1) * half.apply("power_of_two") * (k - half).apply("power_of_two")
 
 
@@ -85,12 +85,12 @@ def expm1(x: Node) -> Node:
 
 
 def tanh(x: Node) -> Node:
-    fall = expm1(abs(x) * -2)
-    return fall / (-2 - fall) * sign(x)
+    decay = expm1(abs(x) * -2)
+    return decay / (-2 - decay) * sign(x)
 
 
 def log(x: Node) -> Node:
-    # minus_log takes neither subnormal numbers nor the very largest, so those are scaled first.
+    # minus_log is wrong for subnormal and very large arguments, so those are scaled first.
     is_tiny, is_huge = x < 2.0**-60, x > 2.0**60
     scaled = x * is_tiny.select(2.0**60, is_huge.select(2.0**-60, 1))
     value = (is_huge - is_tiny) * (60 * LN2) - scaled.apply("minus_log")
@@ -98,7 +98,7 @@ def log(x: Node) -> Node:
 
 
 def log1p(x: Node) -> Node:
-    """The second term makes up for the rounding of 1 + x."""
+    """The second term corrects the rounding error of 1 + x."""
     rounded = x + 1
     return log(rounded) + ((rounded > 0) & (rounded < 2.0**60)).select((x - (rounded - 1)) / rounded, 0)
 
@@ -109,8 +109,8 @@ def logaddexp(a: Node, b: Node) -> Node:
 
 def sin(x: Node, quarter_turns: int = 0) -> Node:
     """The sine of x + quarter_turns * pi / 2."""
-    k, r = _reduced(x, _HALF_PI_PARTS[x.graph.is_single])
-    r = r.maximum(-1).minimum(1)  # This matters only where x is too large to tell one turn from the next.
+    k, r = _reduce_argument(x, _HALF_PI_PARTS[x.graph.is_single])
+    r = r.maximum(-1).minimum(1)  # This matters only where floats near x are more than a period apart.
     terms = range(5 if x.graph.is_single else 9)
     sine = r * polynomial(r * r, [(-1) ** n / math.factorial(2 * n + 1) for n in terms])
     cosine = polynomial(r * r, [(-1) ** n / math.factorial(2 * n) for n in terms])
@@ -126,13 +126,13 @@ def power(base: Node, exponent: Node) -> Node:
     if exponent.value == 0.5:
         return sqrt(base)
     if exponent.value is not None and exponent.value.is_integer() and abs(exponent.value) < 64:
-        return whole_power(base, exponent) if exponent.value >= 0 else whole_power(1 / base, -exponent)
+        return integer_power(base, exponent) if exponent.value >= 0 else integer_power(1 / base, -exponent)
     size = exp(exponent * log(abs(base)))
     of_negative = floor(exponent).equal(exponent).select(_is_odd(exponent).select(-size, size), math.nan)
     return (exponent.equal(0) | base.equal(1)).select(1, (base < 0).select(of_negative, size))
 
 
-def whole_power(base: Node, exponent: Node) -> Node:
+def integer_power(base: Node, exponent: Node) -> Node:
     """By repeated squaring. An exponent above 63 overflows any integer but 0, 1 and -1, so only its parity counts."""
     exponent = exponent.minimum(62 + _is_odd(exponent))
     result = base.graph.operand(1)
@@ -143,7 +143,7 @@ def whole_power(base: Node, exponent: Node) -> Node:
 
 
 def divide_with_remainder(a: Node, b: Node) -> tuple[Node, Node]:
-    """As Python's divmod. Truncating first keeps the product below a in size, and so exact for integers."""
+    """As Python's divmod. Truncating first keeps abs(quotient * b) <= abs(a), so it is exact for integers."""
     quotient = trunc(a / b)
     remainder = a - quotient.equal(0).select(0, quotient * b)
     has_wrong_sign = (b > 0).select(remainder < 0, remainder > 0)
@@ -157,7 +157,7 @@ def search_sorted(thresholds: np.ndarray, x: Node, side: str = "right") -> Node:
         return x < threshold if side == "right" else x <= threshold
 
     count, position = len(thresholds), x.graph.operand(0)
-    if count <= _FEW_THRESHOLDS:
+    if count <= _MAX_LINEAR_SEARCH:
         for place, threshold in enumerate(thresholds.tolist()):
             position = stays_below(threshold).select(position, place + 1)
         return position
@@ -168,6 +168,14 @@ def search_sorted(thresholds: np.ndarray, x: Node, side: str = "right") -> Node:
     return position.minimum(count)
 
 
+def choose(index: Node, keys: Sequence[int], values: Sequence[Node]) -> Node:
+    """The value whose key equals `index`, or else the first value."""
+    result = values[0]
+    for key, value in zip(keys[1:], values[1:], strict=True):
+        result = index.equal(key).select(value, result)
+    return result
+
+
 def sort(values: Sequence[Node]) -> list[Node]:
     ordered = list(values)
     for i, j in _comparators(len(ordered)):
@@ -176,7 +184,7 @@ def sort(values: Sequence[Node]) -> list[Node]:
 
 
 def argsort(values: Sequence[Node]) -> list[Node]:
-    """A stable sort's permutation."""
+    """The indices that sort the values, with ties in their original order."""
     pairs = [(value, value.graph.operand(place)) for place, value in enumerate(values)]
     for i, j in _comparators(len(pairs)):
         (a, m), (b, n) = pairs[i], pairs[j]
@@ -200,7 +208,7 @@ def _comparators(count: int) -> Iterator[tuple[int, int]]:
 
 
 def argmin(values: Sequence[Node]) -> Node:
-    """The first place of the least value."""
+    """The index of the first smallest value."""
     least, place = values[0], values[0].graph.operand(0)
     for index, value in enumerate(values[1:], 1):
         least, place = least.minimum(value), (value < least).select(index, place)

@@ -9,15 +9,17 @@ import numpy as np
 
 from gpuwarm.compiler.program import ARITHMETIC, MAX_DEPTH, MAX_FAULTS, Draw
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 
 Operand: TypeAlias = "Node | float"
 Bounds: TypeAlias = tuple[float, float] | None
 
 MAX_NODES = 200_000
+_DRAW_DID_NOT_END = Message("draw_did_not_end")
 
 
 class TraceError(InputError):
-    """Something in a model cannot be traced. The message has the cause and the remedy, but not yet the line."""
+    """Something in a model cannot be traced. The tracer catches it, and adds the model's file and line."""
 
 
 def _binary(operation: str, swapped: bool = False) -> Callable[["Node", Operand], "Node"]:
@@ -28,13 +30,13 @@ def _binary(operation: str, swapped: bool = False) -> Callable[["Node", Operand]
 
 @dataclass(eq=False, slots=True, repr=False)
 class Node:
-    """A value. Comparisons give 0 or 1, and `&`, `|` and `~` are for such values alone."""
+    """A scalar value in the graph. Comparisons give 0 or 1, and `&`, `|` and `~` apply only to such values."""
 
     graph: "Graph"
     number: int
     operation: str
     operands: tuple["Node", ...]
-    """A variable's are its next value and, in a loop, its first."""
+    """A variable's operands are its next value and, in a loop, its initial value."""
     scope: "Scope"
     bounds: Bounds = None
     """The range of a value that is known to be finite."""
@@ -83,13 +85,13 @@ class Scope:
     depth: int = 0
     statements: list["Statement | Scope"] = field(default_factory=list)
     variables: list[Node] = field(default_factory=list)
-    """What one pass hands to the next. A loop's first variable says whether the replication is still in it."""
+    """The values carried from one iteration to the next. In a loop, the first is 1 until the replication leaves it."""
     limit: int = 0
     fault: int = 0
     iterations: float = 1
-    """A guess at how often it runs, for the program's cost."""
+    """The estimated number of iterations, for the program's cost."""
     uniforms: list[Node] = field(default_factory=list)
-    """Those of the latest four that are still unused."""
+    """The unused results of the latest `uniforms` statement, which draws 4."""
     is_open: bool = True
 
 
@@ -104,13 +106,13 @@ class Graph:
         self.nodes: list[Node] = []
         self.draws: dict[Node, Draw] = {}
         self.tables: list[float] = []
-        self.faults: dict[tuple[str, str], int] = {}
+        self.faults: dict[tuple[str, Message], int] = {}
         self.substream = self.sites = self.columns = 0
-        self._known: dict[Any, Any] = {}
+        self._cache: dict[Any, Any] = {}
 
     def _node(self, operation: str, operands: tuple[Node, ...], scope: Scope, bounds: Bounds = None) -> Node:
         if len(self.nodes) == MAX_NODES:
-            raise TraceError(f"the step takes over {MAX_NODES:,} operations; use gpuwarm.while_loop for long loops")
+            raise TraceError.of("traced_step_too_long", limit=MAX_NODES)
         if bounds and max(-bounds[0], bounds[1]) <= self.largest:
             # Rounding is monotonic, so rounded bounds hold for the rounded value.
             bounds = float(self.dtype.type(bounds[0])), float(self.dtype.type(bounds[1]))
@@ -120,23 +122,23 @@ class Graph:
         return self.nodes[-1]
 
     def _computed(self, operation: str, operands: tuple[Node, ...], bounds: Bounds, *data: int) -> Node:
-        """The result of a pure operation. It is computed once, and outside every loop that does not change it."""
+        """The result of a pure operation. Repeats share one node, and loop invariants move out of their loops."""
         key = operation, operands, data
-        if key not in self._known:
+        if key not in self._cache:
             scope = max((node.scope for node in operands), key=lambda scope: scope.depth, default=self.root)
-            node = self._known[key] = self._node(operation, operands, scope, bounds)
+            node = self._cache[key] = self._node(operation, operands, scope, bounds)
             scope.statements.append(Statement(operation, (node,), operands, data))
-        return self._known[key]
+        return self._cache[key]
 
     def operand(self, value: Operand) -> Node:
         if not isinstance(value, Node):
             value = float(value)
-            if (key := value.hex()) not in self._known:
-                self._known[key] = self._node("constant", (), self.root, (value, value))
-                self._known[key].value = value
-            return self._known[key]
+            if (key := value.hex()) not in self._cache:
+                self._cache[key] = self._node("constant", (), self.root, (value, value))
+                self._cache[key].value = value
+            return self._cache[key]
         if not value.scope.is_open:
-            raise TraceError("a value escaped from the body of a while_loop; return it in the loop's state")
+            raise TraceError.of("while_loop_value_escaped")
         return value
 
     def apply(self, operation: str, *operands: Operand) -> Node:
@@ -147,8 +149,8 @@ class Graph:
         if (simpler := _simplified(operation, *nodes)) is not None:
             return simpler
         bounds = _bounds(operation, *(node.bounds for node in nodes))
-        if operation in _WITHOUT_NAN and (self.locate is None or any(map(_is_number, nodes))):
-            operation, nodes = _WITHOUT_NAN[operation], tuple(sorted(nodes, key=_is_number, reverse=True))
+        if operation in _WITHOUT_NAN and (self.locate is None or any(map(_is_never_nan, nodes))):
+            operation, nodes = _WITHOUT_NAN[operation], tuple(sorted(nodes, key=_is_never_nan, reverse=True))
         if bounds and bounds[0] == bounds[1] and operation in _COMPARISONS:
             return self.operand(bounds[0])
         return self._computed(operation, nodes, bounds)
@@ -156,7 +158,7 @@ class Graph:
     def table(self, values: np.ndarray) -> Callable[..., Node]:
         """Store a table. The result looks up `values[offset + index]`, given a node and an optional offset."""
         values = np.asarray(values, np.float64).ravel()
-        first = self._known.setdefault(values.tobytes(), len(self.tables))
+        first = self._cache.setdefault(values.tobytes(), len(self.tables))
         if first == len(self.tables):
             self.tables += values.tolist()
         bounds = float(values.min()), float(values.max())
@@ -198,27 +200,34 @@ class Graph:
         """Whether the replication takes part in the current iteration."""
         return self.operand(1) if self.scope is self.root else self.scope.variables[0]
 
-    def fault(self, message: str) -> int:
+    def fault(self, message: Message) -> int:
+        """The number of the run-time error that has this message at the model's current line."""
         if self.locate is None:
             return 0
         fault = self.locate(), message
         if fault not in self.faults and len(self.faults) >= MAX_FAULTS - 1:
-            fault = "the model", "a value is NaN, too large or out of range; run it without @jit to see where"
+            fault = "the model", Message("traced_value_invalid")
         return self.faults.setdefault(fault, len(self.faults) + 1)
 
-    def limit(self, node: Node, limit: float, message: str) -> None:
-        """Have the run fail with the message unless abs(node) <= limit."""
+    def require_within(self, node: Node, limit: float, message: Message) -> None:
+        """Make the run fail with the message unless abs(node) <= limit."""
         if node.bounds and max(-node.bounds[0], node.bounds[1]) <= limit:
             return
         if node.value is not None:
             if not abs(node.value) <= limit:
-                raise TraceError(message)
-        elif self.locate and (operands := (node, self.operand(limit), self.active)) not in self._known:
-            self._known[operands] = True
+                raise TraceError.of(message)
+        elif self.locate and (operands := (node, self.operand(limit), self.active)) not in self._cache:
+            self._cache[operands] = True
             self.scope.statements.append(Statement("check", (), operands, (self.fault(message),)))
 
-    def require(self, condition: Node, message: str) -> None:
-        self.limit(~condition, 0, message)
+    def require(self, condition: Node, message: Message) -> None:
+        self.require_within(~condition, 0, message)
+
+    def require_exact(self, node: Node, what: str, limit: int | None = None) -> Node:
+        """Make the run fail if a count exceeds `limit`, by default the largest integer that floats hold exactly."""
+        key = "integer_too_large_for_float32" if self.is_single else "integer_too_large_for_float64"
+        self.require_within(node, limit or self.largest_integer, Message(key, what=what))
+        return node
 
     def loop(
         self,
@@ -227,12 +236,12 @@ class Graph:
         initial: Sequence[Operand],
         iterations: float,
         limit: int = 10_000,
-        message: str = "a random number could not be drawn; check the parameters of its distribution",
+        message: Message = _DRAW_DID_NOT_END,
     ) -> list[Node]:
-        """The values after `while condition(*values): values = body(*values)`. `iterations` is a guess."""
+        """The values after `while condition(*values): values = body(*values)`. `iterations` is an estimate."""
         outer, first = self.scope, [self.operand(value) for value in initial]
         if outer.depth == MAX_DEPTH:
-            raise TraceError(f"loops are nested more than {MAX_DEPTH} deep; merge some of them")
+            raise TraceError.of("while_loops_nested_too_deep", limit=MAX_DEPTH)
         entered = self.active & condition(*first)
         if entered.value == 0:
             return first
@@ -256,8 +265,8 @@ _IDENTITIES = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "minimum": m
 _WITHOUT_NAN = {"minimum": "lesser", "maximum": "greater"}
 
 
-def _is_number(node: Node) -> bool:
-    """Whether it is known not to be NaN."""
+def _is_never_nan(node: Node) -> bool:
+    """Whether the node is known not to be NaN."""
     return bool(node.bounds) or node.value in (math.inf, -math.inf)
 
 
@@ -265,8 +274,8 @@ def _simplified(operation: str, *nodes: Node) -> Node | None:
     """A node with the same value that takes less work, if there is one."""
     first, last = nodes[0], nodes[-1]
     if operation == "select":
-        return _simplified_choice(*nodes)
-    if operation in _WITHOUT_NAN and (extreme := _certain_extreme(operation, first, last)):
+        return _simplified_select(*nodes)
+    if operation in _WITHOUT_NAN and (extreme := _extreme_from_bounds(operation, first, last)):
         return extreme
     if operation in _IDENTITIES and last.value == _IDENTITIES[operation]:
         return first
@@ -281,14 +290,14 @@ def _simplified(operation: str, *nodes: Node) -> Node | None:
     return None
 
 
-def _certain_extreme(operation: str, a: Node, b: Node) -> Node | None:
+def _extreme_from_bounds(operation: str, a: Node, b: Node) -> Node | None:
     for low, high in ((a, b), (b, a)):
         if low.bounds and high.bounds and low.bounds[1] <= high.bounds[0]:
             return low if operation == "minimum" else high
     return None
 
 
-def _simplified_choice(condition: Node, if_true: Node, if_false: Node) -> Node | None:
+def _simplified_select(condition: Node, if_true: Node, if_false: Node) -> Node | None:
     if condition.value is not None or if_true is if_false:
         return if_false if condition.value == 0 else if_true
     opposite = _negated(condition)

@@ -1,6 +1,6 @@
 """A model's step as code for a register machine. Each register holds one float for each replication.
 
-Integers and booleans are held as whole floats. Every operation is exact or correctly rounded, so all back ends
+Integers and booleans are stored as floats too. Every operation is exact or correctly rounded, so all back ends
 give the same bits. kernels/program.h has the same operations in C++.
 """
 
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuwarm.compiler.variates import minus_log, power_of_two
+from gpuwarm.core.messages import Message
 
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "copy": lambda a: a,
@@ -27,7 +28,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     # Adding zero turns -0 into 0. Processors disagree on which of the two is the smaller.
     "minimum": lambda a, b: np.minimum(a, b) + 0.0,
     "maximum": lambda a, b: np.maximum(a, b) + 0.0,
-    # These two are faster, and serve where the first operand cannot be NaN.
+    # Faster versions of minimum and maximum, for a first operand that cannot be NaN.
     "lesser": lambda a, b: np.where(a < b, a, b),
     "greater": lambda a, b: np.where(a > b, a, b),
     "less": lambda a, b: (a < b).astype(a.dtype),
@@ -35,17 +36,17 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "equal": lambda a, b: (a == b).astype(a.dtype),
     "select": lambda condition, a, b: np.where(condition != 0, a, b),
 }
-"""The operations from registers to a register, with their definitions."""
+"""The operations that read registers and write one register, defined in NumPy."""
 
 FUSED = ("add", "subtract", "multiply", "lesser", "greater", "less")
-"""The operations whose results may go through a program's last register."""
+"""The operations that may be fused in pairs. The first of a pair writes the program's last register."""
 
 DRAWS = ("uniform", "exponential", "normal")
 
 MAX_DEPTH = 16
 """The deepest nesting of loops."""
 MAX_FAULTS = 255
-"""The number of a fault has 8 bits."""
+"""A fault is a run-time error in the model. Its number is stored in 8 bits."""
 
 
 class Instruction(NamedTuple):
@@ -61,7 +62,7 @@ class Instruction(NamedTuple):
     | loop | active | limit, fault | Runs up to its `repeat` while any replication is active |
     | repeat | | | Ends the body of a loop |
 
-    Faults count from 1, and 0 reports nothing.
+    Faults are numbered from 1. Fault 0 is never reported.
     """
 
     operation: str
@@ -70,19 +71,19 @@ class Instruction(NamedTuple):
 
 
 class Draw(NamedTuple):
-    """A random number for each step. One call of the generator serves a block of four steps."""
+    """One random number in each step. One Philox call gives those of a block of 4 steps."""
 
     kind: str
     substream: int
     terms: int = 1
-    """An exponential draw adds up this many variates, from every other substream."""
+    """An exponential draw is the sum of `terms` variates, from `substream`, `substream` + 2, and so on."""
 
 
 @dataclass(frozen=True)
 class Program:
-    """The registers are the constants, the cells of the state, the draws and then the temporaries.
+    """The registers are, in order: the constants, the state's cells (its scalars), the draws and the temporaries.
 
-    What is put in the last register is read once, by the next instruction, so a back end may fuse the two.
+    A value in the last register is read only by the next instruction, so a back end may fuse the two instructions.
     """
 
     reals: tuple[float, ...]
@@ -92,16 +93,16 @@ class Program:
     draws: tuple[Draw, ...]
     registers: int
     code: tuple[Instruction, ...]
-    faults: tuple[tuple[str, str], ...]
-    """For each fault, the line of the model and what it means."""
+    faults: tuple[tuple[str, Message], ...]
+    """For each fault, the model's file and line, and the error to report."""
     cost: float
-    """The work in a step, roughly, with an M/M/1 customer as 1."""
+    """The approximate time of a step, in units of one M/M/1 customer."""
     columns: int = 0
     """How many columns the kernel's schedule has."""
     start: "Program | None" = None
     """If the initial state is random, a program whose every step draws it afresh."""
     has_clock: bool = False
-    """Whether a float in the state only ever grows, so that ever more of what is added to it is rounded off."""
+    """Whether a float in the state only ever grows, so that its increments lose more and more to rounding."""
 
     @property
     def first_draw(self) -> int:
@@ -118,7 +119,7 @@ class Program:
         return ends
 
     def digest(self) -> str:
-        """Changes with what the program computes, but not with the lines on which the model's code stands."""
+        """Changes with what the program computes, but not with the line numbers of the model's code."""
         reporting = "check", "output", "loop"
         code = [(name, registers, data[:-1] if name in reporting else data) for name, registers, data in self.code]
         content = self.constants, [tuple(draw) for draw in self.draws], code, self.start and self.start.digest()
@@ -131,7 +132,7 @@ NO_FAULT = 2**64 - 1
 
 
 def pack_fault(step: int, lane: int, fault: int) -> int:
-    """One word for a fault, such that the earliest has the least. The lane is slot * replications + replication."""
+    """A fault as a 64-bit word, which is smaller for an earlier step. `lane` is slot * replications + replication."""
     return step << 33 | min(lane, 2**25 - 1) << 8 | fault
 
 

@@ -1,4 +1,4 @@
-"""A program in the forms that the compiled back ends take: words for the native interpreter, and C++ for NVRTC."""
+"""A program in the forms that the compiled back ends take: bytecode for the native interpreter, and C++ for NVRTC."""
 
 import hashlib
 
@@ -9,14 +9,14 @@ _CONTROL = ("lookup", "scheduled", "uniforms", "check", "output", "loop", "repea
 _OPCODES = {name: number for number, name in enumerate((*ARITHMETIC, *_CONTROL, *DRAWS, "two_exponentials"))}
 """As `Opcode` in kernels/native/interpreter.h."""
 _FIRST_FUSED = 32
-_WORDS = 6
+_WORDS_PER_INSTRUCTION = 6
 
-_UNROLLED_LENGTH = 200
-"""A step of up to this many instructions is written out for each step of a block. Longer ones compile too slowly."""
+_MAX_UNROLLED = 200
+"""A block's 4 steps are unrolled if a step has at most 200 instructions. Longer steps would compile too slowly."""
 
 
-def _draws(program: Program) -> list[tuple[str, int, int, int]]:
-    """(operation, first draw, substream, terms). Two exponentials from neighbouring substreams are faster together."""
+def _draw_calls(program: Program) -> list[tuple[str, int, int, int]]:
+    """(operation, first draw, substream, terms). Exponentials from adjacent substreams are paired, for speed."""
     calls: list[tuple[str, int, int, int]] = []
     for number, (kind, substream, terms) in enumerate(program.draws):
         if calls and calls[-1] == (kind, number - 1, substream - 1, terms) and (kind, terms) == ("exponential", 1):
@@ -26,7 +26,7 @@ def _draws(program: Program) -> list[tuple[str, int, int, int]]:
     return calls
 
 
-def _words(program: Program) -> list[tuple[int, tuple[int, ...], tuple[int, ...]]]:
+def _fused_instructions(program: Program) -> list[tuple[int, tuple[int, ...], tuple[int, ...]]]:
     """A step's instructions as (opcode, registers, data), with pairs fused and with the lengths of loops."""
     rows: list[tuple[int, tuple[int, ...], tuple[int, ...]]] = []
     code, last, entered = iter(program.code), program.registers - 1, []
@@ -50,17 +50,17 @@ def _words(program: Program) -> list[tuple[int, tuple[int, ...], tuple[int, ...]
 def bytecode(program: Program) -> tuple[int, ...]:
     """The numbers of constants and of registers, and then the instructions for a block of steps.
 
-    Each draw has a register for each step of the block, so the step's code stands once for each.
+    Each draw has a register for each step of the block, so the step's code is repeated 4 times.
     """
     first, draws = program.first_draw, len(program.draws)
-    rows = [(_OPCODES[name], first + BLOCK * number, *rest) for name, number, *rest in _draws(program)]
-    code = _words(program)
+    rows = [(_OPCODES[name], first + BLOCK * number, *rest) for name, number, *rest in _draw_calls(program)]
+    code = _fused_instructions(program)
     for step in range(BLOCK):
         drawn = range(first + step, first + BLOCK * draws, BLOCK)
         moved = [*range(first), *drawn, *range(first + BLOCK * draws, program.registers + (BLOCK - 1) * draws)]
         rows += [(opcode, *(moved[register] for register in registers), *data) for opcode, registers, data in code]
         rows.append((_OPCODES["stop"],))
-    words = (word for row in rows for word in (*row, *(0,) * (_WORDS - len(row))))
+    words = (word for row in rows for word in (*row, *(0,) * (_WORDS_PER_INSTRUCTION - len(row))))
     return program.constants, program.registers + (BLOCK - 1) * draws, *words
 
 
@@ -81,7 +81,7 @@ def cpp(program: Program) -> tuple[str, str]:
     for number, (kind, substream, terms) in enumerate(program.draws):
         call = f"{kind}s(block.index, {substream}" if terms == 1 else f"erlangs(block.index, {substream}, {terms}"
         lines += [f"Real d{number}[4];", f"block.draws.{call}, d{number});"]
-    lines += ["GW_UNROLL" if len(program.code) <= _UNROLLED_LENGTH else "GW_KEEP_LOOP", "for (u32 i = 0; i < 4; ++i) {"]
+    lines += ["GW_UNROLL" if len(program.code) <= _MAX_UNROLLED else "GW_KEEP_LOOP", "for (u32 i = 0; i < 4; ++i) {"]
     lines += ["    const Step<L> step{block, i};", *(f"    [[maybe_unused]] Real {name};" for name in temporaries)]
     depth = 0
     for instruction in program.code:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 BLOCK = 4
-"""One call of the generator serves this many steps, so a model advances by multiples of it."""
+"""One Philox call gives the random numbers of 4 steps, so a model advances by multiples of 4 steps."""
 
 # fmt: off
 _LOG = {
@@ -32,7 +32,7 @@ _COSINE = {
 _SQRT_HALF = {4: 0x3F3504F3, 8: 0x3FE6A09E667F3BCD}
 
 PARTNER_SUBSTREAM = 0x80000000
-"""Models count their substreams up from 0, and detectors from here."""
+"""The first substream of the detectors. Models number theirs from 0."""
 
 
 def philox(seed: int, block: Any, replication: Any, substream: Any, experiment: Any) -> list[np.ndarray]:
@@ -48,7 +48,7 @@ def philox(seed: int, block: Any, replication: Any, substream: Any, experiment: 
 
 
 def partners(seed: int, experiment: Any, candidate: Any, stratum: Any, start: Any, width: Any) -> np.ndarray:
-    """The index that a candidate is compared with in a stratum: uniform among `width` indices."""
+    """The index of the sample that a candidate is compared with, drawn uniformly from a stratum of `width` indices."""
     first = np.asarray(start, np.int64) + np.asarray(stratum, np.int64) * width
     if np.all(width == 1):
         return first
@@ -93,13 +93,13 @@ def circle(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def power_of_two(k: np.ndarray) -> np.ndarray:
-    """2^k, for a whole k whose power is a normal number. The sum below has the biased exponent in its last bits."""
+    """2^k, for an integer k such that 2^k is a normal float. The sum leaves the biased exponent in its low bits."""
     info = np.finfo(k.dtype)
     return ((k + (2.0**info.nmant + info.maxexp - 1)).view(f"u{k.itemsize}") << info.nmant).view(k.dtype)
 
 
 def site_key(key: int, site: int) -> int:
-    """The Philox key of one place in a loop where numbers are drawn. An outermost loop's own key is the seed."""
+    """The Philox key of a site: one `uniforms` instruction in a loop. An outermost loop's `key` is the seed."""
     return (key + site * 0xD1342543DE82EF95) % 2**64
 
 
@@ -115,7 +115,7 @@ def start_key(seed: int) -> int:
 
 @dataclass(frozen=True)
 class Draws:
-    """The random numbers of some lanes, each lane a replication. A (block, substream) is the address of four."""
+    """The random numbers of a set of replications, one to a lane. Each (block, substream) addresses 4 numbers."""
 
     seed: int
     experiment: np.ndarray
@@ -123,7 +123,7 @@ class Draws:
     dtype: np.dtype
 
     def uniforms(self, blocks: np.ndarray, substream: Any) -> np.ndarray:
-        """(4 * blocks, lanes). One block may go with a column of substreams instead."""
+        """(4 * blocks, lanes). Alternatively, `blocks` is one block and `substream` a column of substreams."""
 
         def words(substream: Any) -> list[np.ndarray]:
             return philox(self.seed, blocks[:, None], self.replication, substream, self.experiment)
@@ -134,7 +134,7 @@ class Draws:
         return uniform64(both[:, 0::2], both[:, 1::2]).reshape(-1, self.replication.size)
 
     def exponentials(self, blocks: np.ndarray, substream: int, terms: int = 1) -> np.ndarray:
-        """Sums of so many exponential variates, from every other substream."""
+        """Sums of `terms` exponential variates, from `substream`, `substream` + 2, and so on."""
         total = minus_log(self.uniforms(blocks, substream))
         for term in range(1, terms):
             total += minus_log(self.uniforms(blocks, substream + 2 * term))

@@ -48,10 +48,7 @@ class CheckpointedHistory(History):
         # Besides what is kept: the latest chunk, its unsorted copy, two cursors and the sort's workspace.
         minimum = 6 * _STRIDE * self.sample_bytes
         if minimum > job.memory + 200 * 10**6:
-            raise InputError(
-                f"{self.replications:,} replications need {minimum / 1e6:,.0f} MB of memory; "
-                "raise --max-memory or use fewer replications"
-            )
+            raise InputError.of("samples_exceed_memory", replications=self.replications, megabytes=minimum / 1e6)
         self._budget = max(job.memory - minimum, 0)
         if rule and rule.averages and not job.curve and self.backend.xp is np:
             self._budget = min(self._budget, _WORTH_KEEPING * len(job.experiments))
@@ -96,7 +93,7 @@ class CheckpointedHistory(History):
 
     def rejections(self, rows: np.ndarray, test: Test, skip: Array | None = None) -> np.ndarray:
         if self._chunk_start <= self._kept:
-            return self._stored_rejections(rows, test, skip)
+            return self._count(self._store, self._active, rows, test, skip)
         counts = np.zeros(len(rows), np.int32) if skip is None else self.backend.download(skip)[0] * (rows[:, 4] + 1)
         experiment = self.job.experiments[self.positions]
         for i, (candidate, start, width, strata, allowed) in enumerate(rows.tolist()):
@@ -105,16 +102,10 @@ class CheckpointedHistory(History):
             self._fetch(candidate, 0, "candidates")
             for partner in partners(self.job.seed, experiment, candidate, np.arange(strata), start, width)[::-1]:
                 self._fetch(int(partner), self._chunk_rows, "partners")
-                counts[i] += self._stored_rejections(plan([candidate], start=partner), test, None)[0, 0]
+                counts[i] += self._count(self._store, self._active, plan([candidate], start=partner), test, None)[0, 0]
                 if counts[i] > allowed:
                     break
         return counts[None]
-
-    def _stored_rejections(self, rows: np.ndarray, test: Test, skip: Array | None) -> np.ndarray:
-        addresses = self.job.seed, self.experiments
-        return self.backend.download(
-            self.backend.count_rejections(self._store, self._active, rows, test, *addresses, skip)
-        )
 
     def _passes(self, rule: Rule, candidates: np.ndarray, sums: Sums | None) -> np.ndarray:
         """Whether each of the latest chunk's candidates passes its tests."""

@@ -13,12 +13,12 @@ FIRST_SLOT = np.zeros(1, np.int32)
 
 
 def chunk_steps(values: int, width: int) -> int:
-    """The steps in a chunk of about so many values, if each step has `width` of them. It is whole blocks."""
+    """The steps in a chunk of about `values` values, at `width` values a step. It is a multiple of `BLOCK`."""
     return max(values // (width * BLOCK), 1) * BLOCK
 
 
 def chunks(runs: Runs, active: np.ndarray, stop: int, steps: int) -> Iterator[tuple[int, Array]]:
-    """Advance the active slots to `stop`, so many steps at a time.
+    """Advance the active slots to `stop`, in chunks of `steps` steps.
 
     Each chunk is the index of its first sample, and the samples (active, steps, replications) on the back end.
     """

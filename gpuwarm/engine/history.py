@@ -44,6 +44,11 @@ class History:
         """
         raise NotImplementedError
 
+    def _count(self, store: Store, active: Array, rows: np.ndarray, test: Test, skip: Array | None) -> np.ndarray:
+        """`Backend.count_rejections` for these experiments, on the host."""
+        counts = self.backend.count_rejections(store, active, rows, test, self.job.seed, self.experiments, skip)
+        return self.backend.download(counts)
+
     def _new_search(self, pool: Array, free: Array) -> Search:
         """The bookkeeping of experiments that have yet to start, in a pool whose pages are all free."""
         backend, slots, averages = self.backend, len(self.positions), self.rule and self.rule.averages

@@ -7,13 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Backend
+from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND
 from gpuwarm.core.values import Curve
 from gpuwarm.sources.base import Runs, Source
-
-
-def _quietly(fraction: float) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Job:
     max_observations: int | None = None
     curve: bool = False
     """Whether the curve behind the decision is wanted. There is then one experiment."""
-    progress: Callable[[float], None] = _quietly
+    progress: Callable[[float], None] = lambda fraction: None
     """To be told the fraction that is done."""
     measures: int = 1
     """How many measures are judged together, each by a job of its own. Error rates should hold over them all."""
@@ -72,7 +69,7 @@ class Verdicts:
     """-1 unless found."""
     observations: np.ndarray
     """How many observations of each replication the decision needed."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
     """More that `detect` should report about the first experiment, as JSON values."""
     curve: Curve | None = None

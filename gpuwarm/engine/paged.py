@@ -40,9 +40,7 @@ class PagedHistory(History):
 
     def rejections(self, rows: np.ndarray, test: Test) -> np.ndarray:
         self._active_in_order()
-        store, active = self.state.store, self.state.active
-        counts = self.backend.count_rejections(store, active, rows, test, self.job.seed, self.experiments, None)
-        return self.backend.download(counts)
+        return self._count(self.state.store, self.state.active, rows, test, None)
 
     def _active_in_order(self) -> np.ndarray:
         """The running slots on the host. The back end's list is put in the same order."""

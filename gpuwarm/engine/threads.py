@@ -28,7 +28,7 @@ class _CancellableBackend(NativeBackend):
         self.cancelled = Event()
 
     def set_threads(self, threads: int) -> None:
-        """Use so many threads from the next kernel on."""
+        """Change the number of threads, from the next kernel on."""
         self._engine = extension().Engine(self.level, threads)
 
     def check_cancelled(self) -> None:
@@ -61,10 +61,8 @@ def run_threaded(run: Callable[[Job], Verdicts], one_by_one: bool, job: Job) -> 
         def progress(fraction: float) -> None:
             done[number] = fraction
 
-        experiments = job.experiments[parts[number]]
-        return run(
-            replace(job, experiments=experiments, backend=shared, memory=job.memory // workers, progress=progress)
-        )
+        experiments, memory = job.experiments[parts[number]], job.memory // workers
+        return run(replace(job, experiments=experiments, backend=shared, memory=memory, progress=progress))
 
     verdicts = Verdicts.pending(job, TOO_SHORT, 0)
     with ThreadPoolExecutor(workers) as pool:

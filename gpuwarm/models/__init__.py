@@ -42,7 +42,7 @@ def as_model(source: Any, parameters: Mapping[str, Any] | None = None) -> Model:
     """A model or a model's name, with these parameters changed."""
     changed = RunOptions(set=parameters or None).parameters  # type: ignore[arg-type]
     if is_jit(source) or (isinstance(source, str) and ".py:" in source):
-        raise InputError("this is for the built-in models; give your own to detect, study or estimate")
+        raise InputError.of("not_a_built_in_model")
     if isinstance(source, Compiled):
         return source
     return model(source.name, **{**source.parameters, **changed}) if is_model(source) else model(source, **changed)

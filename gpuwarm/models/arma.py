@@ -33,17 +33,14 @@ class ARMA(Model):
     """The values before t = 1, oldest first, or one value for all of them."""
 
     def __post_init__(self) -> None:
-        checks.set_fields(self, constant=checks.number("constant", self.constant, minimum=-1e12, maximum=1e12))
+        bounded = partial(checks.number, minimum=-1e12, maximum=1e12)
+        checks.set_fields(self, constant=bounded("constant", self.constant))
         for name in ("ar", "ma", "start"):
             values = checks.numbers(name, getattr(self, name))
             checks.integer(f"the length of {name}", len(values), maximum=1000)
-            checks.set_fields(
-                self, **{name: tuple(checks.number(name, x, minimum=-1e12, maximum=1e12) for x in values)}
-            )
+            checks.set_fields(self, **{name: tuple(bounded(name, x) for x in values)})
         if len(self.start) not in (1, len(self.ar)):
-            raise InputError(
-                f"start has {len(self.start)} values but ar has {len(self.ar)}; give one value, or one for each lag"
-            )
+            raise InputError.of("arma_start_length", values=len(self.start), lags=len(self.ar))
 
     def _weights(self) -> list[tuple[float, float]]:
         return list(zip_longest(self.ar, self.ma, fillvalue=0.0)) or [(0.0, 0.0)]

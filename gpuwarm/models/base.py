@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
 from gpuwarm.compiler.program import Program
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import MAX_OBSERVATIONS
 
 
@@ -16,6 +17,7 @@ class Model:
     """A built-in model with its parameters. `gpuwarm.model` makes one.
 
     A subclass has `init(replications, rng)` and `step(state, rng)`, as a class under `gpuwarm.jit` does.
+    No model imports the tracer before it is traced, since a hand-written kernel runs without it.
     """
 
     name: ClassVar[str]
@@ -46,7 +48,7 @@ class Model:
         """What tells one version of the user's model from another."""
         return None
 
-    def _warnings(self, dtype: Any) -> list[str]:
+    def _warnings(self, dtype: Any) -> list[Message]:
         return []
 
     def _interval(self) -> float | None:

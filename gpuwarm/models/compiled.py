@@ -11,6 +11,7 @@ import numpy as np
 
 from gpuwarm.compiler.program import Program
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.models.base import Model
 
 _MARK, _ARGUMENTS = "__gpuwarm_jit__", "__gpuwarm_arguments__"
@@ -20,8 +21,7 @@ def jit(model: Any) -> Any:
     """A marked subclass, so that the class itself stays as it was. An instance is copied into such a subclass."""
     kind: Any = model if isinstance(model, type) else type(model)
     if not (callable(getattr(kind, "init", None)) and callable(getattr(kind, "step", None))):
-        name = getattr(model, "__name__", kind.__name__)
-        raise InputError(f"jit takes a class with init(replications, rng) and step(state, rng), and {name} is not one")
+        raise InputError.of("jit_needs_init_and_step", name=getattr(model, "__name__", kind.__name__))
     if is_jit(kind):
         return model
     namespace = {name: getattr(kind, name) for name in ("__module__", "__qualname__", "__doc__")}
@@ -99,13 +99,9 @@ class Compiled(Model):
         digests = [(name, program.digest()) for name, program in self._programs(dtype).items()]
         return hashlib.sha256(repr(digests).encode()).hexdigest()[:16]
 
-    def _warnings(self, dtype: Any) -> list[str]:
-        if np.dtype(dtype) == np.float32 and self._program(dtype).has_clock:
-            return [
-                "the state holds a clock or a total, whose increments float32 rounds by 1% after 100,000 steps; "
-                "use --precision 64, or count time from the latest event"
-            ]
-        return []
+    def _warnings(self, dtype: Any) -> list[Message]:
+        is_rounded = np.dtype(dtype) == np.float32 and self._program(dtype).has_clock
+        return [Message("clock_rounded_in_float32")] if is_rounded else []
 
     def _time_scale(self) -> float:
         return 1000  # As for any source whose scale is not known.

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.tracing.generator import scheduled
 from gpuwarm.compiler.variates import circle, polynomial
 from gpuwarm.core import checks
 from gpuwarm.models.base import Model
@@ -39,7 +38,7 @@ class Gaussian(Model):
         return np.zeros((replications, 0))
 
     def step(self, nothing: Any, rng: Any) -> tuple[Any, Any]:
-        mean, spread = scheduled(2)
+        mean, spread = rng._scheduled(2)
         return nothing, rng.standard_normal(len(nothing)) * spread + mean
 
     def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
@@ -125,18 +124,6 @@ class Periodic(Gaussian):
 
 
 @dataclass(frozen=True)
-class NonErgodic(LinearMean):
-    """Bause and Eickhoff (2003), eq. 10."""
-
-    name = "non-ergodic"
-
-    growth: float = 0.01
-
-    def _spread(self, t: np.ndarray) -> np.ndarray:
-        return self.growth * t
-
-
-@dataclass(frozen=True)
 class Quadratic(_Transient):
     """Eickhoff, McNickle and Pawlikowski (2007), with the misprinted term read as k (t - l)^2 / l^2."""
 
@@ -169,3 +156,10 @@ class GrowingVariance(Gaussian):
 
     def _spread(self, t: np.ndarray) -> np.ndarray:
         return self.growth * t
+
+
+@dataclass(frozen=True)
+class NonErgodic(GrowingVariance, LinearMean):
+    """Bause and Eickhoff (2003), eq. 10."""
+
+    name = "non-ergodic"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.compiler.tracing.generator import addressed
 from gpuwarm.core import checks
 from gpuwarm.models.queueing import Queue, Station
 
@@ -41,11 +40,11 @@ class GeneralLaws(Station):
         laws = (self.arrival, self.arrival_scv), (self.service, self.service_scv)
         return super()._time_scale() * sum(scv if law == "hyperexponential" else 1 for law, scv in laws) / 2
 
-    def _times(self, replications: int, servers: int = 1) -> tuple[Any, Any]:
+    def _times(self, rng: Any, replications: int, servers: int = 1) -> tuple[Any, Any]:
         """The gap before a customer, and its service time."""
         gaps = self.arrival, 1 / (self.rho * self.service_rate * servers), self.arrival_phases, self.arrival_scv
         services = self.service, 1 / self.service_rate, self.service_phases, self.service_scv
-        return _draw(replications, 0, *gaps), _draw(replications, 1, *services)
+        return _draw(rng, replications, 0, *gaps), _draw(rng, replications, 1, *services)
 
 
 @dataclass(frozen=True)
@@ -56,16 +55,17 @@ class GG1(GeneralLaws, Queue):
         return np.zeros(replications)
 
     def step(self, response: Any, rng: Any) -> tuple[Any, Any]:
-        return self._lindley(response, *self._times(len(response)))
+        return self._lindley(rng, response, *self._times(rng, len(response)))
 
 
-def _draw(size: int, substream: int, law: str, mean: float, phases: int, scv: float) -> Any:
+def _draw(rng: Any, size: int, substream: int, law: str, mean: float, phases: int, scv: float) -> Any:
     """It takes every other substream, so a change to one law leaves the other's numbers as they are."""
+    draw = rng._from_substream
     if law == "deterministic":
         return np.full(size, mean)
     if law == "hyperexponential":
         rare = (1 - math.sqrt((scv - 1) / (scv + 1))) / 2
-        time, is_rare = addressed("exponential", substream, size), addressed("uniform", substream + 2, size) < rare
+        time, is_rare = draw("exponential", substream, size), draw("uniform", substream + 2, size) < rare
         return time * np.where(is_rare, mean / (2 * rare), mean / (2 * (1 - rare)))
     phases = phases if law == "erlang" else 1
-    return addressed("exponential", substream, size, phases) * (mean / phases)
+    return draw("exponential", substream, size, phases) * (mean / phases)

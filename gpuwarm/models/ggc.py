@@ -32,8 +32,8 @@ class GGC(GeneralLaws):
 
     def step(self, work: Any, rng: Any) -> tuple[Any, Any]:
         """The state is the time until each server is free of the customers so far, in rising order."""
-        gap, service = self._times(len(work), self.servers)
-        work = np.maximum(work - self._unless_present(gap)[:, None], 0)
+        gap, service = self._times(rng, len(work), self.servers)
+        work = np.maximum(work - self._unless_present(rng, gap)[:, None], 0)
         response = work[:, 0] + service
         following = np.maximum(work, response[:, None])
         following[:, :-1] = np.minimum(following[:, :-1], work[:, 1:])

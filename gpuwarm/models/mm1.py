@@ -38,7 +38,7 @@ class MM1(Queue):
             present, area = walk(state, rng, self._span(), self.rho / (1 + self.rho), 0)
             return present, area / self._span()
         gap, service = (rng.exponential(mean, len(state)) for mean in self._means())
-        return self._lindley(state, gap, service)
+        return self._lindley(rng, state, gap, service)
 
     def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
         if self.output == "population":

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.tracing.generator import scheduled
-from gpuwarm.compiler.tracing.loops import while_loop
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.models.base import Model
 from gpuwarm.models.queueing import MAX_EVENTS, events_per_interval
 
@@ -57,23 +56,20 @@ class Network(Model):
         for name, rule in rules.items():
             checks.set_fields(self, **{name: tuple(rule(name, x) for x in _listed(getattr(self, name)))})
         count = checks.integer("the number of service_rates", len(self.service_rates), minimum=1, maximum=_MAX_STATIONS)
-        checks.set_fields(
-            self, routing=_routing(self.routing, count), interval=rate("interval", self.interval, above=0)
-        )
+        checks.set_fields(self, routing=_routing(self.routing, count))
+        checks.set_fields(self, interval=rate("interval", self.interval, above=0))
         for name in ("arrival_rates", "servers", "service_scv", "capacities"):
             if (length := len(getattr(self, name))) != count and (length != 1 or name == "arrival_rates"):
-                raise InputError(f"{name} has {length} values but service_rates has {count}; give one for each station")
+                raise InputError.of("network_parameter_length", name=name, length=length, count=count)
         self._check_sizes()
 
     def _check_sizes(self) -> None:
         if not (any(self.arrival_rates) and any(self.arrival_profile)):
-            raise InputError("nobody arrives; give arrival_rates and arrival_profile a value above 0")
+            raise InputError.of("network_without_arrivals")
         if (self._each("capacities") < self._each("servers")).any():
-            raise InputError("a station has more servers than its capacity; count those in service in capacities")
+            raise InputError.of("network_servers_exceed_capacity")
         if not self._is_jackson and self._each("servers").sum() > _MAX_TIMED_SERVERS:
-            raise InputError(
-                f"with service_scv or capacities, a network has at most {_MAX_TIMED_SERVERS} servers; use fewer"
-            )
+            raise InputError.of("network_too_many_servers", limit=_MAX_TIMED_SERVERS)
         events_per_interval(self.interval, self._bands().sum())
 
     def _each(self, name: str) -> np.ndarray:
@@ -96,7 +92,9 @@ class Network(Model):
         return present, present, np.full((replications, servers), np.inf), np.zeros((replications, servers), int)
 
     def step(self, state: Any, rng: Any) -> tuple[Any, Any]:
-        factor = scheduled(1)[0] if len(self.arrival_profile) > 1 else self.arrival_profile[0]
+        from gpuwarm.compiler.tracing.loops import while_loop
+
+        factor = rng._scheduled(1)[0] if len(self.arrival_profile) > 1 else self.arrival_profile[0]
         event = self._markov_event if self._is_jackson else self._timed_event
 
         def advance(loop: Any) -> Any:
@@ -145,9 +143,8 @@ class Network(Model):
         stay = np.minimum(np.minimum(gap, np.maximum(soonest, 0)), horizon)
         moves = _first(due == soonest[:, None]) & ((soonest <= gap) & (stay < horizon))[:, None]
         arrives = _falls_in(rng.random(count)[:, None], rates / rates.sum()) & ~is_full
-        joins = (arrives & ((gap < soonest) & (stay < horizon))[:, None]) | (moves[:, :, None] & is_bound_for).any(
-            axis=1
-        )
+        from_outside = arrives & ((gap < soonest) & (stay < horizon))[:, None]
+        joins = from_outside | (moves[:, :, None] & is_bound_for).any(axis=1)
         finish = np.where(moves, np.inf, finish - stay[:, None])
         return stay, (present + joins - moves @ membership, waiting + joins, finish, np.where(moves, 0, target))
 
@@ -174,22 +171,16 @@ class Network(Model):
         inflow = self._each("arrival_rates") * np.mean(self.arrival_profile)
         flows = np.linalg.lstsq(np.eye(len(inflow)) - np.transpose(self.routing), inflow)[0].clip(0)
         speeds = self._each("service_rates") * self._each("servers")
-        slack = (1 - np.sqrt(flows / speeds)) ** 2
-        customers = (
-            np.minimum(1 / np.maximum(slack, 1e-12), self._each("capacities") ** 2)
-            * (1 + self._each("service_scv"))
-            / 2
-        )
-        is_stable = (flows < speeds) | np.isfinite(self._each("capacities"))
+        slack, capacities = (1 - np.sqrt(flows / speeds)) ** 2, self._each("capacities")
+        customers = np.minimum(1 / np.maximum(slack, 1e-12), capacities**2) * (1 + self._each("service_scv")) / 2
+        is_stable = (flows < speeds) | np.isfinite(capacities)
         times = customers / speeds + 1 / self._each("service_rates")
         return float(times[is_stable].sum() / self.interval + len(self.arrival_profile))
 
-    def _warnings(self, dtype: Any) -> list[str]:
+    def _warnings(self, dtype: Any) -> list[Message]:
         is_finite = np.isfinite(self._each("capacities"))
         blocks = (np.array(self.routing) > 0) & is_finite & ~np.eye(len(is_finite), dtype=bool)
-        if np.linalg.matrix_power(blocks, len(blocks)).any():
-            return ["stations with capacities form a cycle, so sooner or later they block each other for good"]
-        return []
+        return [Message("network_can_deadlock")] if np.linalg.matrix_power(blocks, len(blocks)).any() else []
 
 
 def _profile(factors: tuple[float, ...], t: np.ndarray) -> np.ndarray:
@@ -221,16 +212,12 @@ def _capacity(name: str, value: Any) -> int | None:
 
 def _routing(value: Any, count: int) -> tuple[tuple[float, ...], ...]:
     """From a matrix, or from text such as `0,1;0,0` or `[[0,1],[0,0]]`. With no rows, everybody leaves."""
-    rows = (
-        re.split(r";|[\])]\s*,?\s*[\[(]", value) if isinstance(value, str) else _listed(() if value is None else value)
-    )
-    matrix = [checks.numbers("routing", row) for row in rows]
+    rows = re.split(r";|[\])]\s*,?\s*[\[(]", value) if isinstance(value, str) else value
+    matrix = [checks.numbers("routing", row) for row in _listed(() if rows is None else rows)]
     matrix = matrix if any(matrix) else [(0.0,) * count] * count
     if {len(matrix), *map(len, matrix)} != {count}:
-        raise InputError(
-            f"routing must have {count} rows of {count} values, as service_rates has {count}; write it like 0,1;0,0"
-        )
+        raise InputError.of("network_routing_shape", count=count)
     for number, row in enumerate(matrix, 1):
         if min(row) < 0 or math.fsum(row) > 1 + 1e-9:
-            raise InputError(f"row {number} of routing is {list(row)}; give probabilities that add up to at most 1")
+            raise InputError.of("network_routing_row_invalid", number=number, row=row)
     return tuple(matrix)

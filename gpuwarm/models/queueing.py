@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.kernel import Kernel
-from gpuwarm.compiler.tracing.generator import scheduled
-from gpuwarm.compiler.tracing.loops import while_loop
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.models.base import Model
@@ -43,9 +41,9 @@ class Station(Model):
         """The relaxation time of M/M/1, and the time to work off the initial customers."""
         return 0 if self.rho >= 1 else 1 / (1 - self.rho**0.5) ** 2 + self.initial / (1 - self.rho)
 
-    def _unless_present(self, gap: Any) -> Any:
+    def _unless_present(self, rng: Any, gap: Any) -> Any:
         """The customers who are present at time 0 arrive together."""
-        return gap * scheduled(1)[0] if self.initial else gap
+        return gap * rng._scheduled(1)[0] if self.initial else gap
 
     def _arrives_later(self, t: np.ndarray) -> np.ndarray:
         return (t > self.initial)[:, None] * 1.0
@@ -61,9 +59,9 @@ class Station(Model):
 class Queue(Station):
     """A single server. Customers arrive at the rate rho * service_rate."""
 
-    def _lindley(self, response: Any, gap: Any, service: Any) -> tuple[Any, Any]:
+    def _lindley(self, rng: Any, response: Any, gap: Any, service: Any) -> tuple[Any, Any]:
         """Each customer waits for what is left of the last one's response time, the state."""
-        wait = np.maximum(response - self._unless_present(gap), 0)
+        wait = np.maximum(response - self._unless_present(rng, gap), 0)
         response = wait + service
         return response, wait if self.output == "wait" else response
 
@@ -71,14 +69,13 @@ class Queue(Station):
 def events_per_interval(interval: float, rate: float) -> float:
     """The `span` of a walk. Beyond the upper bound float32 would lose whole events."""
     if not 1e-6 <= interval * rate <= 1e5:
-        raise InputError(
-            f"interval must hold 1e-06 to 100,000 events on average, got {interval * rate:g}; choose another interval"
-        )
+        raise InputError.of("interval_events_out_of_range", events=interval * rate)
     return interval * rate
 
 
 def walk(level: Any, rng: Any, span: float, up: float, floor: float) -> tuple[Any, Any]:
     """Move a level up or down at Poisson events of rate 1 for a time `span`. Gives it, and the area under it."""
+    from gpuwarm.compiler.tracing.loops import while_loop
 
     def two_events(state: Any) -> Any:
         """One call of the generator gives the four numbers that they need."""

@@ -70,7 +70,7 @@ class Scheduled(Normal):
             # Whole times can fall on every zero of the sine.
             self.settles = model.amplitude == 0 or (2 / model.period).is_integer()
         else:
-            self.settles = not isinstance(model, gaussian.NonErgodic | gaussian.GrowingVariance)
+            self.settles = not isinstance(model, gaussian.GrowingVariance)
 
     def moments(self, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, spread = self.model._schedule(n.astype(float)).T
@@ -123,7 +123,7 @@ class Autoregressive(Normal):
             mean, effect = paths[lags : lags + length].T
             variance = np.cumsum(effect**2)
         if not (finite := np.isfinite(mean) & np.isfinite(variance)).all():
-            raise NoTheory(f"{model} overflows at observation {finite.argmin() + 1:,}; ask for earlier ones")
+            raise NoTheory.of("exact_result_overflows", model=str(model), observation=finite.argmin() + 1)
         return mean, variance
 
     @property

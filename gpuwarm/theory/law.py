@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.models.base import Model
 
 MAX_TERMS = 1 << 22
@@ -25,7 +26,8 @@ class Law:
 
     settles = True
     """Whether there is a steady state."""
-    remedy = "use gpuwarm detect --tolerance, which simulates it"
+    remedy: Message | str = ""
+    """What to do, other than simulate, about a result that it lacks."""
     cost = 1.0
     """Roughly how many terms one observation's values take."""
     setup = 0.0
@@ -71,10 +73,10 @@ class Law:
         return np.ones(1, np.int64)
 
     def lacks(self, what: str) -> NoTheory:
-        return NoTheory(f"gpuwarm has no exact {what} for {self.model}; {self.remedy}")
+        return NoTheory.of("no_exact_result", what=what, model=str(self.model), remedy=self.remedy)
 
     def too_slow(self) -> NoTheory:
-        return NoTheory(f"{self.model} needs too many terms to work out exactly; choose less extreme values")
+        return NoTheory.of("exact_result_too_slow", model=str(self.model))
 
 
 def checked_measure(measure: Any) -> str:

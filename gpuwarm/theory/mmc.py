@@ -18,7 +18,7 @@ from gpuwarm.theory.phases import ErlangMixture
 
 _NEGLIGIBLE = 1e-18
 _CHECKPOINT = 64
-"""The chain's distribution is kept after every so many arrivals."""
+"""The chain's distribution is kept after every 64 arrivals."""
 _MAX_WORK, _WORK_PER_ARRIVAL = 3 * 10**9, 2000
 """In terms. The limit is about ten seconds."""
 
@@ -29,6 +29,14 @@ def erlang_c(servers: int, rho: float) -> float:
     for count in range(1, servers + 1):
         loss = offered * loss / (count + offered * loss)
     return loss / (1 - rho * (1 - loss))
+
+
+def _accumulate_geometric(values: np.ndarray, ratio: float) -> None:
+    """In place, values[i] += ratio * values[i - 1] for each i in turn. It is summed by doubling."""
+    depth = 1
+    while depth < values.size and ratio > _NEGLIGIBLE:
+        values[depth:] += ratio * values[:-depth]
+        depth, ratio = 2 * depth, ratio * ratio
 
 
 class Servers(ErlangMixture):
@@ -67,14 +75,10 @@ class Servers(ErlangMixture):
         c, departs = self.servers, self._departure_first
         reached = np.zeros(max(present.size, c + 1))
         reached[: present.size] = present
-        # From c up each departure has the same chance, so descents of 1, 2, 4, ... add up to all of them.
-        queue, depth, chance = reached[c:], 1, departs[c]
-        while depth < queue.size and chance > _NEGLIGIBLE:
-            queue[:-depth] += chance * queue[depth:]
-            depth, chance = 2 * depth, chance * chance
+        _accumulate_geometric(reached[c:][::-1], departs[c])  # From c up, each departure has the same chance.
         reached[:c] = self._descents[:c] @ reached[: c + 1]
         reached[:c] *= 1 - departs[:c]
-        queue *= 1 - departs[c]
+        reached[c:] *= 1 - departs[c]
         return reached
 
     def _after_arrivals(self, found: np.ndarray, count: int) -> np.ndarray:
@@ -123,12 +127,9 @@ class Servers(ErlangMixture):
         tails[0], tails[1 : waits.size + 1] = 1, waits
         if not self.responses:
             return tails
-        # With the service, T(m) = P(wait >= m - 1) / c + (1 - 1 / c) T(m - 1), which is summed by doubling.
+        # With the service, T(m) = P(wait >= m - 1) / c + (1 - 1 / c) T(m - 1).
         tails[1:] = tails[:-1] / self.servers
-        depth, chance = 1, 1 - 1 / self.servers
-        while depth <= high and chance > _NEGLIGIBLE:
-            tails[depth:] += chance * tails[:-depth]
-            depth, chance = 2 * depth, chance * chance
+        _accumulate_geometric(tails, 1 - 1 / self.servers)
         return tails
 
     def _tails(self, n: np.ndarray, low: int, high: int) -> np.ndarray:

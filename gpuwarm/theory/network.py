@@ -33,7 +33,6 @@ class Occupancy(Law):
     """The time average of the number at a station, or with no `output` the network as a whole."""
 
     model: Network
-    remedy = "simulate it with gpuwarm detect --tolerance"
 
     def __init__(self, model: Network, output: str | None) -> None:
         super().__init__(model)

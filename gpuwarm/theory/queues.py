@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.models.base import Model
 from gpuwarm.models.gg1 import GeneralLaws
 from gpuwarm.models.ggc import GGC
@@ -26,10 +27,8 @@ def variabilities(model: Station) -> tuple[float, float]:
     def of(law: str, phases: int, scv: float) -> float:
         return {"deterministic": 0, "erlang": 1 / phases, "exponential": 1, "hyperexponential": scv}[law]
 
-    return (
-        of(model.arrival, model.arrival_phases, model.arrival_scv),
-        of(model.service, model.service_phases, model.service_scv),
-    )
+    gaps = of(model.arrival, model.arrival_phases, model.arrival_scv)
+    return gaps, of(model.service, model.service_phases, model.service_scv)
 
 
 def relaxation(model: Model) -> int | None:
@@ -58,7 +57,7 @@ class GeneralServers(Law):
 
 class Population(Law):
     model: MM1
-    remedy = "use output=response or wait, or simulate it with gpuwarm detect --tolerance"
+    remedy = Message("use_customer_times")
 
     def __init__(self, model: MM1) -> None:
         super().__init__(model)
@@ -85,7 +84,7 @@ class Waits(Law):
         if 1 not in (self.gaps, self.services):  # The steady mean is then the sum of all the terms.
             self.setup = 5 * (relaxation(model) or 0)
         if self._summable and model.initial <= 1:
-            self.remedy = "theory gives its mean: use --measure mean"
+            self.remedy = Message("use_exact_mean")
 
     def _terms(self, j: np.ndarray) -> np.ndarray:
         from scipy.special import betainc, gammainc, gammaincc

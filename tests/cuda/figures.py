@@ -11,6 +11,7 @@ import numpy as np
 import gpuwarm as gw
 from gpuwarm import backends
 from gpuwarm.backends.cuda import CudaBackend, kernels
+from gpuwarm.backends.cuda.backend import FUSED_TILE_BYTES
 from gpuwarm.backends.numpy import NumpyBackend
 from gpuwarm.backends.protocol import Store, Sums
 from gpuwarm.backends.streams import Streams
@@ -18,7 +19,7 @@ from gpuwarm.backends.waves import search
 from tests.cuda import toolchain
 from tests.cuda.driver import host_view, plugged_in
 
-P, EVERY, TILE = 100, 11, kernels.FUSED_TILE_BYTES // 4
+P, EVERY, TILE = 100, 11, FUSED_TILE_BYTES // 4
 QUEUE = gw.model("mm1")._kernel(np.dtype("f"))
 FUSED = kernels.instance("record", kernels.model_type(QUEUE), "float", P, True)
 

@@ -65,12 +65,12 @@ def assert_sorts(backend, rows, p, dtype):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_each_way_through_the_sort_at_its_edges(backend, machine, dtype):
-    for team, items in kernels.TILES:
+    for team, items in cuda.TILES:
         for p in (team * items - 1, team * items, team * items + 1):
             assert_sorts(backend, 2 * 256 // team + 1, p, dtype)
     for p in (8192, 8193, 20_000):
         assert_sorts(backend, 2, p, dtype)
-    assert len({name for name, _ in machine.launches if "sort" in name or "merge" in name}) == len(kernels.TILES) + 1
+    assert len({name for name, _ in machine.launches if "sort" in name or "merge" in name}) == len(cuda.TILES) + 1
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -8,7 +8,7 @@ import pytest
 import gpuwarm as gw
 from gpuwarm import backends
 from gpuwarm.backends import sources
-from gpuwarm.backends.cuda import kernels
+from gpuwarm.backends.cuda.backend import TILES
 from tests.cuda import emulator, toolchain
 from tests.cuda.test_record import QUEUE, recorded, verdicts_on_disordered_averages
 
@@ -45,13 +45,13 @@ def test_every_instance_is_clean(backend, machine, sanitizer):
     machine.sanitizer = sanitizer
     for precision, dtype in ((32, np.float32), (64, np.float64)):
         options = {"replications": 37, "seed": 1, "precision": precision, "backend": backend}
-        for model in {model._kernel(dtype).name: model for model in toolchain.built_in_models()}.values():
+        for model in {model._kernel(dtype).cpp[0]: model for model in toolchain.built_in_models()}.values():
             gw.simulate(model, observations=7, **options)
         gw.study("mm1", experiments=3, ratio=3, max_observations=70, **options)
         gw.estimate("mm1", observations=300, quantiles=[0.9], set={"rho": 0.2}, **options)
         gw.detect("mm1", method="mser5", observations=300, **options)
         record(backend, 100 if precision == 32 else 2, dtype)
-        for p in (*(team * items - 1 for team, items in kernels.TILES), 4097, 8195):
+        for p in (*(team * items - 1 for team, items in TILES), 4097, 8195):
             sort(backend, p, dtype)
         for p in (33, 1025):
             detect(backend, p, dtype)

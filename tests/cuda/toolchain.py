@@ -15,6 +15,7 @@ import numpy as np
 
 from gpuwarm import models
 from gpuwarm.backends.cuda import kernels
+from gpuwarm.backends.cuda.backend import MERGE_ITEMS, TILES
 
 ARCHITECTURES = ("75", "80", "86", "89", "90", "100", "120")
 
@@ -44,8 +45,8 @@ def instances():
     names += [kernels.instance(kernel, "int") for kernel in ("assign_pages", "retire_slots")]
     for dtype in map(np.dtype, "fd"):
         names += [kernels.instance("simulate", model, dtype) for model in _model_types(dtype)]
-        names += [kernels.instance("sort_tiles", dtype, *shape) for shape in kernels.TILES]
-        names += [kernels.instance("merge_runs", dtype, kernels.MERGE_ITEMS)]
+        names += [kernels.instance("sort_tiles", dtype, *shape) for shape in TILES]
+        names += [kernels.instance("merge_runs", dtype, MERGE_ITEMS)]
         for kernel in ("accumulate", "average", "sum_leaves", "tally_sums", "tally_counts", "score_sums"):
             names += [kernels.instance(kernel, dtype)]
         for kernel in ("compare_means", "count_rejections", "partial_statistics"):

@@ -7,6 +7,8 @@ from gpuwarm.backends.cuda import devices
 from gpuwarm.backends.cuda.arrays import checked_array, to_host
 from gpuwarm.backends.cuda.backend import CudaBackend
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import reason
 
 __all__ = ["CudaBackend", "by_name", "checked_array", "if_sound", "to_host"]
 
@@ -14,12 +16,12 @@ __all__ = ["CudaBackend", "by_name", "checked_array", "if_sound", "to_host"]
 def by_name(device: str, beside: Any = None) -> CudaBackend:
     """The GPU numbered `device`; if that is empty, the one that holds `beside`, or else the current one."""
     if device and not device.isdecimal():
-        raise InputError(f"cuda:{device} names no GPU; give its number, as in cuda:0")
+        raise InputError.of("gpu_number_invalid", device=device)
     cupy = devices.library()
     count = devices.count(cupy)
     number = int(device) if device else devices.holder(cupy, beside)
     if number >= count:
-        raise Unavailable(f"there is no GPU {number}; choose from {', '.join(f'cuda:{i}' for i in range(count))}")
+        raise Unavailable.of("gpu_number_not_found", number=number, names=[f"cuda:{i}" for i in range(count)])
     return devices.opened(cupy, number)
 
 
@@ -29,12 +31,12 @@ def if_sound(beside: Any = None) -> CudaBackend | None:
         backend = by_name("", beside)
         if not (fault := devices.fault(backend)):
             return backend
-        reason = f"{backend.device} failed its self-check: {fault}; run gpuwarm doctor"
+        problem = Message("gpu_self_check_failed", device=backend.device, fault=fault)
     except devices.Absent:
         return None
     except Unavailable as error:
-        reason = str(error)
+        problem = error.message
     except Exception as error:
-        reason = f"the GPU's self-check stopped ({devices.brief(error)}); run gpuwarm doctor"
-    notice(f"running on the CPU: {reason}")
+        problem = Message("gpu_self_check_stopped", reason=reason(error))
+    notice(Message("running_on_cpu", reason=problem))
     return None

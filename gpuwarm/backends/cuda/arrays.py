@@ -37,7 +37,7 @@ def checked_array(values: Any, name: str = "the data", finite: bool = True) -> A
     with cupy.cuda.Device(number):
         values = cupy.asarray(values)
     if values.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, but holds {values.dtype}; convert it first")
+        raise InputError.of("gpu_array_not_real", name=name, dtype=str(values.dtype))
     try:
         with on_device(cupy, number):
             return _checked(cupy, values, name, finite)
@@ -56,6 +56,6 @@ def _checked(cupy: Any, values: Any, name: str, finite: bool) -> Any:
     if np.isnan(extremes).any() or (finite and np.isinf(extremes).any()):
         what = "NaN" if np.isnan(extremes).any() else "infinite"
         bad = cupy.isnan(values) if what == "NaN" else cupy.isinf(values)
-        place = [int(i) for i in np.unravel_index(bad.argmax().item(), bad.shape)]
-        raise InputError(f"{name} is {what} at {place}; mend that value or leave its sample out")
+        place = np.unravel_index(bad.argmax().item(), bad.shape)
+        raise InputError.of("gpu_array_not_finite", name=name, what=what, place=place)
     return values

@@ -7,18 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from gpuwarm.backends.cuda.kernels import (
-    FUSED_BYTES,
-    FUSED_TILE_BYTES,
-    MERGE_ITEMS,
-    THREADS,
-    TILES,
-    WARP,
-    Kernels,
-    instance,
-    model_type,
-    stretches,
-)
+from gpuwarm.backends.cuda.kernels import THREADS, WARP, Kernels, instance, model_type, stretches
 from gpuwarm.backends.cuda.waves import CudaWaves
 from gpuwarm.backends.protocol import Array, Store, Sums
 from gpuwarm.backends.streams import Streams
@@ -27,6 +16,12 @@ from gpuwarm.stats.twosample import Test
 
 OUT_OF_MEMORY = 2
 """The status of that error in both the runtime and the driver."""
+
+TILES = ((8, 4), (32, 4), (32, 8), (32, 16), (128, 8), (256, 8), (256, 16))
+"""The shapes of the sort: the threads for a tile, and the values that each holds in registers."""
+MERGE_ITEMS = 8
+FUSED_BYTES, FUSED_TILE_BYTES = 512, 128
+"""The largest sample that a thread of record.cu sorts in its registers, and one replication's part of a tile."""
 
 _SPARE = 1 << 23
 """The values in the merge sort's workspace, unless one sample is longer."""

@@ -13,18 +13,15 @@ import numpy as np
 import gpuwarm
 from gpuwarm.backends import Unavailable, selfcheck, sources
 from gpuwarm.backends.cuda.backend import CudaBackend
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import reason
 
-_INSTALL = "pip install 'gpuwarm[cuda13]', or 'gpuwarm[cuda12]' if nvidia-smi shows CUDA 12"
+_INSTALL = Message("install_cupy")
 _FORKED, _OLD_DRIVER, _NO_DEVICE = 3, 35, 100
 
 
 class Absent(Unavailable):
     """The machine has no GPU, or nothing to reach one with, which is not worth a warning."""
-
-
-def brief(error: BaseException) -> str:
-    """The start of an error's message, on one line."""
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}".rstrip(": .")
 
 
 def library() -> Any:
@@ -33,10 +30,10 @@ def library() -> Any:
         import cupy
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            raise Absent(f"the cuda back end needs CuPy; {_INSTALL}") from None
+            raise Absent.of("cupy_not_installed", install=_INSTALL) from None
         names = sorted(name for package in distributions() if (name := package.name or "").startswith("cupy"))
-        remedy = f"uninstall {' and '.join(names)}, then {_INSTALL}" if names else _INSTALL
-        raise Unavailable(f"CuPy cannot be imported ({brief(error)}); {remedy}") from None
+        first = f"uninstall {' and '.join(names)}, then " if names else ""
+        raise Unavailable.of("cupy_import_failed", reason=reason(error), first=first, install=_INSTALL) from None
     return cupy
 
 
@@ -48,20 +45,16 @@ def count(cupy: Any) -> int:
             return found
     except runtime.CUDARuntimeError as error:
         if error.status == _OLD_DRIVER and not runtime.driverGetVersion():
-            raise Absent(
-                "no NVIDIA driver was found; install one (in a container, pass --gpus all), or use --backend native"
-            ) from None
+            raise Absent.of("nvidia_driver_missing") from None
         if error.status == _OLD_DRIVER:
             major = runtime.driverGetVersion() // 1000
-            other = ", or uninstall CuPy and pip install 'gpuwarm[cuda12]'" if major == 12 else ""
-            raise Unavailable(
-                f"the NVIDIA driver is for CUDA {major}, too old for this CuPy; update it{other}"
-            ) from None
+            other = "uninstall CuPy and pip install 'gpuwarm[cuda12]'" if major == 12 else ""
+            raise Unavailable.of("nvidia_driver_too_old", major=major, other=other) from None
         if error.status == _FORKED:
-            raise Unavailable("CUDA cannot start, as happens after a fork; start processes with spawn") from None
+            raise Unavailable.of("cuda_after_fork") from None
         if error.status != _NO_DEVICE:
-            raise Unavailable(f"CUDA cannot start ({brief(error)}); see that nvidia-smi works") from None
-    raise Absent("no GPU is visible; check nvidia-smi and CUDA_VISIBLE_DEVICES, or use --backend native")
+            raise Unavailable.of("cuda_start_failed", reason=reason(error)) from None
+    raise Absent.of("no_gpu_visible")
 
 
 def holder(cupy: Any, values: Any) -> int:
@@ -86,12 +79,9 @@ def opened(cupy: Any, number: int) -> CudaBackend:
         with backend.working():
             backend.download(backend.widen(backend.upload(np.ones(1, np.float32))) + 1)
     except MemoryError:
-        raise Unavailable(f"GPU {number} is out of memory; free some, or use --backend native") from None
+        raise Unavailable.of("gpu_too_full_to_start", number=number) from None
     except Exception as error:
-        raise Unavailable(
-            f"GPU {number} cannot run a kernel ({brief(error)}); if NVRTC is missing or does not know this GPU, "
-            "reinstall with the extra gpuwarm[cuda13], or gpuwarm[cuda12] for a GPU older than Turing"
-        ) from None
+        raise Unavailable.of("gpu_kernel_failed", number=number, reason=reason(error)) from None
     return backend
 
 

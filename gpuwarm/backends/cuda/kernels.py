@@ -11,15 +11,9 @@ import numpy as np
 from gpuwarm.backends import sources
 from gpuwarm.compiler.kernel import Kernel
 
-OPTIONS = ("--std=c++17", "--fmad=false")
+OPTIONS = ("-std=c++17", "-fmad=false")
 THREADS, WARP = 256, 32
 """As in common.cuh."""
-
-TILES = ((8, 4), (32, 4), (32, 8), (32, 16), (128, 8), (256, 8), (256, 16))
-"""The shapes of the sort: the threads for a tile, and the values that each holds in registers."""
-MERGE_ITEMS = 8
-FUSED_BYTES, FUSED_TILE_BYTES = 512, 128
-"""The largest sample that a thread of record.cu sorts in its registers, and one replication's part of a tile."""
 
 WORK, SERIAL_WORK = 2**30, 2**18
 """The most work in a launch, and in one of its threads. The unit is an M/M/1 customer, or some 100 instructions.
@@ -50,8 +44,9 @@ _MODELS: dict[str, str] = {}
 
 def model_type(kernel: Kernel) -> str:
     """The C++ type of a model, as a parameter of an `instance`."""
-    _MODELS[kernel.name] = kernel.source
-    return f"gw::models::{kernel.name}"
+    name, code = kernel.cpp
+    _MODELS[name] = code
+    return f"gw::models::{name}"
 
 
 @cache
@@ -87,7 +82,7 @@ class Kernels:
         self._compiled: dict[str, Any] = {}
 
     def launch(self, name: str, tasks: int | range, team: int, work: float, *arguments: Any) -> None:
-        """Run tasks of `team` threads and so much `work` each. The device must be the current one.
+        """Run tasks that each take `team` threads and cost `work`. The device must be the current one.
 
         A Python integer is passed as an i32. Any other scalar must be NumPy's, of the parameter's type.
         """

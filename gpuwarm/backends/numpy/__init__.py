@@ -1,10 +1,8 @@
 """The NumPy back end: the reference that the others must equal, and the fallback that runs anywhere."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from gpuwarm.backends.host import HostArrays
+from gpuwarm.backends.host import TILE, HostArrays, tiles
 from gpuwarm.backends.numpy.interpreter import Interpreter
 from gpuwarm.backends.numpy.samples import rejects, snap, statistics
 from gpuwarm.backends.protocol import Store, Sums
@@ -13,15 +11,6 @@ from gpuwarm.backends.waves.reference import NumpyWaves
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.compiler.variates import Draws, partners
 from gpuwarm.stats.twosample import Test
-
-_TILE = 1 << 16
-"""The values handled at a time, so that NumPy's temporaries stay in the cache."""
-
-
-def _tiles(count: int, size: int) -> Iterator[slice]:
-    """Slices over `count` things of `size` values each."""
-    step = max(_TILE // size, 1)
-    return (slice(i, min(i + step, count)) for i in range(0, count, step))
 
 
 def _where(store: Store, slots: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,10 +32,10 @@ class NumpyBackend(HostArrays, NumpyWaves):
         schedule = streams.schedule(start, steps)
         numbers = np.repeat(active.astype(np.int64) * p, p) + replication
         values, program = np.empty((steps, experiment.size), state.dtype), streams.kernel.program
-        for lanes in _tiles(experiment.size, 2 * BLOCK):
+        for lanes in tiles(experiment.size, 2 * BLOCK):
             draws = Draws(streams.seed, experiment[lanes], replication[lanes], state.dtype)
             interpreter = Interpreter(program, draws, numbers[lanes], state[:, lanes])
-            for blocks in _tiles(steps // BLOCK, BLOCK * (lanes.stop - lanes.start)):
+            for blocks in tiles(steps // BLOCK, BLOCK * (lanes.stop - lanes.start)):
                 rows = slice(blocks.start * BLOCK, blocks.stop * BLOCK)
                 interpreter.advance(start + rows.start, schedule[rows], values[rows, lanes])
             if streams.fault is not None:
@@ -78,7 +67,7 @@ class NumpyBackend(HostArrays, NumpyWaves):
         _, count, p = sums.marks.shape
         ends = np.arange(first + 1, first + count + 1)
         differs = np.empty((active.size, count), np.uint8)
-        for some in _tiles(active.size, count * p):
+        for some in tiles(active.size, count * p):
             slots = active[some, None]
             candidates = store.pool[_where(store, slots, ends - 1)]
             dropped = np.cumsum(np.concatenate([sums.dropped[slots], candidates], axis=1), axis=1)[:, 1:]
@@ -109,7 +98,7 @@ class NumpyBackend(HostArrays, NumpyWaves):
         done, batch = 0, 1
         while (undecided := (counts <= allowed) & (done < strata)).any():
             rows, columns = undecided.nonzero()
-            for some in _tiles(rows.size, batch * store.pool.shape[2]):
+            for some in tiles(rows.size, batch * store.pool.shape[2]):
                 pair, offset = (done + np.arange(batch) < strata[columns[some], None]).nonzero()
                 row, c = rows[some][pair], columns[some][pair]
                 slot, stratum = active[row], strata[c] - 1 - done - offset
@@ -118,11 +107,11 @@ class NumpyBackend(HostArrays, NumpyWaves):
                 rejections = np.bincount(pair[rejects(test, own, other)], minlength=some.stop - some.start)
                 counts[rows[some], columns[some]] += rejections
             done += batch
-            batch = min(2 * batch, max(_TILE // store.pool.shape[2], 1))
+            batch = min(2 * batch, max(TILE // store.pool.shape[2], 1))
         return np.minimum(counts, allowed + 1).astype(np.int32)
 
     def statistics(self, kind: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         result = np.empty(len(first))
-        for some in _tiles(len(first), first.shape[1] + second.shape[1]):
+        for some in tiles(len(first), first.shape[1] + second.shape[1]):
             result[some] = statistics(kind, first[some], second[some])
         return result

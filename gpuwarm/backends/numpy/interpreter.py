@@ -9,7 +9,7 @@ from gpuwarm.compiler.program import ARITHMETIC, NO_FAULT, Program, pack_fault
 from gpuwarm.compiler.variates import BLOCK, Draws, nested_key, site_key
 
 _DRAWN_AHEAD = 4096
-"""A loop's random numbers are made for several iterations at once, up to so many lanes times iterations."""
+"""A loop's random numbers are made for several iterations at once, while lanes * iterations <= 4,096."""
 
 
 class Interpreter:

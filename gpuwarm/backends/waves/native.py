@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm.backends.protocol import SCORE_KINDS, Rule, Search, Tallies
+from gpuwarm.backends.protocol import SCORE_KINDS, Array, Rule, Search, Tallies
 from gpuwarm.backends.streams import Streams
 from gpuwarm.backends.waves.reference import check_plan
 from gpuwarm.backends.waves.search import LockstepSearch
@@ -36,14 +36,8 @@ class NativeWaves(LockstepSearch):
         self._engine.tally(samples, np.ascontiguousarray(plan, np.int64), tallies)
 
     def score_sums(
-        self,
-        samples: np.ndarray,
-        rows: np.ndarray,
-        edges: np.ndarray,
-        scores: np.ndarray,
-        marks: np.ndarray,
-        groups: int,
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, samples: Array, rows: np.ndarray, edges: np.ndarray, scores: np.ndarray, marks: np.ndarray, groups: int
+    ) -> tuple[Array, Array]:
         cells = np.zeros((len(rows), len(marks) - 1, groups, SCORE_KINDS), np.int32)
         totals = np.zeros((len(rows), samples.shape[1], SCORE_KINDS), np.int32)
         typed = (rows, np.int32), (edges, samples.dtype), (scores, np.int8), (marks, np.int32)

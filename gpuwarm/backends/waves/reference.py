@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from gpuwarm.backends.protocol import SCORE_KINDS, Tallies
+from gpuwarm.backends.host import TILE, tiles
+from gpuwarm.backends.protocol import SCORE_KINDS, Array, Tallies
 from gpuwarm.backends.waves.search import LockstepSearch
-
-_TILE = 1 << 16
-"""The values handled at a time, so that NumPy's temporaries stay in the cache."""
 
 
 class NumpyWaves(LockstepSearch):
@@ -15,13 +13,13 @@ class NumpyWaves(LockstepSearch):
 
     def row_sums(self, values: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:
         blocks, rows, length = values.shape
-        sums, flat, size = np.empty(blocks * rows), values.reshape(-1, length), max(_TILE // length, 1)
+        sums, flat = np.empty(blocks * rows), values.reshape(-1, length)
         with np.errstate(over="ignore", invalid="ignore"):
-            for first in range(0, len(flat), size):
-                tile = flat[first : first + size].astype(np.float64, copy=False)
+            for some in tiles(len(flat), length):
+                tile = flat[some].astype(np.float64, copy=False)
                 if origins is not None:
-                    tile = tile - origins[np.arange(first, first + len(tile)) // rows, None]
-                sums[first : first + size] = tile.sum(axis=1)
+                    tile = tile - origins[np.arange(some.start, some.stop) // rows, None]
+                sums[some] = tile.sum(axis=1)
         return sums.reshape(blocks, rows)
 
     def tally(self, samples: np.ndarray, plan: np.ndarray, tallies: Tallies) -> None:
@@ -32,7 +30,7 @@ class NumpyWaves(LockstepSearch):
             edges, extremes = tallies.edges[slot], tallies.extremes[slot]
             while begin < end:
                 batch, filled = divmod(seen, width)
-                tile = samples[row, begin : min(end, begin + width - filled, begin + max(_TILE // p, 1))]
+                tile = samples[row, begin : min(end, begin + width - filled, begin + max(TILE // p, 1))]
                 begin, seen = begin + len(tile), seen + len(tile)
                 extremes[:] = min(extremes[0], float(tile.min())), max(extremes[1], float(tile.max()))
                 with np.errstate(over="ignore", invalid="ignore"):  # Unlike `sum`, `cumsum` always adds in order.
@@ -43,28 +41,22 @@ class NumpyWaves(LockstepSearch):
                     np.add.at(tallies.counts[slot, batch].reshape(-1), places.ravel(), 1)
 
     def score_sums(
-        self,
-        samples: np.ndarray,
-        rows: np.ndarray,
-        edges: np.ndarray,
-        scores: np.ndarray,
-        marks: np.ndarray,
-        groups: int,
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, samples: Array, rows: np.ndarray, edges: np.ndarray, scores: np.ndarray, marks: np.ndarray, groups: int
+    ) -> tuple[Array, Array]:
         _, steps, p = samples.shape
         cells = np.empty((len(rows), len(marks) - 1, groups, SCORE_KINDS), np.int32)
         totals = np.empty((len(rows), steps, SCORE_KINDS), np.int32)
-        by_step, size, whole = np.empty((SCORE_KINDS, groups, steps), np.int32), max(_TILE // p, 1), p - p % groups
+        by_step, whole = np.empty((SCORE_KINDS, groups, steps), np.int32), p - p % groups
         for i, row in enumerate(rows.tolist()):
-            for first in range(0, steps, size):
-                tile = samples[row, first : first + size]
+            for some in tiles(steps, p):
+                tile = samples[row, some]
                 bins = np.zeros(tile.shape, np.uint8)
                 for edge in edges[i]:
                     bins += (tile > edge).view(np.uint8)
                 scored = scores[i].T.take(bins.T.astype(np.intp, order="C"), axis=1)
                 sums = scored[:, :whole].reshape(SCORE_KINDS, -1, groups, len(tile)).sum(axis=1, dtype=np.int32)
                 sums[:, : p - whole] += scored[:, whole:]
-                by_step[..., first : first + size] = sums
+                by_step[..., some] = sums
             cells[i], totals[i] = np.add.reduceat(by_step, marks[:-1], axis=2).T, by_step.sum(axis=1).T
         return cells, totals
 

@@ -9,13 +9,13 @@ from gpuwarm.backends.protocol import POSTPONED, Array, Backend, Rule, Search, S
 from gpuwarm.backends.streams import Streams
 
 _WORKSPACE = 24
-"""A chunk's samples take at most one part in so many of the memory, which leaves room for their copies and sums."""
+"""A chunk's samples take at most 1/24 of the memory, which leaves room for their copies and sums."""
 
 
 def bounded_chunk(
     backend: Backend, length: int, samples: int, sample_bytes: int, work: float, memory: int, parts: int = _WORKSPACE
 ) -> int:
-    """`Backend.chunk_length` for so many samples a step of so much work each, cut down to fit the memory."""
+    """`Backend.chunk_length` for `samples` samples a step, each of which costs `work`, cut down to fit the memory."""
     fitting = memory // (parts * samples * sample_bytes) // backend.page * backend.page
     return min(backend.chunk_length(length, samples * work), max(fitting, backend.page))
 

@@ -1,1 +1,1 @@
-"""Turns a model's NumPy code into a graph. `tracer` is the way in, and `arrays` explains the method."""
+"""Turns a model's NumPy code into a graph. `tracer` is the entry point, and `arrays` explains the method."""

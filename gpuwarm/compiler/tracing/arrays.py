@@ -1,25 +1,27 @@
 """The arrays that a model works on while it is traced.
 
-A `Traced` array has the shape that the model expects, for a made-up number of replications. Its entries are codes,
-each of which names a value in the graph and the replication that it belongs to. NumPy itself slices, stacks and
-assigns the codes, so views and copies behave as they always do. Arithmetic checks that no replications were mixed.
+A `Traced` array has the shape that the model expects, for a dummy number of replications. Its entries are codes:
+integers that identify a value in the graph and the replication that it belongs to. NumPy itself slices, stacks and
+assigns the codes, so views and copies behave as usual. Arithmetic checks that no replications were mixed.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from functools import partialmethod
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from gpuwarm.compiler.graph import Graph, Node, Operand, Scope, TraceError
+from gpuwarm.core.messages import Message
 
 _STRIDE, _SHARED = 256, 255
-"""A code is `value * _STRIDE + replication`. What all replications have in common belongs to number `_SHARED`."""
+"""A code is `value * _STRIDE + replication`. A value that all replications share has the replication `_SHARED`."""
 
 HANDLERS: dict[Any, Callable[..., Any]] = {}
-"""What stands in for each of NumPy's functions. "ufunc", "get" and "set" stand for ufuncs and indexing."""
+"""The traced version of each NumPy function. The keys "ufunc", "get" and "set" are for ufuncs and indexing."""
 
 _METHODS = {
     *("all", "any", "argmax", "argmin", "argsort", "astype", "choose", "clip", "cumprod", "cumsum", "diagonal", "dot"),
@@ -33,12 +35,12 @@ class Trace:
     replications: int
     graph: Graph
     values: list[Operand] = field(default_factory=list)
-    """Constants are kept as numbers, so those that `init` makes also serve in the graph of `step`."""
+    """Constants are kept as numbers, so that those from `init` can also be used in the graph of `step`."""
 
     def node(self, code: int) -> Node:
         value = self.values[code // _STRIDE]
         if isinstance(value, Node) and value.graph is not self.graph:
-            raise TraceError("a random value from init was kept outside the state; return it as part of the state")
+            raise TraceError.of("init_value_outside_state")
         return self.graph.operand(value)
 
     def codes(self, values: Sequence[Operand]) -> np.ndarray:
@@ -52,32 +54,29 @@ CURRENT: ContextVar[Trace] = ContextVar("trace")
 
 def current() -> Trace:
     if (trace := CURRENT.get(None)) is None:
-        raise TraceError("an array was kept from the tracing of a model, and has no values; use gpuwarm.simulate")
+        raise TraceError.of("traced_array_escaped")
     return trace
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The shape of an array, and which of its axes runs over the replications. One replication's entries are cells."""
+    """An array's shape and its replication axis, if it has one. Its cells are the entries of a single replication."""
 
     shape: tuple[int, ...]
     axis: int | None
 
     @classmethod
     def of(cls, *codes: np.ndarray) -> "Layout":
-        """The layout of some codes of one shape."""
+        """The common layout of arrays of codes that have the same shape."""
         shape, count = codes[0].shape, current().replications
         for axis, length in enumerate(shape):
-            if length == count and all(_runs_along(each, axis) for each in codes):
+            if length == count and all(_is_replication_axis(each, axis) for each in codes):
                 return cls(shape, axis)
         shared = [each for each in codes if (each % _STRIDE == _SHARED).all()]
-        if count in shape and not all(_runs_along(each, shape.index(count)) for each in shared):
-            raise TraceError("this array gives each replication another constant; draw such differences from rng")
+        if count in shape and not all(_is_replication_axis(each, shape.index(count)) for each in shared):
+            raise TraceError.of("constant_varies_by_replication")
         if len(shared) < len(codes):
-            raise TraceError(
-                "this combines or picks out replications, which must stay independent; work along axis=1, "
-                "and use np.where in place of .any() or a count of replications"
-            )
+            raise TraceError.of("replications_not_independent")
         return cls(shape, None)
 
     @property
@@ -96,7 +95,7 @@ class Layout:
         return Traced(codes, dtype)
 
 
-def _runs_along(codes: np.ndarray, axis: int) -> bool:
+def _is_replication_axis(codes: np.ndarray, axis: int) -> bool:
     lines = codes.swapaxes(axis, -1)
     first = lines[..., :1]
     return bool((lines == first + np.arange(lines.shape[-1]) * (first % _STRIDE != _SHARED)).all())
@@ -110,11 +109,13 @@ def traced(value: Any) -> "Traced":
         return HANDLERS[np.stack](value)
     array = np.asarray(value)
     if array.dtype.kind not in "biuf":
-        raise TraceError(
-            f"a {type(value).__name__} of {array.dtype} cannot be traced; use floats, integers or booleans"
-        )
+        raise TraceError.of("dtype_not_traceable", kind=type(value).__name__, dtype=str(array.dtype))
     distinct, places = np.unique(array, return_inverse=True) if array.ndim else (array[None], 0)
     return Traced(current().codes(distinct.astype(float).tolist())[places].reshape(array.shape), array.dtype)
+
+
+def cells_of(array: "Traced") -> list[Node]:
+    return Layout.of(array.codes).cells(array.codes)
 
 
 def holds_traced(value: Any) -> bool:
@@ -122,7 +123,7 @@ def holds_traced(value: Any) -> bool:
 
 
 def cellwise(function: Callable[..., Sequence[Operand]], operands: Sequence[Any], dtype: Any) -> list["Traced"]:
-    """Broadcast the operands, and apply a function from their nodes to several results in each cell."""
+    """Broadcast the operands, and call `function` on each cell's nodes. Returns an array for each of its results."""
     codes = np.broadcast_arrays(*(traced(operand).codes for operand in operands))
     layout = Layout.of(*codes)
     rows = [function(*nodes) for nodes in zip(*map(layout.cells, codes), strict=True)]
@@ -134,25 +135,25 @@ def elementwise(function: Callable[..., Operand], operands: Sequence[Any], dtype
 
 
 def call(function: Any, *arguments: Any, **keywords: Any) -> Any:
-    """Call what stands in for one of NumPy's functions."""
+    """Call the traced version of a NumPy function."""
     if function not in HANDLERS:
         raise unsupported(f"{function.__module__}.{function.__name__}")
     return HANDLERS[function](*arguments, **keywords)
 
 
 def unsupported(name: str) -> TraceError:
-    return TraceError(f"{name} cannot be traced; write it with the operations in docs/jit.md, or remove @jit")
+    return TraceError.of("not_traceable", name=name)
 
 
 class StandIn(NDArrayOperatorsMixin):
-    """What takes the place of an array whose values are not known."""
+    """The base class of placeholders for arrays whose values are not known."""
 
 
 class Traced(StandIn):
     def __init__(self, codes: Any, dtype: Any, scope: Scope | None = None) -> None:
         self.codes, self.dtype = np.asarray(codes), np.dtype(dtype)
         self.scope = scope or current().graph.scope
-        """The loop in which its memory was made."""
+        """The scope in which the array, or the base of this view, was created."""
 
     shape = property(lambda self: self.codes.shape)
     ndim = property(lambda self: self.codes.ndim)
@@ -172,22 +173,21 @@ class Traced(StandIn):
         return repr(self)
 
     def rearranged(self, codes: Any) -> "Traced":
-        """An array of some of its codes, which may be a view."""
+        """An array of the same type with these codes, which may be a view of this array's."""
         return Traced(codes, self.dtype, self.scope if np.may_share_memory(codes, self.codes) else None)
 
     def writable(self) -> np.ndarray:
         if self.scope.depth < current().graph.scope.depth:
-            raise TraceError("the body of a while_loop changes an array from outside; put it in the loop's state")
+            raise TraceError.of("while_loop_changes_outer_array")
         return self.codes
 
     def copy(self, order: str = "C") -> "Traced":
         return Traced(self.codes.copy(), self.dtype)
 
-    def __copy__(self) -> "Traced":
-        return self.copy()
-
     def __deepcopy__(self, memo: Any) -> "Traced":
         return self.copy()
+
+    __copy__ = copy
 
     def reshape(self, *shape: Any, **keywords: Any) -> "Traced":
         return self.rearranged(self.codes.reshape(*shape, **keywords))
@@ -226,28 +226,25 @@ class Traced(StandIn):
         return call(function, *arguments, **keywords)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
-        problem = "this needs an array's values, as SciPy or np.float64(x) does, and a traced model has none yet"
-        return self._known(f"{problem}; use the NumPy operations in docs/jit.md, or remove @jit").astype(dtype)
+        return self._constant_values(Message("traced_array_has_no_values")).astype(dtype)
 
     def __bool__(self) -> bool:
-        remedy = "use np.where, np.maximum, & and |, or gpuwarm.while_loop"
-        return bool(self._known(f"if, while, and, or, min and max cannot decide on an array; {remedy}"))
+        return bool(self._constant_values(Message("traced_array_as_condition")))
 
     def __float__(self) -> float:
-        return float(self._known("an array is not one number; use NumPy's functions in place of math's, and .astype"))
+        return float(self._constant_values(Message("traced_array_as_number")))
 
     def __int__(self) -> int:
         return int(float(self))
 
     def __index__(self) -> int:
-        remedy = "look up in an np.array, and repeat with gpuwarm.while_loop"
-        return self._known(f"an array cannot be a size, a range or an index into a list; {remedy}").__index__()
+        return self._constant_values(Message("traced_array_as_index")).__index__()
 
-    def _known(self, complaint: str) -> Any:
-        """Its values, if they are constants."""
+    def _constant_values(self, error: Message) -> Any:
+        """The array's values. Raises `error` unless they are all constants."""
         values = [current().values[number] for number in (self.codes // _STRIDE).ravel().tolist()]
         if any(isinstance(value, Node) for value in values):
-            raise TraceError(complaint)
+            raise TraceError.of(error)
         return np.array(values, self.dtype).reshape(self.shape)
 
 
@@ -260,30 +257,21 @@ class Table(np.ndarray):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array.view(Table) if array.ndim else array[()]
 
-    def take(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._method("take", arguments, keywords)
-
-    def dot(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._method("dot", arguments, keywords)
-
-    def searchsorted(self, *arguments: Any, **keywords: Any) -> Any:
-        return self._method("searchsorted", arguments, keywords)
-
-    def _method(self, name: str, arguments: Any, keywords: Any) -> Any:
+    def _method(self, name: str, /, *arguments: Any, **keywords: Any) -> Any:
         if holds_traced(arguments):
             return call(getattr(np, name), self, *arguments, **keywords)
         return getattr(super(), name)(*arguments, **keywords)
 
+    take: Any = partialmethod(_method, "take")
+    dot: Any = partialmethod(_method, "dot")
+    searchsorted: Any = partialmethod(_method, "searchsorted")
+
 
 def stand_in(value: Any) -> Any:
-    """A new array as the model gets it: traced if it has the same row for each replication, and else a table."""
+    """Wrap an array that the model made: as `Traced` if it has an equal row for each replication, else as `Table`."""
     if type(value) not in (np.ndarray, Table) or value.dtype.kind not in "biuf" or not value.ndim:
         return value
     for axis, length in enumerate(value.shape):
         if length == current().replications and np.array_equal(value, np.roll(value, 1, axis), equal_nan=True):
             return traced(value)
     return value.view(Table)
-
-
-def refuse_keywords(name: str, keywords: dict[str, Any]) -> NoReturn:
-    raise unsupported(f"{name} with {', '.join(keywords)}=")

@@ -9,18 +9,10 @@ import numpy as np
 
 from gpuwarm.compiler import elementary
 from gpuwarm.compiler.graph import Node, TraceError
-from gpuwarm.compiler.tracing import indexing
-from gpuwarm.compiler.tracing.arrays import (
-    HANDLERS,
-    Table,
-    Traced,
-    cellwise,
-    current,
-    elementwise,
-    holds_traced,
-    traced,
-)
-from gpuwarm.compiler.tracing.ufuncs import cast, dispatch, matmul, slices, specimen, where, with_axes
+from gpuwarm.compiler.tracing.arrays import HANDLERS, Traced, cellwise, current, elementwise, holds_traced, traced
+from gpuwarm.compiler.tracing.indexing import get, indexable
+from gpuwarm.compiler.tracing.ufuncs import cast, dispatch, matmul, slices, type_example, where, with_axes
+from gpuwarm.core.messages import Message
 
 
 def _handles(*functions: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -32,9 +24,9 @@ def _handles(*functions: Any) -> Callable[[Callable[..., Any]], Callable[..., An
 
 
 def _rearrange(function: Callable[..., Any], array: Any, *arguments: Any, **keywords: Any) -> Any:
-    """For a function that only moves the entries of one array."""
+    """The handler of any function that only moves the entries of one array."""
     if holds_traced([*arguments, *keywords.values()]):
-        raise TraceError(f"np.{function.__name__} needs constant positions; use np.take_along_axis for ones that vary")
+        raise TraceError.of("traced_positions_vary", function=function.__name__)
     array = traced(array)
     result = function(array.codes, *arguments, **keywords)
     return [*map(array.rearranged, result)] if isinstance(result, list | tuple) else array.rearranged(result)
@@ -50,7 +42,7 @@ def _reduce(ufunc: np.ufunc, method: str, a: Any, axis: Any = None, out: Any = N
     return dispatch(ufunc, method, traced(a), axis=axis, out=(out,), **keywords)
 
 
-def _measure(function: Callable[..., Any], a: Traced, *arguments: Any, **keywords: Any) -> Any:
+def _shape_query(function: Callable[..., Any], a: Traced, *arguments: Any, **keywords: Any) -> Any:
     return function(traced(a).codes, *arguments, **keywords)
 
 
@@ -65,7 +57,7 @@ _REDUCING |= {np.min: np.minimum, np.amin: np.minimum, np.max: np.maximum, np.am
 HANDLERS.update({f: partial(_rearrange, f) for f in _REARRANGING})
 HANDLERS.update({f: partial(_join, f) for f in (np.stack, np.concatenate, np.column_stack, np.hstack, np.vstack)})
 HANDLERS.update({f: partial(_reduce, ufunc, "reduce") for f, ufunc in _REDUCING.items()})
-HANDLERS.update({f: partial(_measure, f) for f in (np.shape, np.ndim, np.size)})
+HANDLERS.update({f: partial(_shape_query, f) for f in (np.shape, np.ndim, np.size)})
 HANDLERS.update({np.cumsum: partial(_reduce, np.add, "accumulate"), np.where: where})
 HANDLERS.update({np.cumprod: partial(_reduce, np.multiply, "accumulate")})
 
@@ -135,17 +127,11 @@ def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0
 
 @_handles(np.choose)
 def _choose(a: Any, choices: Sequence[Any]) -> Any:
-    index = traced(a)
-    message = "an index of np.choose is out of bounds; limit it with np.clip"
-
     def choose(x: Node, *nodes: Node) -> Node:
-        x.graph.require((x >= 0) & (x < len(nodes)), message)
-        result = nodes[0]
-        for place, node in enumerate(nodes[1:], 1):
-            result = x.equal(place).select(node, result)
-        return result
+        x.graph.require((x >= 0) & (x < len(nodes)), Message("traced_index_out_of_bounds", target="np.choose"))
+        return elementary.choose(x, range(len(nodes)), nodes)
 
-    return elementwise(choose, [index, *choices], np.result_type(*map(specimen, choices)))
+    return elementwise(choose, [a, *choices], np.result_type(*map(type_example, choices)))
 
 
 @_handles(np.count_nonzero)
@@ -166,7 +152,7 @@ def _variance(a: Any, axis: Any = None, ddof: int = 0, keepdims: bool = False) -
 
 
 @_handles(np.std)
-def _deviation(a: Any, axis: Any = None, ddof: int = 0, keepdims: bool = False) -> Any:
+def _standard_deviation(a: Any, axis: Any = None, ddof: int = 0, keepdims: bool = False) -> Any:
     return np.sqrt(_variance(a, axis, ddof, keepdims))
 
 
@@ -214,7 +200,7 @@ def _without_nan(x: Any, *, nan: float = 0.0) -> Any:
 def _dot(a: Any, b: Any) -> Traced:
     a, b = traced(a), traced(b)
     if b.ndim > 2:
-        raise TraceError("np.dot of such arrays combines replications; use the operator @")
+        raise TraceError.of("traced_dot_combines_replications")
     return matmul(a, b) if a.ndim and b.ndim else a * b
 
 
@@ -238,38 +224,32 @@ def _argmax(a: Any, axis: int | None = None, *, keepdims: bool = False) -> Trace
     return _argmin(-cast(a, float), axis, keepdims=keepdims)
 
 
-def _along(shape: tuple[int, ...], indices: Any, axis: int) -> tuple[Any, ...]:
+def _index_along_axis(shape: tuple[int, ...], indices: Any, axis: int) -> tuple[Any, ...]:
     grids = np.indices(shape, sparse=True)
     return tuple(indices if place == axis % len(shape) else grid for place, grid in enumerate(grids))
 
 
-def _indexable(a: Any) -> Any:
-    return traced(a) if holds_traced(a) else np.asarray(a).view(Table)
-
-
 @_handles(np.take_along_axis)
 def _take_along_axis(arr: Any, indices: Any, axis: int = -1) -> Any:
-    return _indexable(arr)[_along(np.shape(arr), indices, axis)]
+    return indexable(arr)[_index_along_axis(np.shape(arr), indices, axis)]
 
 
 @_handles(np.put_along_axis)
 def _put_along_axis(arr: Traced, indices: Any, values: Any, axis: int) -> None:
-    arr[_along(arr.shape, indices, axis)] = values
+    arr[_index_along_axis(arr.shape, indices, axis)] = values
 
 
 @_handles(np.take)
 def _take(a: Any, indices: Any, axis: int | None = None, *, mode: str = "raise") -> Any:
-    a, axis = (_indexable(a).ravel(), 0) if axis is None else (_indexable(a), axis)
+    a, axis = (indexable(a).ravel(), 0) if axis is None else (indexable(a), axis)
     if mode != "raise":
         indices = np.mod(indices, a.shape[axis]) if mode == "wrap" else np.clip(indices, 0, a.shape[axis] - 1)
-    return indexing.get(a, (*[slice(None)] * (axis % a.ndim), indices)).copy()
+    return get(a, (*[slice(None)] * (axis % a.ndim), indices)).copy()
 
 
 def _thresholds(a: Any) -> np.ndarray:
     if holds_traced(a) or (np.diff(a := np.asarray(a, float)) < 0).any():
-        raise TraceError(
-            "a search needs a constant table in rising order; count with (x[:, None] >= table).sum(axis=1)"
-        )
+        raise TraceError.of("traced_search_table_invalid")
     return a
 
 
@@ -285,8 +265,8 @@ def _digitize(x: Any, bins: Any, right: bool = False) -> Traced:
 
 @_handles(np.interp)
 def _interpolate(x: Any, xp: Any, fp: Any) -> Any:
-    knots, values = _indexable(_thresholds(xp)), _indexable(np.asarray(fp, float))
-    slopes = _indexable(np.append(np.diff(values) / np.where(np.diff(knots) > 0, np.diff(knots), 1), 0))
+    knots, values = indexable(_thresholds(xp)), indexable(np.asarray(fp, float))
+    slopes = indexable(np.append(np.diff(values) / np.where(np.diff(knots) > 0, np.diff(knots), 1), 0))
     x = _clip(x, knots[0], knots[-1])
     piece = _search_sorted(knots[1:], x, "right")
     return values[piece] + slopes[piece] * (x - knots[piece])

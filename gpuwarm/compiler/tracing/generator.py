@@ -1,25 +1,25 @@
 """The `rng` of a traced model, with the signatures of `numpy.random.Generator`."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuwarm.compiler import distributions
 from gpuwarm.compiler.graph import Node, TraceError
-from gpuwarm.compiler.tracing.arrays import Layout, Table, Traced, current, elementwise, holds_traced, traced
+from gpuwarm.compiler.tracing.arrays import Layout, Traced, current, elementwise, traced
+from gpuwarm.compiler.tracing.indexing import indexable
 from gpuwarm.compiler.tracing.ufuncs import cast, slices
 
 
 def _draw(sampler: Callable[..., Node], size: Any, dtype: Any, *parameters: Any) -> Traced:
     trace, arrays = current(), [traced(parameter) for parameter in parameters]
-    natural = np.broadcast_shapes(*(array.shape for array in arrays))
-    shape = natural if size is None else np.broadcast_shapes(tuple(size) if np.iterable(size) else size.__index__())
+    implied = np.broadcast_shapes(*(array.shape for array in arrays))
+    shape = implied if size is None else np.broadcast_shapes(tuple(size) if np.iterable(size) else size.__index__())
     if trace.replications not in shape:
-        raise TraceError("all replications would share this random number; draw one for each, as with size=len(state)")
-    if np.broadcast_shapes(natural, shape) != shape:
-        raise ValueError(f"parameters of shape {natural} do not fit the size {shape}")
+        raise TraceError.of("draw_shared_by_replications")
+    if np.broadcast_shapes(implied, shape) != shape:
+        raise ValueError(f"parameters of shape {implied} do not fit the size {shape}")
     template = Traced(np.broadcast_to(traced(0.0).codes, shape), float)
     return elementwise(lambda _, *nodes: sampler(trace.graph, *nodes), [template, *arrays], dtype)
 
@@ -78,35 +78,30 @@ class Generator:
 
     def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Traced:
         if not replace:
-            raise TraceError("choice without replacement ties replications together; use np.argsort of rng.random")
-        values = traced(a) if holds_traced(a) else np.asarray(a).view(Table)
+            raise TraceError.of("choice_without_replacement")
+        values = indexable(a)
         count = len(values) if values.ndim else values.__index__()
         if p is None:
             places = self.integers(count, size=size)
         elif traced(p).shape == (count,):
-            places = _draw(distributions.category, size, int, *slices(p, 0))
+            places = _draw(distributions.categorical, size, int, *slices(p, 0))
         else:
-            raise TraceError(
-                f"the p of choice must be {count} numbers; for ones that vary, compare rng.random with their np.cumsum"
-            )
+            raise TraceError.of("choice_probabilities_shape", count=count)
         return values[places] if values.ndim else places
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        known = ", ".join(method for method in vars(Generator) if not method.startswith(("_", "standard_")))
-        raise TraceError(f"rng.{name} cannot be traced; build it from {known}, or remove @jit")
+        methods = [method for method in vars(Generator) if not method.startswith(("_", "standard_"))]
+        raise TraceError.of("rng_method_not_traceable", name=name, methods=methods)
 
+    # The rest is for the built-in models, whose substreams and schedules must stay as in earlier releases.
 
-# The rest is for the built-in models, which have released streams and schedules to keep to.
+    def _from_substream(self, kind: str, substream: int, size: Any, terms: int = 1) -> Traced:
+        """A draw from a given substream. See `Draw`."""
+        current().graph.substream = substream
+        return _draw(lambda graph: graph.draw(kind, terms), size, float)
 
-
-def addressed(kind: str, substream: int, size: Any, terms: int = 1) -> Traced:
-    """A draw from a given substream. See `Draw`."""
-    current().graph.substream = substream
-    return _draw(partial(type(current().graph).draw, kind=kind, terms=terms), size, float)
-
-
-def scheduled(columns: int) -> list[Traced]:
-    """This step's row of the model's schedule."""
-    return [Layout((), None).array([node], float) for node in current().graph.scheduled(columns)]
+    def _scheduled(self, columns: int) -> list[Traced]:
+        """This step's row of the model's schedule."""
+        return [Layout((), None).array([node], float) for node in current().graph.scheduled(columns)]

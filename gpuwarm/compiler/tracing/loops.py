@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.graph import Node, TraceError
-from gpuwarm.compiler.tracing.arrays import CURRENT, Layout, current, traced
-from gpuwarm.compiler.tracing.state import State, Widened, mapped
+from gpuwarm.compiler.tracing.arrays import CURRENT, cells_of, current, traced
+from gpuwarm.compiler.tracing.state import State, Widened, tree_map
 from gpuwarm.compiler.tracing.ufuncs import cast
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
+
+_Function = Callable[[Any], Any]
 
 MAX_ITERATIONS = 100_000
-"""By default. It is far more events than one observation usually spans, and a CPU reaches it within a second."""
+"""The default limit. It is far more events than one observation usually spans, and a CPU reaches it within a second."""
 _TYPICAL_ITERATIONS = 20
-"""A guess, for the cost of a step."""
+"""An estimate, used only for the cost of a step."""
 
 
-def while_loop(
-    condition: Callable[[Any], Any], body: Callable[[Any], Any], state: Any, max_iterations: int = MAX_ITERATIONS
-) -> Any:
+def while_loop(condition: _Function, body: _Function, state: Any, max_iterations: int = MAX_ITERATIONS) -> Any:
     limit = checks.integer("max_iterations", max_iterations, minimum=1, maximum=2**31 - 1)
-    message = f"a while_loop did not end within {limit:,} iterations; check its condition, or raise max_iterations"
+    message = Message("while_loop_did_not_end", limit=limit)
     if CURRENT.get(None) is None:
         return _run(condition, body, state, limit, message)
     # Replications leave the loop at different times, so a number that they share at first becomes an array.
     count = current().replications
-    state = mapped(lambda leaf: leaf if traced(leaf).ndim else np.broadcast_to(traced(leaf), count), state)
+    state = tree_map(lambda leaf: leaf if traced(leaf).ndim else np.broadcast_to(traced(leaf), count), state)
     while True:
         try:
             return _trace(condition, body, State(state), limit, message)
@@ -36,11 +37,10 @@ def while_loop(
             state = widened.state
 
 
-def _trace(condition: Callable[[Any], Any], body: Callable[[Any], Any], state: State, limit: int, message: str) -> Any:
+def _trace(condition: _Function, body: _Function, state: State, limit: int, message: Message) -> Any:
     def holds(*cells: Node) -> Node:
-        truth = cast(condition(state.filled(cells)), bool)
-        if len(nodes := Layout.of(truth.codes).cells(truth.codes)) != 1:
-            raise TraceError("a loop's condition must give one value for each replication; use .any(axis=1)")
+        if len(nodes := cells_of(cast(condition(state.filled(cells)), bool))) != 1:
+            raise TraceError.of("while_loop_condition_shape")
         return nodes[0]
 
     def advance(*cells: Node) -> list[Node]:
@@ -50,15 +50,15 @@ def _trace(condition: Callable[[Any], Any], body: Callable[[Any], Any], state: S
     return state.filled(graph.loop(holds, advance, state.cells(state.tree), _TYPICAL_ITERATIONS, limit, message))
 
 
-def _run(condition: Callable[[Any], Any], body: Callable[[Any], Any], state: Any, limit: int, message: str) -> Any:
-    """All replications take each iteration, and those that have left the loop discard its result."""
+def _run(condition: _Function, body: _Function, state: Any, limit: int, message: Message) -> Any:
+    """The loop on plain arrays. Every replication runs each iteration, and those that are done discard its result."""
 
     def kept(old: Any, new: Any) -> Any:
         return np.where(active.reshape(-1, *[1] * (max(np.ndim(old), np.ndim(new)) - 1)), new, old)
 
-    state, iterations = mapped(copy.copy, state), 0
+    state, iterations = tree_map(copy.copy, state), 0
     while (active := np.not_equal(condition(state), 0)).any():
         if iterations == limit:
-            raise InputError(f"in replication {int(active.argmax()) + 1:,}, {message}")
-        state, iterations = mapped(kept, state, body(mapped(copy.copy, state))), iterations + 1
-    return mapped(lambda leaf: leaf if np.ndim(leaf) else kept(leaf, leaf), state)
+            raise InputError.of("in_loop_of_replication", replication=active.argmax() + 1, message=message)
+        state, iterations = tree_map(kept, state, body(tree_map(copy.copy, state))), iterations + 1
+    return tree_map(lambda leaf: leaf if np.ndim(leaf) else kept(leaf, leaf), state)

@@ -24,8 +24,8 @@ def _children(tree: Any) -> dict[Any, Any] | None:
     return vars(tree) if isinstance(tree, SimpleNamespace) else None
 
 
-def mapped(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
-    """A tree of the function's results on each leaf and the matching leaves of the others. Text and None stay."""
+def tree_map(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
+    """Map a function over the matching leaves of trees of one structure. Strings and None are kept as they are."""
     children, rest = _children(tree), [_children(other) for other in others]
     is_fixed = tree is None or isinstance(tree, str)
     for other, theirs in zip(others, rest, strict=True):
@@ -33,10 +33,10 @@ def mapped(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
             children.keys() == theirs.keys() if children is not None and theirs is not None else children is theirs
         )
         if not is_alike or (is_fixed and not (type(other) is type(tree) and other == tree)):
-            raise TraceError(f"the state went from {_sketch(tree)} to {_sketch(other)}; keep its structure the same")
+            raise TraceError.of("state_structure_changed", old=_structure_text(tree), new=_structure_text(other))
     if children is None:
         return tree if is_fixed else function(tree, *others)
-    results = {key: mapped(function, child, *(x[key] for x in rest if x)) for key, child in children.items()}
+    results = {key: tree_map(function, child, *(x[key] for x in rest if x)) for key, child in children.items()}
     if isinstance(tree, dict):
         return results
     if isinstance(tree, list | tuple):
@@ -47,7 +47,7 @@ def mapped(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
     return tree
 
 
-def _sketch(tree: Any) -> str:
+def _structure_text(tree: Any) -> str:
     if (children := _children(tree)) is None:
         return repr(tree) if tree is None or isinstance(tree, str) else "an array"
     contents = len(children) if isinstance(tree, list | tuple) else ", ".join(map(str, children))
@@ -63,33 +63,27 @@ class Widened(Exception):
 
 @dataclass
 class State:
-    """The arrays of a state as one list of cells."""
+    """Converts between a nested state and the flat list of its cells: the scalars of one replication."""
 
     tree: Any
 
     def __post_init__(self) -> None:
-        self.tree = mapped(lambda leaf: traced(leaf).copy(), self.tree)
-        self._layouts: list[Layout] = []
-        mapped(lambda leaf: self._layouts.append(Layout.of(leaf.codes)), self.tree)
+        self.tree = tree_map(lambda leaf: traced(leaf).copy(), self.tree)
+        self._leaves: list[tuple[Layout, np.dtype]] = []
+        tree_map(lambda leaf: self._leaves.append((Layout.of(leaf.codes), leaf.dtype)), self.tree)
 
     def kinds(self) -> list[str]:
         """For each cell, the kind of its NumPy type."""
-        kinds: list[str] = []
-        mapped(lambda leaf: kinds.append(leaf.dtype.kind), self.tree)
-        return [kind for kind, layout in zip(kinds, self._layouts, strict=True) for _ in range(prod(layout.cell_shape))]
+        return [dtype.kind for layout, dtype in self._leaves for _ in range(prod(layout.cell_shape))]
 
     def filled(self, cells: Sequence[Operand]) -> Any:
-        """A state like it, with other cells."""
-        layouts, remaining = iter(self._layouts), iter(cells)
-
-        def fill(leaf: Traced) -> Traced:
-            layout = next(layouts)
-            return layout.array(list(islice(remaining, prod(layout.cell_shape))), leaf.dtype)
-
-        return mapped(fill, self.tree)
+        """A state with this structure that holds these cells."""
+        remaining = iter(cells)
+        arrays = (layout.array([*islice(remaining, prod(layout.cell_shape))], dtype) for layout, dtype in self._leaves)
+        return tree_map(lambda _: next(arrays), self.tree)
 
     def cells(self, tree: Any) -> list[Node]:
-        """The cells of a state like it."""
+        """The cells of a state with this structure. Raises `Widened` if it needs a wider type or shape."""
         cells: list[Node] = []
         changes: list[bool] = []
 
@@ -101,7 +95,7 @@ class State:
                 cells.extend(Layout.of(codes, old.codes).cells(codes))
             return wide
 
-        wide = mapped(collect, self.tree, tree)
+        wide = tree_map(collect, self.tree, tree)
         if any(changes):
             raise Widened(wide)
         return cells
@@ -109,11 +103,11 @@ class State:
 
 def _widened(old: Traced, new: Traced) -> Traced:
     if old.ndim and new.ndim and old.shape != new.shape:
-        raise TraceError(f"an array of the state changed its shape from {_shape(old)} to {_shape(new)}; keep it fixed")
+        raise TraceError.of("state_shape_changed", old=_shape_text(old), new=_shape_text(new))
     shape = new.shape or old.shape
     return Traced(np.broadcast_to(old.codes, shape), np.result_type(old.dtype, new.dtype))
 
 
-def _shape(array: Traced) -> str:
+def _shape_text(array: Traced) -> str:
     axis = Layout.of(array.codes).axis
     return f"({', '.join('replications' if place == axis else str(n) for place, n in enumerate(array.shape))})"

@@ -1,4 +1,4 @@
-"""Runs a model's `init` and `step` once on stand-in arrays, and gives a program for each of its measures."""
+"""Runs a model's `init` and `step` once on placeholder arrays, and returns a program for each of its measures."""
 
 import copy
 import inspect
@@ -17,54 +17,41 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.compiler.graph import Graph, Node, TraceError
-from gpuwarm.compiler.lowering import lower
-from gpuwarm.compiler.program import Program
-from gpuwarm.compiler.tracing import functions  # noqa: F401  It registers what stands in for NumPy.
-from gpuwarm.compiler.tracing.arrays import CURRENT, Layout, Trace, traced
+from gpuwarm.compiler.lowering import dependencies, lower
+from gpuwarm.compiler.program import ARITHMETIC, Program
+from gpuwarm.compiler.tracing import functions  # noqa: F401  It registers the handlers of NumPy's functions.
+from gpuwarm.compiler.tracing.arrays import CURRENT, Trace, cells_of, traced
 from gpuwarm.compiler.tracing.generator import Generator
 from gpuwarm.compiler.tracing.reach import Reach
 from gpuwarm.compiler.tracing.state import State, Widened
 from gpuwarm.compiler.tracing.ufuncs import exact_integer
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import reason
 
 Programs = dict[str | None, Program]
-"""By measure. The one measure of a step that returns a plain array is None."""
+"""A program for each measure, by name. If `step` returns a plain array, the only name is None."""
 
 _REPLICATIONS = (211, 223)
-"""The numbers of replications that a model is told. They are primes, which its other axes are unlikely to match."""
-_PROPAGATING = {
-    "add",
-    "subtract",
-    "multiply",
-    "divide",
-    "minimum",
-    "maximum",
-    "lesser",
-    "greater",
-    "absolute",
-    "floor",
-    "root",
-}
-"""The operations that give NaN if an operand is NaN."""
-_MODERATE = 2.0**100
-"""A bound on the state that is tried by induction. Adding a variate to it changes nothing after rounding, so it holds
-for queues and random walks. What is known to be finite needs no checks, and takes the faster minimum and maximum."""
+"""The numbers of replications in the two traces. They are primes, which a model's other axes are unlikely to match."""
+_PROPAGATES_NAN = ARITHMETIC.keys() - {"copy", "power_of_two", "minus_log", "less", "less_equal", "equal", "select"}
+"""The operations that are relied on to give NaN if an operand is NaN."""
+_STATE_BOUND = 2.0**100
+"""The tracer tries to prove by induction that the state stays within 2^100. A variate added to 2^100 is rounded away,
+so the proof works for queues and random walks. A bounded value needs no checks, and uses the faster min and max."""
 _LOCK = threading.RLock()
 """Two traces must not replace the same globals at once."""
 
 
 def trace(model: Any, dtype: Any, is_trusted: bool = False) -> Programs:
-    """A trusted model gets no checks, either now or when it runs."""
+    """A trusted (built-in) model is not checked, either while it is traced or when it runs."""
     with _LOCK:
         tracer = _Tracer(model, dtype, _REPLICATIONS[0], is_trusted)
         programs = tracer.programs()
         if not is_trusted:
             again = _Tracer(model, dtype, _REPLICATIONS[1], is_trusted).programs()
             if [x.digest() for x in programs.values()] != [x.digest() for x in again.values()]:
-                raise InputError(
-                    f"{tracer.line_of('step')}: the model computes with the number of replications, or with random "
-                    "numbers that are not from rng; use that number only for shapes, and draw from rng alone"
-                )
+                raise InputError.of("trace_not_repeatable").within("at_traced_line", line=tracer.line_of("step"))
     return programs
 
 
@@ -73,6 +60,8 @@ class _Tracer:
         self.model, self.dtype, self.is_trusted = model if is_trusted else _copied(model), dtype, is_trusted
         self.reach, self.method = Reach(self.model), "init"
         self.trace = Trace(replications, self._graph())
+        self.error_line: str | None = None
+        """The line to blame for an error whose traceback does not show it."""
 
     def _graph(self) -> Graph:
         return Graph(self.dtype, None if self.is_trusted else lambda: self._line(traceback.walk_stack(sys._getframe())))
@@ -96,11 +85,9 @@ class _Tracer:
         try:
             with self.reach.replaced():
                 yield
-        except _Located as error:
-            raise InputError(*error.args) from None
         except Exception as error:
-            line = self._line(reversed(list(traceback.walk_tb(error.__traceback__))))
-            raise InputError(f"{line}: {_explanation(error)}") from None
+            line = self.error_line or self._line(reversed(list(traceback.walk_tb(error.__traceback__))))
+            raise InputError.of("at_traced_line", line=line, message=_explanation(error)) from None
         finally:
             CURRENT.reset(token)
 
@@ -123,15 +110,15 @@ class _Tracer:
         return {name: replace(program, has_clock=has_clock) for name, program in programs.items()}
 
     def _bounded_step(self, state: State, first: list[Node]) -> dict[str | None, tuple[Node, int]]:
-        """Trace a step with all cells taken to be moderate, then without those that were not, and at last with none."""
-        moderate = [_is_moderate(node) and not self.is_trusted for node in first]
+        """Trace a step assuming that all cells are bounded. If that fails, drop the unbounded ones, and then all."""
+        bounded = [_is_bounded(node) and not self.is_trusted for node in first]
         for attempt in count():
             self.trace.graph, self.method = self._graph(), "step"
-            outputs = self._step(state, first, moderate)
-            holds = [_is_moderate(variable.operands[0]) for variable in self.trace.graph.root.variables]
-            if all(compress(holds, moderate)):
+            outputs = self._step(state, first, bounded)
+            holds = [_is_bounded(variable.operands[0]) for variable in self.trace.graph.root.variables]
+            if all(compress(holds, bounded)):
                 break
-            moderate = [was and still and not attempt for was, still in zip(moderate, holds, strict=True)]
+            bounded = [was and still and not attempt for was, still in zip(bounded, holds, strict=True)]
         return outputs
 
     def _initial_cells(self, state: State) -> list[Node]:
@@ -141,24 +128,24 @@ class _Tracer:
                 exact_integer(cell, np.dtype(int))
         return cells
 
-    def _step(self, state: State, first: list[Node], moderate: list[bool]) -> dict[str | None, tuple[Node, int]]:
-        """Trace a step into the current graph. Gives each measure's value and fault."""
+    def _step(self, state: State, first: list[Node], bounded: list[bool]) -> dict[str | None, tuple[Node, int]]:
+        """Trace a step into the current graph. Returns each measure's value and fault number."""
         graph = self.trace.graph
         variables = [
-            graph.variable((0, 1) if kind == "b" else (-_MODERATE, _MODERATE) if is_moderate else None)
-            for kind, is_moderate in zip(state.kinds(), moderate, strict=True)
+            graph.variable((0, 1) if kind == "b" else (-_STATE_BOUND, _STATE_BOUND) if is_bounded else None)
+            for kind, is_bounded in zip(state.kinds(), bounded, strict=True)
         ]
         before = [] if self.is_trusted else self.reach.contents()
         returned = self.model.step(state.filled(variables), Generator())
         if not self.is_trusted:
             self._refuse_changes(before)
         if not (isinstance(returned, tuple) and len(returned) == 2):
-            raise TraceError("step must return a pair; end it with `return state, values`")
+            raise TraceError.of("traced_step_not_a_pair")
         for variable, following in zip(variables, state.cells(returned[0]), strict=True):
             variable.operands = (following,)
         values = returned[1]
         if isinstance(values, dict) and not values:
-            raise TraceError("step returned an empty dict; return at least one measure")
+            raise TraceError.of("traced_step_has_no_measure")
         named = {str(name): x for name, x in values.items()} if isinstance(values, dict) else {None: values}
         outputs = {name: self._output(name, value) for name, value in named.items()}
         _check_state(graph, [node for node, _ in outputs.values()], first, state.kinds())
@@ -168,45 +155,36 @@ class _Tracer:
         after = self.reach.contents()
         if changes := [new or old for old, new in zip_longest(before, after) if old != new]:
             name = next((name for name, _ in after if name not in dict(before)), changes[0][0])
-            raise _Located(
-                f"{self.reach.line_of(name) or self.line_of('step')}: step changes {name}, but it is traced only once; "
-                "keep whatever changes in the state that step returns, and not on self or in a global"
-            )
+            self.error_line = self.reach.line_of(name) or self.line_of("step")
+            raise TraceError.of("traced_step_has_side_effect", name=name)
 
     def _output(self, name: str | None, value: Any) -> tuple[Node, int]:
-        array, label = traced(value), "the value that step returned" if name is None else f"the measure {name}"
+        array, what = traced(value), "the value that step returned" if name is None else f"the measure {name}"
         if self.trace.replications != array.size or array.size not in array.shape:
-            raise TraceError(f"{label} must be one number for each replication; return a dict for several measures")
-        remedy = "every value must be a finite number" + " that float32 can hold" * self.trace.graph.is_single
-        return Layout.of(array.codes).cells(array.codes)[0], self.trace.graph.fault(
-            f"{label} is NaN or infinite; {remedy}"
-        )
+            raise TraceError.of("traced_measure_shape", measure=what)
+        held = " that float32 can hold" if self.trace.graph.is_single else ""
+        return cells_of(array)[0], self.trace.graph.fault(Message("traced_measure_not_finite", measure=what, held=held))
 
 
-def _is_moderate(node: Node) -> bool:
-    return node.bounds is not None and max(-node.bounds[0], node.bounds[1]) <= _MODERATE
+def _is_bounded(node: Node) -> bool:
+    return node.bounds is not None and max(-node.bounds[0], node.bounds[1]) <= _STATE_BOUND
 
 
 def _only_grows(variable: Node) -> bool:
-    """Whether its next value is itself plus something that is never negative."""
+    """Whether a variable's next value is its current value plus something that is never negative."""
     following = variable.operands[0]
     if following.operation != "add" or variable not in following.operands:
         return False
     return any(node.bounds and node.bounds[0] >= 0 for node in following.operands)
 
 
-class _Located(Exception):
-    """An error whose message already has its line."""
-
-
-def _explanation(error: BaseException) -> str:
+def _explanation(error: BaseException) -> Message:
     cause: BaseException | None = error
     while cause is not None:  # NumPy and other libraries wrap what an operand raises.
         if isinstance(cause, InputError):
-            return str(cause)
+            return cause.message
         cause = cause.__cause__ or cause.__context__
-    reason = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(":.")
-    return f"{reason}; if the model runs without @jit, keep to the operations in docs/jit.md"
+    return Message("tracing_failed", reason=reason(error))
 
 
 def _fill_caches(model: Any) -> None:
@@ -217,7 +195,7 @@ def _fill_caches(model: Any) -> None:
 
 
 def _copied(model: Any) -> Any:
-    """`init` may set attributes, which are of no use afterwards."""
+    """A copy to trace, so that the traced arrays that `init` may store in attributes do not stay on the original."""
     modules = {id(module): module for module in list(sys.modules.values()) if isinstance(module, ModuleType)}
     try:
         return copy.deepcopy(model, modules)
@@ -226,28 +204,19 @@ def _copied(model: Any) -> Any:
 
 
 def _check_state(graph: Graph, outputs: list[Node], first: list[Node], kinds: list[str]) -> None:
-    """Check the floats of the state whose NaN would not show in every measure. Infinity may be meant, as "never"."""
-    exposed = set.intersection(*map(_propagating_into, outputs))
+    """Check each float in the state, unless its NaN would reach every measure. A model may use infinity for "never"."""
+    exposed = set.intersection(*(dependencies([output], _PROPAGATES_NAN) for output in outputs))
     constants = [node.value for node in (*first, *graph.nodes) if node.value is not None]
     limit = math.inf if math.inf in (*constants, *graph.tables) or -math.inf in constants else graph.largest
     for variable, kind in zip(graph.root.variables, kinds, strict=True):
         if kind == "f" and exposed.isdisjoint((variable, *variable.operands)):
-            graph.limit(variable.operands[0], limit, "the state is NaN or has overflowed; keep it finite")
-
-
-def _propagating_into(output: Node) -> set[Node]:
-    found, waiting = set(), [output]
-    while waiting:
-        if (node := waiting.pop()) not in found:
-            found.add(node)
-            waiting += node.operands if node.operation in _PROPAGATING else ()
-    return found
+            graph.require_within(variable.operands[0], limit, Message("traced_state_not_finite"))
 
 
 def _lowered(graph: Graph, outputs: dict[str | None, tuple[Node, int]], start: Graph, first: list[Node]) -> Programs:
-    state, starter = tuple(node.value or 0.0 for node in first), None
+    state, start_program = tuple(node.value or 0.0 for node in first), None
     if any(node.value is None for node in first):
         for node in first:
             start.variable().operands = (node,)
-        starter = lower(start, start.operand(0), 0, state)
-    return {name: lower(graph, node, fault, state, starter) for name, (node, fault) in outputs.items()}
+        start_program = lower(start, start.operand(0), 0, state)
+    return {name: lower(graph, node, fault, state, start_program) for name, (node, fault) in outputs.items()}

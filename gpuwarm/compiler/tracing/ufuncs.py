@@ -11,22 +11,24 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from gpuwarm.compiler import elementary as el
-from gpuwarm.compiler.distributions import precision_hint
 from gpuwarm.compiler.graph import Node, TraceError
-from gpuwarm.compiler.tracing.arrays import HANDLERS, Traced, elementwise, refuse_keywords, traced, unsupported
+from gpuwarm.compiler.tracing.arrays import HANDLERS, Traced, elementwise, traced, unsupported
+from gpuwarm.core.messages import Message
 
 
 def _is_nan(x: Node) -> Node:
     return x.graph.operand(0) if x.bounds else ~x.equal(x)
 
 
-def _differ(a: Node, b: Node) -> Node:
+def _not_equal(a: Node, b: Node) -> Node:
     return ~a.equal(b)
 
 
 Rules = dict[str, Callable[..., Node]]
 
 _ARITHMETIC: Rules = {
+    **{rule.__name__: rule for rule in (el.sign, el.floor, el.ceil, el.trunc, el.rint, el.sqrt, el.power)},
+    **{rule.__name__: rule for rule in (el.exp, el.expm1, el.log, el.log1p, el.logaddexp, el.sin, el.cos, el.tanh)},
     "add": operator.add,
     "subtract": operator.sub,
     "multiply": operator.mul,
@@ -38,44 +40,29 @@ _ARITHMETIC: Rules = {
     "positive": lambda x: x,
     "absolute": abs,
     "fabs": abs,
-    "sign": el.sign,
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
-    "power": el.power,
     "float_power": el.power,
     "minimum": Node.minimum,
     "maximum": Node.maximum,
     "fmin": lambda a, b: ((a < b) | _is_nan(b)).select(a, b),
     "fmax": lambda a, b: ((a > b) | _is_nan(b)).select(a, b),
-    "floor": el.floor,
-    "ceil": el.ceil,
-    "trunc": el.trunc,
-    "rint": el.rint,
-    "sqrt": el.sqrt,
     "hypot": lambda a, b: el.sqrt(a * a + b * b),
-    "exp": el.exp,
     "exp2": lambda x: el.exp(x * el.LN2),
-    "expm1": el.expm1,
-    "log": el.log,
     "log2": lambda x: el.log(x) / el.LN2,
     "log10": lambda x: el.log(x) / 2.302585092994046,
-    "log1p": el.log1p,
-    "logaddexp": el.logaddexp,
-    "sin": el.sin,
-    "cos": el.cos,
     "tan": lambda x: el.sin(x) / el.cos(x),
-    "tanh": el.tanh,
     "less": operator.lt,
     "less_equal": operator.le,
     "greater": operator.gt,
     "greater_equal": operator.ge,
     "equal": Node.equal,
-    "not_equal": _differ,
+    "not_equal": _not_equal,
     "isnan": _is_nan,
     "isinf": lambda x: abs(x).equal(math.inf),
     "isfinite": el.is_finite,
 }
-_LOGIC: Rules = {"and": operator.and_, "or": operator.or_, "xor": _differ, "not": Node.__invert__}
+_LOGIC: Rules = {"and": operator.and_, "or": operator.or_, "xor": _not_equal, "not": Node.__invert__}
 _ON_BOOLEANS: Rules = {
     **{f"{kind}_{name}": rule for name, rule in _LOGIC.items() for kind in ("logical", "bitwise")},
     "invert": Node.__invert__,
@@ -89,8 +76,8 @@ def _integer_division(part: int, a: Node, b: Node) -> Node:
 
 
 def _integer_power(base: Node, exponent: Node) -> Node:
-    base.graph.require(exponent >= 0, "an integer has a negative integer power; make one of them a float")
-    return el.whole_power(base, exponent)
+    base.graph.require(exponent >= 0, Message("negative_integer_power"))
+    return el.integer_power(base, exponent)
 
 
 _ON_INTEGERS: Rules = {
@@ -100,22 +87,20 @@ _ON_INTEGERS: Rules = {
     "reciprocal": lambda x: abs(x).equal(1) * x,
     "power": _integer_power,
 }
-_GROWING = {"add", "subtract", "multiply", "square", "power", "negative"}
+_MAY_OVERFLOW = {"add", "subtract", "multiply", "square", "power", "negative"}
 """The operations whose result may leave the range of its operands' type."""
 
 
 def exact_integer(x: Node, dtype: np.dtype) -> Node:
-    """Have the run fail where an integer would be rounded, or would wrap around in NumPy."""
+    """Make the run fail where an integer would be rounded, or would wrap around in NumPy."""
     graph, info = x.graph, np.iinfo(dtype)
     if info.max < graph.largest_integer or not info.min:
-        graph.require((x >= info.min) & (x <= info.max), f"an integer is out of the range of {dtype}; use int64")
-    problem = f"an integer is NaN or beyond {graph.largest_integer:,}, which is too large{precision_hint(graph)}"
-    graph.limit(x, graph.largest_integer, problem)
-    return x
+        graph.require((x >= info.min) & (x <= info.max), Message("integer_out_of_dtype_range", dtype=str(dtype)))
+    return graph.require_exact(x, f"an integer is NaN or beyond {graph.largest_integer:,}, which")
 
 
 def cast(value: Any, dtype: Any) -> Traced:
-    """The value itself if it has that type. All floats are held in the precision of the run."""
+    """Like `astype` with copy=False. Whatever their NumPy type, floats are stored in the run's precision."""
     array, dtype = traced(value), np.dtype(dtype)
     if dtype.kind not in "biuf":
         raise unsupported(f"an array of {dtype}")
@@ -129,15 +114,15 @@ def cast(value: Any, dtype: Any) -> Traced:
     return elementwise(lambda x: exact_integer(whole(x), dtype), [array], dtype)
 
 
-def specimen(value: Any) -> Any:
-    """Something of the same type for NumPy's rules of promotion, in which Python's numbers give way."""
+def type_example(value: Any) -> Any:
+    """A plain value of the same type, for NumPy's type promotion. Python scalars are kept, as they promote weakly."""
     return value if type(value) in (bool, int, float) else np.ones(1, traced(value).dtype)
 
 
 def where(condition: Any, *choices: Any) -> Traced:
     if len(choices) != 2:
-        raise TraceError("np.where(condition) has a length that varies; use np.where(condition, a, b)")
-    return elementwise(Node.select, [cast(condition, bool), *choices], np.result_type(*map(specimen, choices)))
+        raise TraceError.of("traced_where_length_varies")
+    return elementwise(Node.select, [cast(condition, bool), *choices], np.result_type(*map(type_example, choices)))
 
 
 def _applied(ufunc: np.ufunc, *inputs: Any, dtype: Any = None) -> Traced:
@@ -145,13 +130,11 @@ def _applied(ufunc: np.ufunc, *inputs: Any, dtype: Any = None) -> Traced:
     if getattr(np, name, None) is not ufunc or not (name in _ARITHMETIC or name in _ON_BOOLEANS):
         raise unsupported(f"the function {name}")
     with np.errstate(all="ignore"):
-        dtype = ufunc(*map(specimen, inputs), dtype=dtype).dtype
+        dtype = ufunc(*map(type_example, inputs), dtype=dtype).dtype
     if dtype.kind == "b" and name in _ON_BOOLEANS:
         return elementwise(_ON_BOOLEANS[name], [cast(x, bool) for x in inputs], dtype)
     if name not in _ARITHMETIC:
-        raise TraceError(
-            f"{name} works on the bits of integers; compare first, as in (x > 0) & (y > 0), or use % and //"
-        )
+        raise TraceError.of("traced_bitwise_on_integers", name=name)
     if dtype.kind in "bf":
         return elementwise(_ARITHMETIC[name], inputs, dtype)
     rule = _ON_INTEGERS.get(name, _ARITHMETIC[name])
@@ -159,13 +142,13 @@ def _applied(ufunc: np.ufunc, *inputs: Any, dtype: Any = None) -> Traced:
     def checked(*nodes: Node) -> Node:
         for constant in (node for node in nodes if node.value is not None):
             exact_integer(constant, np.dtype(int))
-        return exact_integer(rule(*nodes), dtype) if name in _GROWING else rule(*nodes)
+        return exact_integer(rule(*nodes), dtype) if name in _MAY_OVERFLOW else rule(*nodes)
 
     return elementwise(checked, inputs, dtype)
 
 
 def slices(array: Any, axis: Any) -> list[Traced]:
-    """The array at each position along some axes, or along all if `axis` is None."""
+    """The subarrays at each index along `axis`, which may be a tuple, or None for all axes."""
     array = traced(array)
     axes = normalize_axis_tuple(range(array.ndim) if axis is None else axis, array.ndim)
     codes = np.moveaxis(array.codes, axes, range(len(axes)))
@@ -173,13 +156,13 @@ def slices(array: Any, axis: Any) -> list[Traced]:
 
 
 def with_axes(result: Traced, array: Any, axis: Any, keepdims: bool) -> Traced:
-    """The result of a reduction, with the axes that it removed if those are wanted."""
+    """The result of a reduction, with the reduced axes put back at length 1 if `keepdims` is set."""
     axes = tuple(range(traced(array).ndim)) if axis is None else axis
     return result.rearranged(np.expand_dims(result.codes, axes)) if keepdims else result
 
 
 def _terms(ufunc: np.ufunc, array: Any, axis: Any, dtype: Any) -> list[Traced]:
-    return slices(cast(array, ufunc.reduce(specimen(array), dtype=dtype, keepdims=True).dtype), axis)
+    return slices(cast(array, ufunc.reduce(type_example(array), dtype=dtype, keepdims=True).dtype), axis)
 
 
 def _reduced(
@@ -225,8 +208,8 @@ _METHODS: dict[str, Callable[..., Any]] = {
 def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, out: Any = (None,), **keywords: Any) -> Any:
     mask = keywords.pop("where", True) if method == "__call__" else True
     keywords.pop("casting", None)
-    if unknown := {key: x for key, x in keywords.items() if key not in ("axis", "dtype", "keepdims", "initial")}:
-        refuse_keywords(ufunc.__name__, unknown)
+    if unknown := [key for key in keywords if key not in ("axis", "dtype", "keepdims", "initial")]:
+        raise unsupported(f"{ufunc.__name__} with {', '.join(unknown)}=")
     if ufunc is np.divmod:
         return _applied(np.floor_divide, *inputs), _applied(np.remainder, *inputs)
     if (handler := _METHODS.get(method)) is None:
@@ -236,13 +219,13 @@ def dispatch(ufunc: np.ufunc, method: str, *inputs: Any, out: Any = (None,), **k
 
 
 def _stored(result: Any, out: Any, mask: Any) -> Any:
-    # An array without axes stands for one of Python's numbers, which += replaces.
+    # A 0-d array represents a Python number, so += rebinds the name and does not write in place.
     if out is None or not out.ndim:
         return result
     if not isinstance(out, Traced):
-        raise TraceError("a constant array cannot take a result in place; write a = a + b, or start from np.zeros_like")
+        raise TraceError.of("traced_write_to_constant")
     if not np.can_cast(result.dtype, out.dtype, "same_kind"):
-        raise TraceError(f"a result of {result.dtype} cannot go into an array of {out.dtype}; start from a float array")
+        raise TraceError.of("traced_cast_unsafe", result=str(result.dtype), target=str(out.dtype))
     out[...] = result if mask is True else where(mask, result, out)
     return out
 

@@ -75,11 +75,7 @@ class Pairs:
         for start in range(0, stop, steps):
             self._simulate(self._leaders, start, min(steps, stop - start))
         if stop < self.lag:
-            kernel, dtype = single_step(self._leaders.kernel), self._leaders.state.dtype
-            parameters = np.array(kernel.reals or (0,), dtype), np.array(kernel.integers, np.uint32)
-            reals, integers = map(self.backend.upload, parameters)
-            once = replace(self._leaders, kernel=kernel, reals=reals, integers=integers)
-            self._simulate(once, stop, BLOCK)
+            self._simulate(self._leaders.with_kernel(self.backend, single_step(self._leaders.kernel)), stop, BLOCK)
 
     def advance(self, stop: int) -> Iterator[Array]:
         """Run until all pairs have met or the followers have taken `stop` steps, a multiple of `BLOCK`.
@@ -117,11 +113,10 @@ class Pairs:
         with np.errstate(invalid="ignore", over="ignore"):
             close = (leaders == followers) | (np.abs(leaders - followers) <= self._reach)
         apart = np.flatnonzero(~close.all(axis=0))
-        if apart.size in (0, self.apart):
-            self.apart = apart.size
-            return both
+        if 0 < apart.size < self.apart:
+            both = replace(both, state=self.backend.upload(state.take(apart, axis=2)))
         self.apart = apart.size
-        return replace(both, state=self.backend.upload(state.take(apart, axis=2)))
+        return both
 
 
 def whole_blocks(steps: int) -> int:
