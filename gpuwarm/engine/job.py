@@ -13,10 +13,6 @@ from gpuwarm.core.values import Curve
 from gpuwarm.sources.base import Runs, Source
 
 
-def _quietly(fraction: float) -> None:
-    pass
-
-
 @dataclass(frozen=True)
 class Job:
     """Some experiments on one source. Only the source, the seed and the two lengths may change a result."""
@@ -33,7 +29,7 @@ class Job:
     max_observations: int | None = None
     curve: bool = False
     """Whether the curve behind the decision is wanted. There is then one experiment."""
-    progress: Callable[[float], None] = _quietly
+    progress: Callable[[float], None] = lambda fraction: None
     """To be told the fraction that is done."""
     measures: int = 1
     """How many measures are judged together, each by a job of its own. Error rates should hold over them all."""
