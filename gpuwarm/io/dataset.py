@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.core.records import Records
 
 Kind = Literal["tally", "level", "events", "entities", "unknown"]
@@ -30,7 +31,7 @@ class Measure:
     values: np.ndarray
     times: np.ndarray | None = None
     """`times[l]` is the model time from which data is kept once l observations are deleted."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     running_mean: bool = False
     records: Records | None = None
     """The original rows, unless they are the observations themselves."""
@@ -49,7 +50,7 @@ class Dataset:
 
     measures: tuple[Measure, ...]
     description: str
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     paths: tuple[Path, ...] = ()
 
 
@@ -136,7 +137,7 @@ class Reading:
     streams: list[Stream]
     layout: str
     details: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     """For the message when --value names none of them."""
     names_runs: bool = False

@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.names import fold, key
 from gpuwarm.io.tables import cells
-from gpuwarm.io.wording import listed, one_line
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Table:
     dated: set[int] = field(default_factory=set)
     """The columns of dates or durations, which are held as seconds."""
     blocks: Blocks | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     stated: Stated = field(default_factory=Stated)
 
     @property
@@ -55,7 +56,7 @@ class Table:
         """A cell's value as the user wrote it."""
         if np.isnan(value):
             return "blank"
-        return one_line(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
+        return shortened(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
 
     def find(self, wanted: str) -> int | None:
         """The column with this name, however it is spelled, or else with this number."""
@@ -63,9 +64,9 @@ class Table:
             word = spelling(wanted)
             found = [at for at in range(len(self.names)) if spelling(self.name(at)) == word]
             if len(found) > 1:
-                raise InputError(
-                    f"{self.source} has {len(found)} columns called {wanted!r}; "
-                    f"give one by its number ({listed([str(at + 1) for at in found])})"
+                numbers = listed([str(at + 1) for at in found])
+                raise InputError.of(
+                    "column_name_ambiguous", source=self.source, count=len(found), name=wanted, numbers=numbers
                 )
             if found:
                 return found[0]
@@ -75,13 +76,11 @@ class Table:
         """Whether it has columns with exactly these names."""
         return all(name in self.names for name in names)
 
-    def require(self, option: str, wanted: str) -> int:
+    def require(self, option: Option, wanted: str) -> int:
         column = self.find(wanted)
         if column is None:
             names = listed([self.name(at) for at in range(len(self.names))], 16)
-            raise InputError(
-                f"{self.source} has no column {wanted!r}; give {option} the name or number of one of {names}"
-            )
+            raise InputError.of("column_not_found", source=self.source, name=wanted, option=option, names=names)
         return column
 
     def values(self, column: int) -> np.ndarray:
@@ -94,15 +93,15 @@ class Table:
         if self.faults.get(column):
             raise self._not_a_number(column, *min(self.faults[column].items()))
         if np.isinf(values).any():
-            raise self.refuse(column, int(np.isinf(values).argmax()), "the value is infinite")
+            raise self.refuse(column, int(np.isinf(values).argmax()), Message("cell_infinite"))
         return values
 
     def _not_a_number(self, column: int, row: int, text: str) -> InputError:
-        remedy = "correct the cell, or give it to --missing if it stands for no value"
-        return self.refuse(column, row, f"{one_line(text, 40)!r} is not a number", remedy)
+        return self.refuse(column, row, Message("cell_not_a_number", text=shortened(text, 40)))
 
-    def refuse(self, column: int, row: int, fault: str, remedy: str = "correct the cell") -> InputError:
-        return InputError(f"{self.locate(column, row)}: {fault}; {remedy}")
+    def refuse(self, column: int, row: int, message: Message) -> InputError:
+        """The error with this message, after the cell's place."""
+        return InputError.of(message).within("in_cell", place=self.locate(column, row))
 
     def subset(self, rows: np.ndarray) -> "Table":
         """A copy with only these rows, which are in rising order."""
@@ -235,10 +234,13 @@ def _order(names: list[str], wanted: list[str]) -> list[int]:
     return own[np.argsort(theirs)].tolist()
 
 
-def _shared(tables: Sequence[Table]) -> list[str]:
-    """The tables' warnings, with each said once."""
-    said = defaultdict(list)
+def _shared(tables: Sequence[Table]) -> list[Message]:
+    """The tables' warnings. Those that differ only in their part `source` become one."""
+    groups = defaultdict(list)
     for table in tables:
         for warning in table.warnings:
-            said[warning.removeprefix(table.source)].append(warning)
-    return [same[0] + (f" (likewise in {len(same) - 1:,} more)" if same[1:] else "") for same in said.values()]
+            groups[warning.key, *(part for part in warning.parts if part[0] != "source")].append(warning)
+    return [
+        Message("likewise_in_other_files", message=first, count=len(rest)) if rest else first
+        for first, *rest in groups.values()
+    ]
