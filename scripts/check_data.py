@@ -26,7 +26,7 @@ def server_run(result: dict) -> bool:
 
 def server_vectors(result: dict) -> bool:
     """The other three vectors are running means, and must not decide."""
-    return server_run(result) and sum("running mean" in warning for warning in result["warnings"]) == 3
+    return server_run(result) and result["warning_codes"].count("running_mean") == 3
 
 
 def nurse_audit(result: dict) -> bool:
@@ -36,7 +36,7 @@ def nurse_audit(result: dict) -> bool:
 
 def nurse_measures(result: dict) -> bool:
     """The same, with a warning about the running mean."""
-    return nurse_audit(result) and any("running_mean_wait_time" in warning for warning in result["warnings"])
+    return nurse_audit(result) and "running_mean" in result["warning_codes"]
 
 
 def short_arrivals(result: dict) -> bool:

@@ -1,7 +1,8 @@
 """Users' files, tables and arrays, read as measures of shape (replications, observations).
 
 There are three stages. A known format states the role of each column (`formats`). Any other table is parsed to typed
-cells (`tables`), whose roles are inferred (`inference`). The streams are then brought to a common index (`resampling`).
+cells (`tables`), whose roles are inferred (`inference`).
+Finally all replications are resampled to one length (`resampling`).
 """
 
 import os
@@ -36,7 +37,7 @@ def read(source: Any, *, threads: int | None = None, **keywords: Any) -> Dataset
 
     options = FileOptions(**{name: value for name, value in keywords.items() if value is not None})
     if options.replication and options.layout in ("wide", "single"):
-        raise InputError(f"--layout {options.layout} has no column of replications; leave out --replication")
+        raise InputError.of("layout_has_no_replication_column", layout=options.layout)
     if _is_timed_series(source):
         source = source.to_frame("value" if source.name is None else source.name)
     with thread_limit(threads), np.errstate(all="ignore"):  # columns are compared before their infinities are refused
@@ -71,5 +72,5 @@ def _is_container(source: Any) -> bool:
 def _paths(source: Any) -> list[Path]:
     sources = list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
     if not sources or not all(isinstance(path, str | os.PathLike) and str(path) for path in sources):
-        raise InputError("the source must be a path, a list of paths or a DataFrame")
+        raise InputError.of("source_not_paths")
     return [Path(os.path.expanduser(path)) for path in sources]

@@ -6,14 +6,15 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import counted, shortened
 from gpuwarm.io import limits
 from gpuwarm.io.dataset import Dataset, Measure, Reading, Stream
 from gpuwarm.io.diagnostics import examine, time_axis
 from gpuwarm.io.inference.evidence import rises
 from gpuwarm.io.tables.cells import any_number, is_number
-from gpuwarm.io.wording import counted, one_line
 
-_MIN_PAIRS = 20  # fewer first values could rise by chance
+_MIN_PAIRS = 20  # with fewer (time, value) pairs, the first column could rise by chance
 
 
 def from_array(array: Any) -> Dataset:
@@ -25,25 +26,22 @@ def described(values: Any, kind: str = "array") -> Dataset:
     """The data set of a checked array, from NumPy or CuPy."""
     shape = f"{counted(len(values), 'replication')} of {counted(values.shape[1], 'observation')}"
     measure = Measure("value", values, None, *examine("value", values), title="value")
-    return Dataset((measure,), f"{kind}: {shape}", _transposed(values, "pass its transpose"))
+    return Dataset((measure,), f"{kind}: {shape}", _transposed(values, Message("transpose_array")))
 
 
 def read_array(source: str, name: str, array: Any, options: FileOptions) -> Reading:
     """An array from a file. Unlike one in memory, its runs may differ in length."""
     if options.time or options.replication or options.layout in ("long", "single"):
-        raise InputError(
-            f"{source} is an array with no named columns; leave out --time and --replication, "
-            "and give --layout wide only if it has a column per replication"
-        )
+        raise InputError.of("array_has_no_columns", source=source)
     options.refuse("a table's rows and columns", f"{source} is an array", "scenario", "where", "between")
     if not options.layout and (timed := _timed_runs(source, array)):
         times, runs = ([run[:, at].astype(float) for run in timed] for at in (0, 1))
-        _check_marks(source, runs, options)
+        _refuse_missing(source, runs, options)
         return Reading([Stream(name, [str(row) for row in range(len(runs))], runs, times)], "pairs of time and value")
     if dimensions(array) > 2:
         return _read_elements(source, name, array, options)
     values: list[np.ndarray] | np.ndarray
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     if not options.layout and _is_ragged(array):
         values = [checked(f"{source}, replication {row}", run)[0] for row, run in enumerate(array)]
     else:
@@ -51,10 +49,10 @@ def read_array(source: str, name: str, array: Any, options: FileOptions) -> Read
         if options.layout == "wide" and np.ndim(array) == 2:
             values = np.ascontiguousarray(values.T)
         elif not options.layout:
-            warnings = _transposed(values, "give --layout wide")
-    _check_marks(source, values, options)
+            warnings = _transposed(values, Message("transpose_by_layout"))
+    _refuse_missing(source, values, options)
     stream = Stream(name, [str(row) for row in range(len(values))], values)
-    return Reading([stream], "array", warnings=list(warnings))
+    return Reading([stream], "array", warnings=list(warnings), is_array=True)
 
 
 def _timed_runs(source: str, array: Any) -> list[np.ndarray]:
@@ -66,14 +64,14 @@ def _timed_runs(source: str, array: Any) -> list[np.ndarray]:
     return pairs if all(rises(run[:, 0]) and (np.diff(run[:, 0]) >= 0).all() for run in pairs) else []
 
 
-def _check_marks(source: str, values: list[np.ndarray] | np.ndarray, options: FileOptions) -> None:
+def _refuse_missing(source: str, values: list[np.ndarray] | np.ndarray, options: FileOptions) -> None:
     for mark in filter(is_number, options.missing):
         if any((run == any_number(mark)).any() for run in values):
-            raise InputError(f"{source} holds {mark}, but an array cannot have gaps; give a table with times instead")
+            raise InputError.of("array_has_missing_value", source=source, text=mark)
 
 
 def dimensions(array: Any) -> int:
-    """How deep an array or nested lists go, by their first items."""
+    """The number of dimensions of an array, or of nested lists by their first items."""
     depth = 0
     while isinstance(array, list | tuple) and array and depth <= limits.MAX_NESTING:
         array, depth = array[0], depth + 1
@@ -82,10 +80,7 @@ def dimensions(array: Any) -> int:
 
 def check_elements(source: str, count: int) -> None:
     if count > limits.MAX_ELEMENTS:
-        raise InputError(
-            f"{source} has {count:,} elements at each observation, and the limit is {limits.MAX_ELEMENTS:,}; "
-            "give fewer of them"
-        )
+        raise InputError.of("array_too_many_elements", source=source, count=count, limit=limits.MAX_ELEMENTS)
 
 
 def _read_elements(source: str, name: str, array: Any, options: FileOptions) -> Reading:
@@ -93,26 +88,18 @@ def _read_elements(source: str, name: str, array: Any, options: FileOptions) -> 
     try:
         values = np.asanyarray(array)
     except ValueError:
-        raise InputError(
-            f"{source} has lists of different lengths; give (replications, observations, measures)"
-        ) from None
+        raise InputError.of("array_lists_differ", source=source) from None
     values = values.swapaxes(0, 1) if options.layout == "wide" else values
     if not values.size or (values.shape[1] < 10 and not options.layout):
-        raise InputError(
-            f"{source} has the shape {values.shape}, with {counted(values.shape[1], 'observation')} on axis 2; "
-            "give (replications, observations, measures), or --layout wide if the observations come first"
-        )
+        raise InputError.of("array_second_axis_short", source=source, shape=str(values.shape), count=values.shape[1])
     check_elements(source, values[0, 0].size)
-    reading, labels = Reading([], "array"), [str(row) for row in range(len(values))]
+    reading, labels = Reading([], "array", is_array=True), [str(row) for row in range(len(values))]
     for place in np.ndindex(values.shape[2:]):
         title = f"{name}[{', '.join(map(str, place))}]"
         element = checked(f"{source}, {title}", values[:, :, *place])
         reading.streams.append(Stream(title, labels, np.ascontiguousarray(element), aliases=(name,)))
     if not options.layout and _transposed(np.asarray(reading.streams[0].values), ""):
-        raise InputError(
-            f"{source} has the shape {values.shape}, and its first axis looks like time; give --layout wide if it is, "
-            "or --layout transposed if it numbers the replications"
-        )
+        raise InputError.of("array_first_axis_like_time", source=source, shape=str(values.shape))
     return reading
 
 
@@ -120,24 +107,20 @@ def checked(source: str, array: Any) -> np.ndarray:
     """The array as finite floats of two dimensions, copied only if it must be."""
     if _is_ragged(array):
         lengths = [len(run) for run in array]
-        raise InputError(
-            f"{source} has replications of {min(lengths):,} to {max(lengths):,} observations; cut them to one length"
-        )
+        raise InputError.of("array_ragged", source=source, least=min(lengths), most=max(lengths))
     try:
         values = np.asarray(array)
         if values.dtype.kind == "O" or (values.dtype.kind == "U" and isinstance(array, list)):
             values = values.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{source} must be an array of numbers: {one_line(error)}") from None
+        raise InputError.of("array_not_numeric", source=source, reason=shortened(str(error))) from None
     if values.dtype.kind not in "biuf":
-        kind = "text" if values.dtype.kind in "SU" else one_line(values.dtype)
-        raise InputError(f"{source} must hold real numbers, but holds {kind}; convert it first")
+        kind = "text" if values.dtype.kind in "SU" else shortened(str(values.dtype))
+        raise InputError.of("array_not_real", source=source, kind=kind)
     if values.ndim not in (1, 2):
-        raise InputError(
-            f"{source} must have the shape (replications, observations), got {values.shape}; give one measure at a time"
-        )
+        raise InputError.of("array_dimensions", source=source, shape=str(values.shape))
     if not values.size:
-        raise InputError(f"{source} is empty, with shape {values.shape}; give at least one observation")
+        raise InputError.of("array_empty", source=source, shape=str(values.shape))
     values = np.atleast_2d(values)
     if isinstance(array, np.ma.MaskedArray) and array.mask.any():
         raise _bad_value(source, np.atleast_2d(np.ma.getmaskarray(array)), "masked")
@@ -151,10 +134,7 @@ def checked(source: str, array: Any) -> np.ndarray:
 
 def _bad_value(source: str, bad: np.ndarray, what: str) -> InputError:
     row, column = np.unravel_index(bad.argmax(), bad.shape)
-    return InputError(
-        f"{source} is {what} at [{row}, {column}] (replication, observation); "
-        "every value must be a finite number, so mend it or leave that replication out"
-    )
+    return InputError.of("array_not_finite", source=source, what=what, row=row, column=column)
 
 
 def _is_ragged(array: Any) -> bool:
@@ -165,12 +145,10 @@ def _is_ragged(array: Any) -> bool:
     )
 
 
-def _transposed(values: np.ndarray, remedy: str) -> tuple[str, ...]:
+def _transposed(values: np.ndarray, remedy: str | Message) -> tuple[Message, ...]:
+    """A warning if time seems to run along the first axis."""
     rows, columns = values.shape
     axis = time_axis(values)
     if axis == 0 or (axis is None and columns < 50 and rows >= 10 * columns):
-        return (
-            f"the array was read as {counted(rows, 'replication')} of {counted(columns, 'observation')}, "
-            f"but it looks transposed; if its columns are the replications, {remedy}",
-        )
+        return (Message("array_looks_transposed", rows=rows, columns=columns, remedy=remedy),)
     return ()

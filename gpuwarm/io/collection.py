@@ -1,4 +1,4 @@
-"""Several files or sheets: which are replications, which are scenarios or separate measures, and which are strays."""
+"""Sorts several files or sheets into replications, scenarios, separate measures and unrelated ones."""
 
 import glob
 import os
@@ -13,6 +13,8 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import counted, listed, shortened
 from gpuwarm.io.containers import from_document
 from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.formats import recognised
@@ -20,13 +22,12 @@ from gpuwarm.io.formats.base import Content
 from gpuwarm.io.inference.evidence import differ
 from gpuwarm.io.inference.layouts import holds_one_run, read_table
 from gpuwarm.io.limits import check_size
-from gpuwarm.io.names import are_hashes, are_settings, families, fold, means, natural, without_run_number
+from gpuwarm.io.names import are_hashes, are_settings, families, fold, means, natural, tidy, without_run_number
 from gpuwarm.io.opening import from_numpy, load
 from gpuwarm.io.tables.cells import MARKS
-from gpuwarm.io.tables.cleaning import clear_marks, without_summaries
+from gpuwarm.io.tables.cleaning import clear_missing, without_summaries
 from gpuwarm.io.tables.frames import from_frame, is_table
 from gpuwarm.io.tables.table import Table, stack
-from gpuwarm.io.wording import counted, listed, one_line
 
 _DATA = re.compile(
     r"(?i)\.(csv|tsv|tab|txt|dat|out|log|lammps|xvg|exp|vec|json|jsonl|npy|npz|parquet|pq|feather|arrow|xlsx|xlsm)"
@@ -37,9 +38,15 @@ _NOT_DATA = re.compile(r"(?i)readme|licen[cs]e|copying|notice|citation|changelog
 
 @dataclass
 class _Piece:
+    """One file, sheet or table among several."""
+
     name: str  # a file's name without its suffix, or a sheet's
     content: Content | InputError
     optional: bool  # it was found in a folder or workbook, not asked for by name
+
+
+_Sets = dict[str, list[_Piece]]
+"""Sets of pieces that belong together, by a name for each set."""
 
 
 def gather(sources: Sequence[Path]) -> dict[Path, bool]:
@@ -47,10 +54,10 @@ def gather(sources: Sequence[Path]) -> dict[Path, bool]:
     files: dict[Path, bool] = {}
     for source in (path for given in sources for path in _matches(given)):
         if not os.path.exists(source):
-            raise InputError(f"there is no file or folder {one_line(source, 1000)}; check the path")
+            raise InputError.of("path_not_found", path=shortened(str(source), 1000))
         found = _folder_files(source) if source.is_dir() else [source]
         if not found:
-            raise InputError(f"the folder {source} has no data files such as .csv or .vec; name the files")
+            raise InputError.of("folder_without_data", source=source)
         files |= dict.fromkeys(found, source.is_dir())
     check_size(listed([str(source) for source in sources], 3), size=_bytes(list(files)))
     return dict(sorted(files.items(), key=lambda item: natural(str(item[0]))))
@@ -66,7 +73,7 @@ def _bytes(paths: list[Path]) -> int:
 
 
 def _folder_files(folder: Path) -> list[Path]:
-    """A folder's own data files. Its subfolders count too if those are only a few notes or settings."""
+    """A folder's own data files. Its subfolders are included if its own are just a few small files."""
     own = _data_files(folder, "*")
     if len(own) > 3 or _bytes(own) > 20_000:
         return own
@@ -90,21 +97,21 @@ def read_files(files: dict[Path, bool], options: FileOptions) -> Reading:
     root = os.path.commonpath([path.absolute().parent for path in files])
     pieces, cells = [], 0
     for path, optional in files.items():
-        name = one_line(_DATA.sub("", str(path.absolute().relative_to(root))))
+        name = tidy(_DATA.sub("", str(path.absolute().relative_to(root))))
         try:
-            sheets = load(path, options) or {"": InputError(f"{path} is empty; check that it was saved")}
+            sheets = load(path, options) or {"": InputError.of("file_empty", source=path)}
         except InputError as error:
             sheets = {"": error}
         for title, content in sheets.items():
             label = name if len(sheets) == 1 else title if len(files) == 1 else f"{name} {title}"
             pieces.append(_Piece(label, _prepared(content, options), optional or len(sheets) > 1))
             cells += content.numbers.size if isinstance(content, Table) else 0
-        check_size(f"{one_line(path, 1000)}, with the files before it,", cells=cells)
+        check_size(f"{shortened(str(path), 1000)}, with the files before it,", cells=cells)
     return _read_pieces(pieces, options, "file" if len(files) > 1 else "table" if ".json" in path.name else "sheet")
 
 
 def read_objects(source: Any, options: FileOptions) -> Reading:
-    """The streams of data in memory. Several tables go together as files do."""
+    """The streams of data in memory. Several tables are combined in the same way as files."""
     if is_table(source):
         frames = source if isinstance(source, list | tuple) else [source]
         names = [f"table {at}" if frames[1:] else "the table" for at in range(len(frames))]
@@ -116,11 +123,11 @@ def read_objects(source: Any, options: FileOptions) -> Reading:
 
 
 def _prepared(content: Content | InputError, options: FileOptions) -> Content | InputError:
-    """A table with its format recognised, and without what is not data."""
+    """A table with its format recognised, and without missing-value codes and summary rows."""
     if not isinstance(content, Table):
         return content
     try:
-        clear_marks(content, options)
+        clear_missing(content, options)
         content = recognised(content, options)
     except InputError as error:
         return error
@@ -128,8 +135,8 @@ def _prepared(content: Content | InputError, options: FileOptions) -> Content | 
 
 
 def _read_pieces(pieces: list[_Piece], options: FileOptions, noun: str) -> Reading:
-    warnings: list[str] = []
-    sets = _sort_out(pieces, warnings)
+    warnings: list[Message] = []
+    sets = _grouped(pieces, warnings)
     readings = [_read_set(own, options) for own in sets.values()]
     scenarios = [without_run_number(own[0].name) or stem for stem, own in sets.items()]
     reading = _merge(readings, list(sets) if len(sets) > 1 else None, scenarios * (len(set(scenarios)) == len(sets)))
@@ -140,8 +147,7 @@ def _read_pieces(pieces: list[_Piece], options: FileOptions, noun: str) -> Readi
     return reading
 
 
-def _sort_out(pieces: list[_Piece], warnings: list[str]) -> dict[str, list[_Piece]]:
-    """Sets of pieces that belong together, by a name for each set."""
+def _grouped(pieces: list[_Piece], warnings: list[Message]) -> _Sets:
     if all(getattr(piece.content, "names_runs", False) for piece in pieces):
         return {"": pieces}
     numbered = _numbered(pieces)
@@ -153,13 +159,13 @@ def _sort_out(pieces: list[_Piece], warnings: list[str]) -> dict[str, list[_Piec
     errors = [piece.content for piece in rest if isinstance(piece.content, InputError)]
     if len(errors) == len(pieces):
         raise errors[0]
-    warnings += [f"left out, as unreadable: {error}" for error in errors[:3]]
+    warnings += [Message("unreadable_file_left_out", error=error) for error in errors[:3]]
     if errors[3:]:
-        warnings.append(f"left out {counted(len(errors) - 3, 'more file')}, as unreadable")
-    return _with_the_rest(numbered, [piece for piece in rest if not isinstance(piece.content, InputError)], warnings)
+        warnings.append(Message("more_unreadable_files", count=len(errors) - 3))
+    return _with_unnumbered(numbered, [piece for piece in rest if not isinstance(piece.content, InputError)], warnings)
 
 
-def _numbered(pieces: list[_Piece]) -> dict[str, list[_Piece]]:
+def _numbered(pieces: list[_Piece]) -> _Sets:
     """The sets of pieces whose names differ only in a number, if most pieces are in one."""
     names = [piece.name for piece in pieces]
     sets = {stem: [pieces[at] for at in own] for stem, own in families(names).items() if len(own) > 1}
@@ -169,23 +175,20 @@ def _numbered(pieces: list[_Piece]) -> dict[str, list[_Piece]]:
     return {stem: own for stem, own in sets.items() if not all(isinstance(p.content, InputError) for p in own)} or sets
 
 
-def _with_the_rest(
-    numbered: dict[str, list[_Piece]], rest: list[_Piece], warnings: list[str]
-) -> dict[str, list[_Piece]]:
-    """The other pieces go together by their columns, or are left out as strays."""
+def _with_unnumbered(numbered: _Sets, rest: list[_Piece], warnings: list[Message]) -> _Sets:
+    """The numbered sets, and the other pieces grouped by their columns. Unrelated ones are left out."""
     alike = defaultdict(list)
     for piece in rest:
         alike[_columns(piece)].append(piece)
     sets = dict(numbered)
     largest, most = max(map(_size, alike.values()), default=0), max(map(len, alike.values()), default=0)
     for columns, own in alike.items():
-        is_stray = bool(numbered) or 10 * _size(own) < largest or (len(own) == 1 < most and _size(own) < largest)
-        twins = [stem for stem, family in numbered.items() if _columns(family[0]) == columns]
-        if len(twins) == 1 and not any(piece.optional for piece in own):
-            sets[twins[0]] = [*sets[twins[0]], *own]
-        elif is_stray and all(piece.optional for piece in own):
-            names = listed([piece.name for piece in own])
-            warnings.append(f"left out {names}, as unlike the others in name or columns; to read it, give it alone")
+        is_unrelated = bool(numbered) or 10 * _size(own) < largest or (len(own) == 1 < most and _size(own) < largest)
+        matching = [stem for stem, family in numbered.items() if _columns(family[0]) == columns]
+        if len(matching) == 1 and not any(piece.optional for piece in own):
+            sets[matching[0]] = [*sets[matching[0]], *own]
+        elif is_unrelated and all(piece.optional for piece in own):
+            warnings.append(Message("unrelated_file_left_out", names=listed([piece.name for piece in own])))
         else:
             sets[own[0].name if len(own) == 1 else f"{own[0].name}, ..."] = own
     return sets
@@ -214,15 +217,15 @@ def _read_set(pieces: list[_Piece], options: FileOptions, are_runs: bool = False
     if len(tables) == len(pieces) > 1 and holds_one_run(tables[0], options):
         _check_columns(pieces, tables)
         reading = read_table(stack(f"{tables[0].source} and the others", tables, "files", names), options)
-        return reading if are_runs else _apart_by_name(reading, names)
+        return reading if are_runs else _split_by_name(reading, names)
     readings = [read_table(p.content, options) if isinstance(p.content, Table) else p.content for p in pieces]
     return _joined([_checked(own, options) for own in readings if isinstance(own, Reading)], names, are_runs)
 
 
 def _checked(reading: Reading, options: FileOptions) -> Reading:
-    """Streams that a format gave whole have no columns for these options to name."""
+    """Refuse --where and --between if the format gave streams directly, with no table to filter."""
     if not reading.columns and (options.where or options.between):
-        raise InputError(f"--where and --between need a table, and this is {reading.layout}; choose with --value")
+        raise InputError.of("options_need_table", layout=reading.layout)
     return reading
 
 
@@ -230,9 +233,8 @@ def _check_columns(pieces: list[_Piece], tables: list[Table]) -> None:
     for piece, table in zip(pieces, tables, strict=True):
         if _columns(piece) != _columns(pieces[0]):
             own, usual = (listed([t.name(at) for at in range(len(t.names))]) for t in (table, tables[0]))
-            raise InputError(
-                f"{table.source} has the columns {own}, but {tables[0].source} has {usual}; "
-                "give files with the same columns"
+            raise InputError.of(
+                "file_columns_differ", source=table.source, names=own, first=tables[0].source, usual=usual
             )
 
 
@@ -250,11 +252,11 @@ def _joined(readings: list[Reading], names: list[str], are_runs: bool) -> Readin
         for stream in reading.streams:
             stream.labels = [name if len(stream.labels) == 1 else f"{name} {label}" for label in stream.labels]
     whole = _merge(readings, None)
-    return whole if are_runs else _apart_by_name(whole, names)
+    return whole if are_runs else _split_by_name(whole, names)
 
 
-def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
-    """Runs that were pooled from several files, kept apart again if the files' names mark scenarios."""
+def _split_by_name(reading: Reading, names: list[str]) -> Reading:
+    """Split the runs that were pooled from several files, if the files' names mark scenarios."""
     known = set(names)
     owners = {
         label: label if label in known else next((name for name in names if label.startswith(f"{name} ")), None)
@@ -270,18 +272,15 @@ def _apart_by_name(reading: Reading, names: list[str]) -> Reading:
             differ([list(x.values) for x in own]) for own in parts[:20]
         ):
             reading.streams = [stream for own in parts for stream in own]
-            reading.details.append("scenarios from the files' names (--scenario none pools them)")
+            reading.details.append(Message("scenarios_from_file_names"))
             return reading
     if any(len(set(scenarios.values())) < len(names) for scenarios in _groupings(names)):
-        reading.warnings.append(
-            f"{listed(names, 4)} were pooled as replications; if their names mark scenarios, "
-            "give one scenario's files at a time"
-        )
+        reading.warnings.append(Message("files_pooled", names=listed(names, 4)))
     return reading
 
 
 def _groupings(names: list[str]) -> list[dict[str, str]]:
-    """The ways in which names might mark scenarios: by all but one of their numbers, or each its own."""
+    """Possible maps from file name to scenario: the name without one of its numbers, or the whole name."""
     if are_hashes(names):
         return []
     numbers = [list(re.finditer(r"\d+(?:\.\d+)?", name)) for name in names]
@@ -302,13 +301,12 @@ def _by_scenario(stream: Stream, scenarios: dict[str, str]) -> list[Stream]:
 
 
 def _merge(readings: list[Reading], groups: list[str] | None, scenarios: Sequence[str] = ()) -> Reading:
-    """Readings as one: kept apart under these names, or else as more replications of the same streams."""
+    """Merge readings. With `groups`, each is tagged with its name; without, equal streams pool their runs."""
     scenarios = scenarios or groups or ()
     if len(readings) == 1:
         return readings[0]
     shared = [detail for detail in readings[0].details if all(detail in other.details for other in readings)]
-    whole = Reading([], readings[0].layout, shared, columns=readings[0].columns, stated=readings[0].stated)
-    whole.names_runs = readings[0].names_runs
+    whole = replace(readings[0], streams=[], details=shared, warnings=[])
     # Sets that have no measure in common are different outputs, and not scenarios.
     are_scenarios = len({stream.name for stream in readings[0].streams} & {s.name for s in readings[1].streams}) > 0
     groups = None if _name_own_scenarios(readings) else groups

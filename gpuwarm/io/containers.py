@@ -8,14 +8,14 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Option
 from gpuwarm.io import limits
 from gpuwarm.io.arrays import read_array
-from gpuwarm.io.dataset import Reading, Stream, Tag
+from gpuwarm.io.dataset import Reading, Stream, Tag, not_found
 from gpuwarm.io.formats.base import Content
-from gpuwarm.io.names import are_settings, means
+from gpuwarm.io.names import are_settings, means, tidy
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.frames import from_frame, from_lists, is_table
-from gpuwarm.io.wording import listed, one_line
 
 Sheets = dict[str, Content | InputError]
 """A source's contents by name: one, unless it is a workbook or has an object for each replication."""
@@ -29,7 +29,9 @@ def from_document(source: str, document: Any, options: FileOptions) -> Sheets:
         return {"": read_array(source, "value", document, options)}
     if any(_is_sequence(cell) and len(cell) > 3 for cell in document[0].values()):  # an object for each replication
         return {
-            f"run {number}": next(iter(from_document(f"{source}, item {number}", _spread(record), options).values()))
+            f"run {number}": next(
+                iter(from_document(f"{source}, item {number}", _with_setting_columns(record), options).values())
+            )
             for number, record in enumerate(document, 1)
         }
     is_nested = any(isinstance(cell, Mapping) for record in document[:100] for cell in record.values())
@@ -39,7 +41,7 @@ def from_document(source: str, document: Any, options: FileOptions) -> Sheets:
 
 
 def _flattened(record: Mapping[Any, Any], depth: int = 0) -> dict[Any, Any]:
-    """A record with the fields of its inner records, which take the outer name too only if they would clash."""
+    """A record with the fields of its inner records, prefixed with the outer name only where names clash."""
     inner = {name: x for name, x in record.items() if isinstance(x, Mapping) and depth < limits.MAX_NESTING}
     flat = {name: cell for name, cell in record.items() if name not in inner}
     for outer, fields in inner.items():
@@ -49,7 +51,7 @@ def _flattened(record: Mapping[Any, Any], depth: int = 0) -> dict[Any, Any]:
     return flat
 
 
-def _spread(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
+def _with_setting_columns(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """A replication's settings as columns beside its observations, so that they can tell scenarios apart."""
     lists = [cell for cell in record.values() if _is_sequence(cell) and len(cell)]
     if not lists or any(_is_sequence(cell[0]) or isinstance(cell[0], Mapping) for cell in lists):
@@ -73,7 +75,7 @@ def _table(source: str, columns: Mapping[Any, Any], options: FileOptions) -> Con
 def _from_mapping(source: str, document: Mapping[Any, Any], options: FileOptions) -> Sheets:
     if document and all(is_table(value) for value in document.values()):
         decimal = MARKS.get(options.decimal or "")
-        return {one_line(name): from_frame(frame, f"table {name}", decimal) for name, frame in document.items()}
+        return {tidy(name): from_frame(frame, f"table {name}", decimal) for name, frame in document.items()}
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return {"": _split_form(source, document["columns"], document["data"], options)}
     arrays = _arrays(document)
@@ -82,7 +84,7 @@ def _from_mapping(source: str, document: Mapping[Any, Any], options: FileOptions
         return from_document(source, max(records, key=len), options)
     if not arrays and (inner := {name: x for name, x in inner.items() if any(map(_is_sequence, x.values()))}):
         return {
-            one_line(name): next(iter(_from_mapping(f"{source}, {one_line(name)}", value, options).values()))
+            tidy(name): next(iter(_from_mapping(f"{source}, {tidy(name)}", value, options).values()))
             for name, value in inner.items()
         }
     return {"": _from_named_arrays(source, arrays, options)}
@@ -100,25 +102,26 @@ def _arrays(document: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def _split_form(source: str, names: list[Any], rows: list[Any], options: FileOptions) -> Content:
+    """JSON as pandas writes it with orient="split"."""
     if not all(isinstance(row, list) and len(row) == len(names) for row in rows):
-        raise InputError(f"{source} has a row of data that does not fit its {len(names)} columns; correct it")
+        raise InputError.of("json_row_length", source=source, width=len(names))
     table = from_lists(source, dict(enumerate(zip(*rows, strict=True))), MARKS.get(options.decimal or ""), "item")
-    table.names[:] = map(one_line, names)
+    table.names[:] = map(tidy, names)
     return table
 
 
 def _from_named_arrays(source: str, arrays: Mapping[Any, Any], options: FileOptions) -> Content:
-    """Matrices as a measure each, on the times beside them if there are some; else vectors as columns."""
+    """Each matrix is a measure, with the array of times if there is one. Without matrices, vectors are columns."""
     if not arrays:
-        raise InputError(f"{source} holds no array; give an array of numbers for each replication")
-    arrays = {f"run {name}" if isinstance(name, int | np.integer) else one_line(name): a for name, a in arrays.items()}
+        raise InputError.of("no_array", source=source)
+    arrays = {f"run {name}" if isinstance(name, int | np.integer) else tidy(name): a for name, a in arrays.items()}
     matrices = {name: a for name, a in arrays.items() if _is_sequence(a[0])}
     if not matrices:
         return _table(source, arrays, options)
     clock = options.time or next((name for name in arrays if name.lower() in ("t", "time", "times")), None)
     if clock and clock not in arrays:
-        raise InputError(f"{source} has no array {clock!r}; give --time one of {listed(list(arrays), 20)}")
-    whole, plain = Reading([], "array"), replace(options, time=None)
+        raise not_found(source, "array", clock, Option("time"), list(arrays))
+    whole, plain = Reading([], "array", is_array=True), replace(options, time=None)
     names = [name for name in matrices if name != clock]
     for name in names:
         part = read_array(f"{source}, {name}", name, matrices[name], plain)
@@ -137,4 +140,4 @@ def _set_times(source: str, stream: Stream, clock: Reading) -> None:
     stream.times = times * len(stream.values) if len(times) == 1 else times
     fits = list(map(len, stream.times)) == list(map(len, stream.values))
     if not fits or any((np.diff(run) < 0).any() for run in times):
-        raise InputError(f"{source} must hold a rising time for each observation of {stream.name}")
+        raise InputError.of("array_times_unusable", source=source, name=stream.name)

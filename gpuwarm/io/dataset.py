@@ -1,4 +1,4 @@
-"""What reading gives, and the form that data has on the way."""
+"""The types that reading returns (`Dataset`, `Measure`), and its intermediate ones (`Reading`, `Stream`)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,18 +8,26 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.core.messages import Message
+from gpuwarm.core.messages import Message, Option
 from gpuwarm.core.records import Records
+from gpuwarm.core.wording import listed
 
 Kind = Literal["tally", "level", "events", "entities", "unknown"]
-"""A tally has a value for each entity, a level holds until the next row, and events are there to be counted.
+"""A tally has a value for each entity, a level holds until the next row, and events are counted.
 
 The other two are still to be decided: `entities` is a tally unless its values plainly show a level.
 """
 
 
+def not_found(source: str, kind: str, name: str, option: Option, known: Sequence[str]) -> InputError:
+    """The error for an option that names a column, an array or a dimension which the source does not have."""
+    return InputError.of(
+        "name_not_in_data", source=source, kind=kind, name=name, option=option, names=listed(known, 20)
+    )
+
+
 class TooFewRows(InputError):
-    """The data is in order, but there is too little of it. A longer run would help."""
+    """The data is valid, but there is too little of it. A longer run would help."""
 
 
 @dataclass(frozen=True)
@@ -56,33 +64,33 @@ class Dataset:
 
 @dataclass(frozen=True)
 class Stated:
-    """The roles that a known format gives to a table's columns, by their names. The user's options outrank them."""
+    """The roles that a known format gives to a table's columns, by their names. The user's options override them."""
 
     format: str = ""
-    """As the description calls it."""
+    """The format's name in the description."""
     replication: str | None = None
     time: str | None = None
     order: str | None = None
-    """Numbers the rows of a run."""
+    """The column that numbers the rows of a run."""
     entity: str | None = None
-    """Names the customer, job or case of each row."""
+    """The column that names the customer, job or case of each row."""
     member: str | None = None
-    """Names an agent or user that has many rows in a run."""
+    """The column that names an agent or user with many rows in a run."""
     event: str | None = None
     scenarios: tuple[str, ...] = ()
     parts: tuple[str, ...] = ()
-    """Name a resource or node, which has measures of its own."""
+    """The columns that name a resource or node, which has measures of its own."""
     ignored: tuple[str, ...] = ()
-    """Settings, further clocks and bookkeeping, which are judged only if --value names them."""
+    """Settings, other time columns and bookkeeping, which are judged only if --value names them."""
     measures: tuple[str, ...] | None = None
-    """None stands for every other column that could be one."""
+    """None means every remaining column that could be a measure."""
     kind: Kind = "unknown"
     where: tuple[tuple[str, str], ...] = ()
-    """Conditions on the rows, each unless --where has its own on that column."""
+    """Default filters on the rows. A --where on the same column replaces one."""
     between: tuple[tuple[str, str], ...] | None = None
-    """The pairs of events in a log whose durations are measures. None stands for the common ones."""
+    """The pairs of events in a log whose durations are measures. None means the common pairs."""
     is_complete: bool = False
-    """Whether no other column can be a key or a clock, so that none is looked for."""
+    """Whether these are all the key and time columns, so that inference looks for no others."""
 
 
 class Tag(NamedTuple):
@@ -96,7 +104,7 @@ class Tag(NamedTuple):
 
 @dataclass
 class Stream:
-    """One measure as it was recorded: a run of values for each replication, of any length, in order."""
+    """One measure as it was recorded: the values of each replication in order, of any length."""
 
     name: str
     labels: list[str]
@@ -105,7 +113,7 @@ class Stream:
     kind: Kind = "unknown"
     tags: tuple[Tag, ...] = ()
     aliases: tuple[str, ...] = ()
-    """What else --value may call it."""
+    """Other names by which --value may select it."""
     spans: np.ndarray | None = None
     """Each run's first and last time, (replications, 2), where its own rows do not show them."""
     width: float | None = None
@@ -136,11 +144,14 @@ class Reading:
 
     streams: list[Stream]
     layout: str
-    details: list[str] = field(default_factory=list)
+    """The layout or format, in words for the description."""
+    details: list[str | Message] = field(default_factory=list)
     warnings: list[Message] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
-    """For the message when --value names none of them."""
+    """The table's column names, to offer when --value names an unknown one."""
     names_runs: bool = False
     """Whether the format itself says which run and scenario each stream is, so that file names need not."""
+    is_array: bool = False
+    """Whether it came from an array, whose rows are replications by definition."""
     stated: Stated = Stated()
     """The roles that a table's columns were given, by which another table like it can be read."""

@@ -1,4 +1,4 @@
-"""Signs that data is not what a warm-up test needs. Each looks at a small part of a large array."""
+"""Checks for data that does not suit a warm-up test. Each reads only a small part of a large array."""
 
 import hashlib
 import re
@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core import checks
-from gpuwarm.io.wording import listed
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed
 
 _AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
 _RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
 
 
-def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[tuple[str, ...], bool]:
-    """The warnings that these values call for, and whether they are a running mean."""
+def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[tuple[Message, ...], bool]:
+    """The warnings about these values, and whether they are a running mean."""
     found = []
     head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float, copy=False)
     with np.errstate(all="ignore"):
@@ -25,21 +26,15 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
         later, earlier = head[:, 1:], head[:, :-1]
         rising = values.shape[1] >= 30 and (later >= earlier).all() and (later > earlier).mean() > 0.2
     if running:
-        found.append(
-            f"{name} looks like a running mean, which settles later than the model does; "
-            "record the observations themselves"
-        )
+        found.append(Message("running_mean", name=name))
     elif rising:
-        found.append(f"{name} never falls; if it is a running total or a clock, it has no steady state")
+        found.append(Message("measure_never_falls", name=name))
     if complaint := checks.rounding_complaint(name, head[:, head.shape[1] // 2 :]):
         found.append(complaint)
     if copies := _identical(values):
-        names = [labels[row] if labels else str(row) for row in copies[0]]
-        found.append(
-            f"{name} has identical replications ({listed(names)}), so only "
-            f"{len(values) - sum(len(rows) - 1 for rows in copies):,} of {len(values):,} are distinct; "
-            "the verdict needs independent ones, so give each its own seed"
-        )
+        names = listed([labels[row] if labels else str(row) for row in copies[0]])
+        distinct = len(values) - sum(len(rows) - 1 for rows in copies)
+        found.append(Message("identical_replications", name=name, labels=names, count=distinct, total=len(values)))
     return tuple(found), running
 
 
@@ -51,32 +46,32 @@ def _on_host(part: Any) -> np.ndarray:
 def is_running_mean(name: str, values: np.ndarray) -> bool:
     """A running mean is smooth, and its n-th step shrinks like 1/n, to the very end.
 
-    The steps of a transient shrink too, but the noise on them does not. So the changes from one step to the next,
+    The steps of a transient shrink too, but the noise on them does not. So the second differences,
     which are nearly all noise, must shrink in the same way.
     """
     if _AVERAGE.search(name) and _RUNNING.search(name):
         return True
     late = values[:, values.shape[1] // 3 :]
-    if values.shape[1] < 30 or not _squares(np.diff(late)) < 0.5 * _squares(late):
+    if values.shape[1] < 30 or not _total_variance(np.diff(late)) < 0.5 * _total_variance(late):
         return False
     steps, changes = (np.abs(np.diff(values, order)).mean(axis=0) for order in (1, 2))
-    return _slows(steps) and _slows(changes) and _shrinks(changes)
+    return _shrinks_late(steps) and _shrinks_late(changes) and _shrinks_as_power(changes)
 
 
-def _squares(rows: np.ndarray) -> float:
+def _total_variance(rows: np.ndarray) -> float:
     """The sum of the rows' variances."""
     centred = rows - rows.mean(axis=1, keepdims=True)
     return float(np.einsum("ij,ij->", centred, centred)) / rows.shape[1]
 
 
-def _slows(steps: np.ndarray) -> bool:
+def _shrinks_late(steps: np.ndarray) -> bool:
     """Whether steps are smaller in the last third than in the middle one. Those of 1/n are 0.6 times as large."""
     length = len(steps)
     return bool(0.1 < steps[2 * length // 3 :].mean() / steps[length // 3 : 2 * length // 3].mean() < 0.9)
 
 
-def _shrinks(steps: np.ndarray) -> bool:
-    """Whether changes shrink to a third each time that n trebles, or to a 27th in a mean of values without noise."""
+def _shrinks_as_power(steps: np.ndarray) -> bool:
+    """Whether steps shrink 1.5 to 40 times as n trebles. A running mean gives 3, or 27 if its values have no noise."""
     sizes = [steps[start:end].mean() for start, end in pairwise(len(steps) // k for k in (27, 9, 3, 1))]
     return all(1.5 * later < earlier < 40 * later for earlier, later in pairwise(sizes))
 

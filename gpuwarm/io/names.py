@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 
+from gpuwarm.core.wording import shortened
+
 # The words of other languages are written without accents, which `means` takes off.
 _RUN = (
     "replications?|replicates?|replicas?|reali[sz]ations?|repetitions?|reps?|runs?"
@@ -31,7 +33,7 @@ _TOTAL = (
 )
 _STATISTIC = "median|min|max|minimum|maximum|sd|std|st_?dev|std_dev|standard_deviation|var|variance|se|sem|count"
 
-# Each role's patterns, the surest first. They match the whole of a name's `key`.
+# Each role's patterns, the most certain first. They match the whole of a name's `key`.
 _ROLES = {
     "replication": (
         f"(sim_|simulation_)?({_RUN})(_name|{_NUMBER})",
@@ -104,9 +106,16 @@ _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 _RUN_NUMBER = re.compile(rf"((?<![a-z])(?:{_RUN_LIKE}|r)[\W_]*|#)\d+")
 
 
+def tidy(name: object, most: int = 200) -> str:
+    """A column's name or a label as results give it: on one line, with single spaces, in at most `most` characters."""
+    text = str(name)[: 2 * most]
+    text = text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    return shortened(" ".join(text.split()), most)
+
+
 @lru_cache(maxsize=2**14, typed=True)
 def fold(name: str) -> str:
-    """A name without the differences of case, spacing and Unicode form that people don't mean."""
+    """A name with its case, spacing and Unicode form normalised, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
 
 
@@ -151,7 +160,7 @@ def without_run_number(name: str) -> str:
 
 
 def ranked(names: Sequence[str], role: str) -> list[int]:
-    """The positions of the names that suit a role, the surest first."""
+    """The positions of the names that suit a role, the most certain first."""
     keys = [_word(name) for name in names]
     return [at for pattern in _PATTERNS[role] for at, word in enumerate(keys) if pattern.fullmatch(word)]
 
@@ -169,7 +178,7 @@ def _stems(name: str) -> tuple[str, str, bool]:
 def families(names: Sequence[str]) -> dict[str, list[int]]:
     """The positions of names that differ only in their numbering, under the stem that they share.
 
-    `rho0.8_run1` and `rho0.9_run1` stay apart, as long as that leaves each with others of its kind,
+    `rho0.8_run1` and `rho0.9_run1` stay apart, as long as each family then has at least two names,
     and `rho0.8` and `rho0.9` always do.
     """
     if not any(names) or all(not name or name.isdigit() for name in names):  # a transposed table may have very many
@@ -190,7 +199,7 @@ def families(names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def are_hashes(names: Sequence[str]) -> bool:
-    """Such names fall into families by chance."""
+    """Whether the names look like hashes, which fall into families only by chance."""
     return all(re.search("[0-9a-f]{6}", name) for name in names) and len(families(names)) > 4
 
 

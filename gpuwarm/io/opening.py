@@ -1,4 +1,4 @@
-"""Opening one file, by what it holds rather than by what it is called."""
+"""Opens one file. Its type is told from its content, not from its name."""
 
 import bz2
 import gzip
@@ -17,12 +17,14 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.wording import shortened
 from gpuwarm.io import limits
 from gpuwarm.io.arrays import read_array
 from gpuwarm.io.containers import Sheets, from_document
 from gpuwarm.io.formats import text_format
 from gpuwarm.io.formats.base import Content
 from gpuwarm.io.limits import check_size
+from gpuwarm.io.names import tidy
 from gpuwarm.io.tables import text
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.documents import is_json, parse_json, without_wrapping
@@ -30,22 +32,21 @@ from gpuwarm.io.tables.frames import from_columns, from_lists
 from gpuwarm.io.tables.large import allowed_threads
 from gpuwarm.io.tables.rows import from_sheet
 from gpuwarm.io.tables.table import Locator, Table
-from gpuwarm.io.wording import one_line
 
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2, rb"\xfd7zXZ": lzma}
 _BINARY = (b"\x93NUMPY", b"PAR1", b"ARROW1", b"PK\x03\x04")
-_REFUSED = {
-    rb"\x80[\x02-\x05]": "is a pickle, which could run code, so it is never opened; save it as .npy or CSV",
-    rb"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file; save it as plain .xlsx or CSV",
-    rb"SQLite format": "is an SQLite database; export its table or vectors as CSV",
-    rb"\x89HDF|CDF[\x01\x02\x05]": "is HDF5 or NetCDF; open it with xarray and pass that in Python, or save it as CSV",
+_UNSUPPORTED = {  # by a file's first bytes: what it is, and the remedy
+    rb"\x80[\x02-\x05]": ("a pickle, which could run code, so it is never opened", "save it as .npy or CSV"),
+    rb"\xd0\xcf\x11\xe0": ("an old or password-protected Excel file", "save it as plain .xlsx or CSV"),
+    rb"SQLite format": ("an SQLite database", "export its table or vectors as CSV"),
+    rb"\x89HDF|CDF[\x01\x02\x05]": ("HDF5 or NetCDF", "open it with xarray and pass that in Python, or save it as CSV"),
 }
 _HELD_BYTES = 2**28  # the most that is unpacked into memory before the whole size is known
 
 
 def load(path: Path, options: FileOptions) -> Sheets:
     """The tables or streams in a file."""
-    source = one_line(path, 1000)
+    source = shortened(str(path), 1000)
     try:
         with path.open("rb") as file:
             start = file.peek(16)[:16]
@@ -56,8 +57,8 @@ def load(path: Path, options: FileOptions) -> Sheets:
         if library := next((module for magic, module in _COMPRESSED.items() if re.match(magic, start)), None):
             data = _unpacked(source, library, data)
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-        reason = getattr(error, "strerror", None) or one_line(error)
-        raise InputError(f"cannot read {source}: {reason}; check the file and its permissions") from None
+        reason = getattr(error, "strerror", None) or shortened(str(error))
+        raise InputError.of("cannot_read", source=source, reason=reason) from None
     _check_kind(source, data[:16])
     if data.startswith(_BINARY):
         return _binary(source, io.BytesIO(data), data[:16], options)
@@ -70,9 +71,9 @@ def load(path: Path, options: FileOptions) -> Sheets:
 
 
 def _check_kind(source: str, start: bytes) -> None:
-    for pattern, reason in _REFUSED.items():
+    for pattern, (kind, remedy) in _UNSUPPORTED.items():
         if re.match(pattern, start):
-            raise InputError(f"{source} {reason}")
+            raise InputError.of("file_type_unsupported", source=source, kind=kind, remedy=remedy)
 
 
 def _read_all(file: Any) -> bytes:
@@ -83,7 +84,7 @@ def _read_all(file: Any) -> bytes:
 
 
 def _unpacked(source: str, library: Any, packed: bytes) -> bytes:
-    """A large archive is first measured as it streams by, so that one past the limit never fills the memory."""
+    """Decompress. A large file is first measured in chunks, so that one over the limit never fills the memory."""
     with library.open(io.BytesIO(packed)) as file:
         piece = file.read(_HELD_BYTES)
         check_size(f"{source}, unpacked,", size=len(piece))
@@ -101,7 +102,7 @@ def _unpacked(source: str, library: Any, packed: bytes) -> bytes:
 def _binary(source: str, file: Any, start: bytes, options: FileOptions) -> Sheets:
     try:
         if start.startswith(b"\x93NUMPY"):
-            check_size(source, cells=_cells_of_npy(file))
+            check_size(source, cells=_cells_of_npy(source, file))
             file.seek(0)
             return {"": from_numpy(source, np.load(file, allow_pickle=False), options)}
         if start.startswith(b"PK"):
@@ -110,19 +111,19 @@ def _binary(source: str, file: Any, start: bytes, options: FileOptions) -> Sheet
     except InputError:
         raise
     except MemoryError:
-        raise InputError(f"{source} is too large for memory; the limit is {limits.MAX_BYTES:,} bytes") from None
+        raise InputError.of("file_exceeds_memory", source=source, limit=limits.MAX_BYTES) from None
     except Exception as error:  # each library has many errors of its own for a damaged file
-        if "allow_pickle" in str(error):
-            raise InputError(f"{source} holds pickled objects, which are never opened; save plain numbers") from None
-        raise InputError(f"{source} is damaged or incomplete ({one_line(error)}); save it again") from None
+        raise InputError.of("file_damaged", source=source, reason=shortened(str(error))) from None
 
 
-def _cells_of_npy(file: Any) -> int:
-    """As its header declares them. Whole numbers of one byte take eight once they are read."""
+def _cells_of_npy(source: str, file: Any) -> int:
+    """The size that the header declares, in cells of 8 bytes. All types but float32 are read as float64."""
     from numpy.lib import format as npy
 
     is_first_version = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        raise InputError.of("npy_holds_pickles", source=source)
     return math.prod(shape) // (2 if dtype == np.float32 else 1)
 
 
@@ -132,12 +133,12 @@ def _from_zip(source: str, file: Any, options: FileOptions) -> Sheets:
         check_size(f"{source}, unpacked,", size=sum(member.file_size for member in archive.infolist()))
         is_npz = members and all(member.endswith(".npy") for member in members)
         if is_npz:
-            check_size(f"{source}, unpacked,", cells=sum(_cells_of_npy(archive.open(member)) for member in members))
+            check_size(f"{source}, unpacked,", cells=sum(_cells_of_npy(source, archive.open(name)) for name in members))
     file.seek(0)
     if any(member.startswith("xl/") for member in members):
         return dict(_sheets(source, file, options))
     if not is_npz:
-        raise InputError(f"{source} is an archive, but not .xlsx or .npz; unpack it, or save it as CSV")
+        raise InputError.of("zip_not_supported", source=source)
     with np.load(file, allow_pickle=False) as arrays:
         return from_document(source, dict(arrays), options)
 
@@ -186,7 +187,7 @@ def _sheets(source: str, file: Any, options: FileOptions) -> Iterator[tuple[str,
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs record them wrongly
             if any(cell is not None for row in sheet.values for cell in row):
-                title = one_line(sheet.title)
+                title = tidy(sheet.title)
                 rows = enumerate((["" if cell is None else str(cell) for cell in row] for row in sheet.values), 1)
                 try:
                     yield title, from_sheet(f"{source}, sheet {title}", rows, MARKS.get(options.decimal or ""))

@@ -1,4 +1,4 @@
-"""Brings replications to a common index, by order or by intervals of time (Bause and Eickhoff 2002, section 3.2).
+"""Gives replications a common index, by order or by intervals of time (Bause and Eickhoff 2002, section 3.2).
 
 The common index is for detection. Each measure keeps its original rows, from which estimates are made.
 """
@@ -10,16 +10,17 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.records import Records
+from gpuwarm.core.messages import Message
+from gpuwarm.core.records import Records, run_start
+from gpuwarm.core.wording import listed
 from gpuwarm.io.dataset import Measure, Stream, TooFewRows, titled
 from gpuwarm.io.diagnostics import examine
 from gpuwarm.io.inference.kinds import regular_step
 from gpuwarm.io.limits import check_size
-from gpuwarm.io.wording import counted, listed
 
-_ROWS_PER_INTERVAL = 5  # where no interval is given
-_MIN_INTERVALS = 25  # likewise
-_MAX_EMPTY = 0.25  # the share of intervals that may borrow their mean from a neighbour
+_ROWS_PER_INTERVAL = 5  # the default interval holds about 5 rows
+_MIN_INTERVALS = 25  # and is shortened until a run has about 25 intervals
+_MAX_EMPTY = 0.25  # the largest share of intervals that may be empty, and repeat the previous mean
 _AGGREGATES = {"events": "rate", "level": "time-average"}
 
 
@@ -34,7 +35,7 @@ def resample(
     aggregate = aggregate or _AGGREGATES.get(records.kind, "mean")
     start = _start(list(records.times)) if start is None else start
     intervals = max(0.0, float(np.min(records.ends)) - start) / width
-    check_size(f"the data at --interval {width:g}", cells=int(min(intervals, 1e18)) * len(records.ends))
+    check_size(Message("data_at_interval", width=width), cells=int(min(intervals, 1e18)) * len(records.ends))
     edges = start + width * np.arange(math.floor(intervals + 1e-9) + 1)
     if len(edges) == 1:
         return np.empty((len(records.ends), 0)), edges[:0]
@@ -44,23 +45,22 @@ def resample(
 
 
 def aggregate_for(stream: Stream, options: FileOptions) -> str | None:
-    """What an interval of this stream gives, or None if its rows are taken by order."""
+    """How the rows in an interval are aggregated, or None if its rows are taken by order."""
     return options.aggregate or _AGGREGATES.get(stream.kind, "mean" if options.interval or stream.width else None)
 
 
-def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str]:
-    """The stream as a sample at each index, and a few words on how it was made."""
-    warnings: list[str] = []
+def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str | Message]:
+    """The stream as a matrix of (replications, observations), and a clause on how it was made."""
+    warnings: list[Message] = []
     aggregate = aggregate_for(stream, options)
     stream = _without_summary_run(stream, warnings)
     if aggregate is None:
         measure = _by_order(stream, warnings)
-        how = "in order of time" if measure.times is not None and measure.interval is None else ""
+        how: str | Message = "in order of time" if measure.times is not None and measure.interval is None else ""
     else:
         measure = _by_interval(stream, options.interval or stream.width, aggregate, warnings)
-        how = f"{aggregate} per interval of {measure.interval:g}" + (
-            "" if options.interval else " (--interval sets it)"
-        )
+        how = f"{aggregate} per interval of {measure.interval:g}"
+        how = how if options.interval else Message("interval_was_chosen", how=how)
     found, is_running_mean = examine(stream.title, measure.values, measure.labels)
     return replace(
         measure,
@@ -72,7 +72,7 @@ def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str]:
     ), how
 
 
-def _without_short_runs(stream: Stream, extents: np.ndarray, warnings: list[str]) -> Stream:
+def _without_short_runs(stream: Stream, extents: np.ndarray, warnings: list[Message]) -> Stream:
     """All runs are cut to the shortest, so a few that stopped very early are left out instead."""
     short = extents < 0.5 * np.median(extents)
     if short.sum() > max(1, 0.2 * len(extents)) or len(extents) < 3:
@@ -80,12 +80,12 @@ def _without_short_runs(stream: Stream, extents: np.ndarray, warnings: list[str]
     if short.all() or not short.any():
         return stream
     gone = [stream.labels[at] for at in np.flatnonzero(short)]
-    warnings.append(f"left out {counted(len(gone), 'replication')} under half the usual length ({listed(gone)})")
+    warnings.append(Message("short_replications_left_out", count=len(gone), labels=listed(gone)))
     return stream.only(np.flatnonzero(~short).tolist())
 
 
-def _without_summary_run(stream: Stream, warnings: list[str]) -> Stream:
-    """A first or last run that is the mean or the sum of the others is no replication, whatever it is called."""
+def _without_summary_run(stream: Stream, warnings: list[Message]) -> Stream:
+    """A first or last run that is the mean or the sum of the others is left out, whatever its name."""
     if isinstance(stream.values, np.ndarray) or not 3 <= len(stream.values) <= 2000:
         return stream
     length = min(100, *map(len, stream.values))
@@ -95,12 +95,12 @@ def _without_summary_run(stream: Stream, warnings: list[str]) -> Stream:
         spread = min(others.std(axis=axis).mean() for axis in (0, 1)) / np.sqrt(len(others))
         for factor in (1, len(others)):
             if np.abs(heads[at] / factor - others.mean(axis=0)).max() < 0.2 * spread:
-                warnings.append(f"left out {stream.labels[at]}, which is the mean or the sum of the other replications")
+                warnings.append(Message("summary_replication_left_out", label=stream.labels[at]))
                 return stream.only([other for other in range(len(heads)) if other != at])
     return stream
 
 
-def _by_order(stream: Stream, warnings: list[str]) -> Measure:
+def _by_order(stream: Stream, warnings: list[Message]) -> Measure:
     """The n-th row of each replication is its n-th observation."""
     if isinstance(stream.values, np.ndarray) and stream.times is None:
         return Measure(stream.name, stream.values, labels=tuple(stream.labels))
@@ -108,13 +108,13 @@ def _by_order(stream: Stream, warnings: list[str]) -> Measure:
     lengths = np.array([len(run) for run in stream.values])
     length = int(lengths.min())
     if not length:
-        raise TooFewRows(f"{stream.title} has no values; give --value another column")
+        raise TooFewRows.of("measure_empty", title=stream.title)
     step = regular_step(stream)
-    if lengths.max() > length:
+    if (most := lengths.max()) > length:
         scope = " to find the warm-up" if stream.times is not None and step is None else ""
+        lost, total = (lengths - length).sum(), lengths.sum()
         warnings.append(
-            f"replications have {length:,} to {lengths.max():,} observations, so all were cut to {length:,}{scope}, "
-            f"which leaves out {lengths.sum() - length * len(lengths):,} of {lengths.sum():,}"
+            Message("replications_cut_to_shortest", least=length, most=most, scope=scope, lost=lost, total=total)
         )
     measure = Measure(stream.name, np.array([run[:length] for run in stream.values]), labels=tuple(stream.labels))
     if stream.times is None:
@@ -123,17 +123,14 @@ def _by_order(stream: Stream, warnings: list[str]) -> Measure:
     return replace(measure, times=_common_times(stream, length, step, warnings), records=records, interval=step)
 
 
-def _common_times(stream: Stream, length: int, step: float | None, warnings: list[str]) -> np.ndarray:
+def _common_times(stream: Stream, length: int, step: float | None, warnings: list[Message]) -> np.ndarray:
     """The time of each observation, as a mean over the replications where they differ."""
     first, *others = runs = [times[:length] for times in stream.times or ()]
     odd = next((at for at, times in enumerate(others, 1) if not np.array_equal(times, first)), None)
     if odd is None:
         return first.copy()
     if step and stream.kind != "tally":
-        warnings.append(
-            f"replications {stream.labels[0]} and {stream.labels[odd]} differ in their times, and are "
-            "matched by order; look for missing or repeated rows, or give --interval to match them by time"
-        )
+        warnings.append(Message("replication_times_differ", first=stream.labels[0], other=stream.labels[odd]))
     return np.sum(runs, axis=0) / len(runs)
 
 
@@ -151,17 +148,16 @@ def _usual_gap(runs: list[np.ndarray]) -> float:
     return float(span / max(1, np.median([len(times) for times in runs]) - 1))
 
 
-def _start(runs: list[np.ndarray]) -> float:
-    """A run starts at 0, unless its first row is so late that the start must have been cut off."""
-    first = float(min(times[0] for times in runs if len(times)))
-    return 0.0 if 0 <= first <= 10 * _usual_gap(runs) else first
+def _start(runs: list[np.ndarray], known: float = math.inf) -> float:
+    """The time at which the runs start. `known` is a time at which they are known to have been under way."""
+    return run_start(float(min(known, *(times[0] for times in runs if len(times)))), _usual_gap(runs))
 
 
-def _by_interval(stream: Stream, width: float | None, aggregate: str, warnings: list[str]) -> Measure:
+def _by_interval(stream: Stream, width: float | None, aggregate: str, warnings: list[Message]) -> Measure:
     if stream.times is None:
-        raise InputError(f"--interval and --aggregate need times, and {stream.title} has none; give --time")
+        raise InputError.of("intervals_need_times", title=stream.title)
     if not any(map(len, stream.times)):
-        raise TooFewRows(f"{stream.title} has no values; give --value another column")
+        raise TooFewRows.of("measure_empty", title=stream.title)
     spans = _spans(stream)
     if aggregate != "rate":  # a rate is 0 in a run without rows
         has_rows = np.array([len(times) > 0 for times in stream.times])
@@ -171,17 +167,16 @@ def _by_interval(stream: Stream, width: float | None, aggregate: str, warnings: 
     records, start = _records(stream, aggregate)
     span = float(records.ends.min()) - start
     if not 1e-300 < span < 1e300:
-        raise TooFewRows(f"{stream.title} spans a time of {span:g}, so it has no intervals; check --time")
+        raise TooFewRows.of("time_span_unusable", title=stream.title, span=span)
     usual = _ROWS_PER_INTERVAL * _usual_gap(stream.times or [])
     width = width or round_up(min(usual, span / _MIN_INTERVALS) or span / _MIN_INTERVALS)
     values, starts = resample(records, width, aggregate, start)
     if not len(starts):
-        raise TooFewRows(f"--interval {width:g} is longer than the runs, which span {span:g}; give a shorter one")
-    if records.ends.max() > starts[-1] + 3 * width:
+        raise TooFewRows.of("interval_longer_than_runs", width=width, span=span)
+    if (longest := records.ends.max()) > starts[-1] + 3 * width:
         scope = "" if aggregate == "rate" else " to find the warm-up"
         warnings.append(
-            f"left out all after time {starts[-1] + width:g}{scope}, where the shortest run ends "
-            f"(the longest: {records.ends.max():g})"
+            Message("replications_cut_at_earliest_end", end=starts[-1] + width, scope=scope, longest=longest)
         )
     values = _fill_empty(stream, values, width, warnings)
     kept = None if aggregate == "rate" else records
@@ -189,14 +184,13 @@ def _by_interval(stream: Stream, width: float | None, aggregate: str, warnings: 
 
 
 def _records(stream: Stream, aggregate: str) -> tuple[Records, float]:
-    """The stream's rows, and the time at which its runs start. A level is given a value from then on."""
+    """The stream's rows, and the time at which its runs start. A level gets a row at that time."""
     times, values, spans = list(stream.times or ()), list(stream.values), _spans(stream)
     if step := stream.width or (stream.spans is None and regular_step(stream)):
         start = float(min(run[0] for run in times if len(run)))
         ends = np.array([run[-1] + step if len(run) else start for run in times])
     else:
-        start, ends = min(_start(times), math.inf if stream.spans is None else spans[:, 0].min()), spans[:, 1]
-        start = 0.0 if 0 <= start <= 10 * _usual_gap(times) else float(start)
+        start, ends = _start(times, math.inf if stream.spans is None else spans[:, 0].min()), spans[:, 1]
     if aggregate != "time-average":
         return Records("tally", times, values, ends), start
     runs = [level_from(start, *run) for run in zip(times, values, strict=True)]
@@ -207,7 +201,7 @@ def level_from(start: float, times: np.ndarray, values: np.ndarray) -> tuple[np.
     """A level's rows, with one at the start of the run if they begin later."""
     if not len(times) or times[0] <= start:
         return times, values
-    before = 0.0 if start == 0 and values[0] in (0, 1) else values[0]  # the first arrival found it empty
+    before = 0.0 if start == 0 and values[0] in (0, 1) else values[0]  # the system was empty before its first arrival
     return np.append(start, times), np.append(before, values)
 
 
@@ -218,7 +212,7 @@ def round_up(width: float) -> float:
 
 
 def _binned(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The interval [a, b) of each row within the edges, and its value. A time that is b but for rounding is b."""
+    """The interval [a, b) of each row within the edges, and its value. A time within rounding of b is b."""
     which = np.searchsorted(edges, times + 1e-9 * (edges[1] - edges[0]), side="right") - 1
     inside = slice(*np.searchsorted(which, [0, len(edges) - 1]))
     return which[inside], values[inside]
@@ -246,17 +240,16 @@ def _time_averages(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> 
     return base + np.add.reduceat(offsets * np.diff(cuts), starts) / np.diff(edges)
 
 
-def _fill_empty(stream: Stream, means: np.ndarray, width: float, warnings: list[str]) -> np.ndarray:
+def _fill_empty(stream: Stream, means: np.ndarray, width: float, warnings: list[Message]) -> np.ndarray:
     empty = np.isnan(means)
     if not empty.any():
         return means
     if empty.mean() > _MAX_EMPTY or empty.all(axis=1).any():
         wider = round_up(max(2 * width, 3 * width * means.size / sum(map(len, stream.values))))
-        raise InputError(
-            f"{empty.mean():.0%} of the intervals of {width:g} hold no value of {stream.title}; "
-            f"give --interval {wider:g} or more, or --aggregate time-average if it is a level that holds"
+        raise InputError.of(
+            "too_many_empty_intervals", share=empty.mean(), width=width, title=stream.title, wider=wider
         )
-    warnings.append(f"{empty.sum():,} of {empty.size:,} intervals hold no value, and repeat the one before")
+    warnings.append(Message("empty_intervals_filled", count=empty.sum(), total=empty.size))
     return carried_forward(means)
 
 

@@ -11,18 +11,19 @@ import numpy as np
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.core.records import Records
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Reading, Stated, Stream, Tag, TooFewRows
 from gpuwarm.io.diagnostics import examine
 from gpuwarm.io.formats import recognised
 from gpuwarm.io.inference.layouts import read_table
-from gpuwarm.io.measures import Sampled, described, sample
-from gpuwarm.io.names import fold
+from gpuwarm.io.measures import Sampled, details, sample
+from gpuwarm.io.names import fold, tidy
 from gpuwarm.io.resampling import aggregate_for, carried_forward, level_from, resample
-from gpuwarm.io.tables.cleaning import clear_marks
+from gpuwarm.io.tables.cleaning import clear_missing
 from gpuwarm.io.tables.frames import from_frame, from_lists, is_table
 from gpuwarm.io.tables.table import Table, stack
-from gpuwarm.io.wording import listed, one_line
 
 
 class Tables(dict[str, Table]):
@@ -35,9 +36,9 @@ def tabulate(result: Any, source: str = "the result") -> Tables:
         return result
     if not isinstance(result, Mapping) or _is_time_series(result):
         return Tables({"": _table(source, result, "value")})
-    parts = {one_line(name): part for name, part in result.items() if _is_collection(part)}
+    parts = {tidy(name): part for name, part in result.items() if _is_collection(part)}
     if not parts:
-        raise InputError(f"{source} holds no observations over time; return a list of them for each measure")
+        raise InputError.of("result_without_series", source=source)
     if all(map(_is_flat, parts.values())) and len({len(part) for part in parts.values()}) == 1:
         return Tables({"": from_lists(source, parts)})
     return Tables({name: _table(f"{source}, {name}", part, name) for name, part in parts.items()})
@@ -50,14 +51,14 @@ class ResultMeasure:
     name: str
     kind: Literal["tally", "level"]
     aggregate: str | None
-    """What each interval gives, or None if the rows themselves are the observations."""
+    """How the rows in an interval are aggregated, or None if the rows themselves are the observations."""
     interval: float | None
     start: float | None
     """The model time at which the first observation begins. It is None where the rows have no times."""
     keeps_rows: bool
     """Whether estimates come from the rows. Otherwise they come from the observations."""
     running_mean: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Message, ...]
 
     @property
     def is_timed(self) -> bool:
@@ -96,7 +97,7 @@ class ResultReader:
             sampled, warnings = sample(reading, options)
         self.streams = [(each.stream.name, each.stream.tags) for each in sampled]
         self.measures = tuple(_result_measure(each, options) for each in sampled)
-        self.description = described(reading, sampled, warnings).description.partition("; ")[2]
+        self.description = "; ".join(details(reading, sampled))
         self.warnings = tuple(warnings)
 
     def read(self, result: Any, source: str = "the result") -> list[tuple[np.ndarray | None, np.ndarray]]:
@@ -112,10 +113,8 @@ class ResultReader:
 
     def _check_columns(self, run: Tables, source: str) -> None:
         if _columns(run) != self.columns:
-            raise InputError(
-                f"{source} has the columns {listed(_columns(run), 20)}, but the first replication had "
-                f"{listed(self.columns, 20)}; return the same ones from every replication"
-            )
+            names, usual = listed(_columns(run), 20), listed(self.columns, 20)
+            raise InputError.of("result_columns_differ", source=source, names=names, usual=usual)
 
     def _read(self, runs: Sequence[Tables], labels: Sequence[str], until: float | None) -> Reading:
         whole = Reading([], "simulator output")
@@ -134,9 +133,9 @@ class ResultReader:
         return whole
 
     def _read_table(self, name: str, table: Table, *, is_alone: bool) -> Reading:
-        """The roles that the first replications showed hold for all the others."""
+        """The column roles that were inferred from the first replications are reused for all later ones."""
         options = _own_options(table, self.options, is_alone=is_alone)
-        clear_marks(table, options)
+        clear_missing(table, options)
         content = recognised(table, options)
         if isinstance(content, Reading):
             return content
@@ -213,20 +212,20 @@ def _fields(row: Any) -> Mapping[Any, Any] | None:
 
 
 def _table(source: str, result: Any, name: str) -> Table:
-    """`name` is for a column of values that has none of its own."""
+    """A result as a table. `name` is given to a column of values that has no name."""
     if _is_series(result):
         return _from_series(source, result, name)
     if is_table(result):
         return from_frame(result, source)
     if not _is_collection(result):
-        raise InputError(f"{source} is {one_line(repr(result), 40)}; return the observations, records or a DataFrame")
+        raise InputError.of("result_not_observations", source=source, value=shortened(repr(result), 40))
     if isinstance(result, np.ndarray) and result.dtype.names:
         return from_lists(source, {field: result[field] for field in result.dtype.names})
     if isinstance(result, Mapping) and not _is_time_series(result):
         return from_lists(source, result)
     rows = list(result.items() if isinstance(result, Mapping) else result)
     if not rows:
-        raise TooFewRows(f"{source} is empty; run the model for longer, and return what it recorded")
+        raise TooFewRows.of("result_empty", source=source)
     if _fields(rows[0]) is None:
         if all(isinstance(value, Integral) for value in rows):
             checks.exact_as_float(f"the output of {source}", np.asarray(rows))
@@ -248,7 +247,7 @@ def _transposed(source: str, rows: list[Any], name: str) -> dict[Any, Any]:
         names = dict.fromkeys(field for record in records for field in record)
         return {field: [record.get(field) for record in records] for field in names}
     if len({len(row) if hasattr(row, "__len__") else 0 for row in rows}) > 1:
-        raise InputError(f"{source} has rows of different lengths; return the same fields in every row")
+        raise InputError.of("result_rows_differ", source=source)
     if len(rows) == 2 and len(first) > 2 and not hasattr(first, "_fields") and all(isinstance(x, Real) for x in first):
         return {"time": first, name: rows[1]}
     fields: Iterable[Any] = getattr(first, "_fields", ("time", name) if len(first) == 2 else range(len(first)))

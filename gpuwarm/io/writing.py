@@ -1,6 +1,7 @@
 """Writing observations in the forms that `read` gives back exactly."""
 
 import os
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,16 +11,30 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import atomic
+from gpuwarm.core.messages import Option
+
+FORMULA_START = r"^(\s*[-=+@]|[\t\r])"
+"""The start of a text that a spreadsheet would run as a formula. Both `re` and Arrow accept the pattern."""
+_SUFFIXES = (".npy", ".npz", ".csv", ".parquet")
+
+
+def escape_formula(name: str) -> str:
+    """A name with an apostrophe in front if it starts like a formula, after any apostrophes of its own."""
+    return f"'{name}" if re.match(FORMULA_START, name.lstrip("'")) else name
+
+
+def unescape_formula(name: str) -> str:
+    return name.removeprefix("'") if re.match(FORMULA_START, name.lstrip("'")) else name
 
 
 def write(path: str | os.PathLike[str], values: np.ndarray | Mapping[str, np.ndarray]) -> None:
     """Write (replications, observations), or one such array for each measure. A failure leaves the old file whole."""
     target = Path(path)
     suffix = target.suffix.lower()
-    if suffix not in (".npy", ".npz", ".csv", ".parquet"):
-        raise InputError(f"cannot tell what format to write {target} in; end it in .npy, .npz, .csv or .parquet")
+    if suffix not in _SUFFIXES:
+        raise InputError.of("unknown_output_format", option=Option("out"), path=target, endings=_SUFFIXES)
     if isinstance(values, Mapping) and suffix == ".npy":
-        raise InputError(f"cannot write several measures to {target}; end it in .npz, .csv or .parquet")
+        raise InputError.of("npy_holds_one_measure", path=target)
     with atomic(target) as file:
         if suffix == ".npy":
             np.save(file, np.atleast_2d(values), allow_pickle=False)  # type: ignore[arg-type]
@@ -42,7 +57,7 @@ def _columns(values: np.ndarray | Mapping[str, np.ndarray]) -> dict[str, np.ndar
     if not isinstance(values, Mapping):
         return {f"rep{number}": run for number, run in enumerate(np.atleast_2d(values), 1)}
     if taken := {"replication", "observation"} & set(values):
-        raise InputError(f"a measure is called {min(taken)}, as the table's own column is; write it as .npz")
+        raise InputError.of("measure_name_reserved", name=min(taken))
     replication, observation = np.indices(np.atleast_2d(next(iter(values.values()))).shape, np.int32).reshape(2, -1) + 1
     return {"replication": replication, "observation": observation} | {name: x.ravel() for name, x in values.items()}
 
@@ -55,5 +70,8 @@ def _write_table(file: BinaryIO, suffix: str, columns: dict[str, np.ndarray]) ->
         parquet.write_table(pa.table(columns), file, use_dictionary=False)
     else:
         # The shortest digits of a float32 would be read back as another float64.
-        wide = {name: x if x.dtype.kind == "i" else x.astype(float, copy=False) for name, x in columns.items()}
+        wide = {
+            escape_formula(name): x if x.dtype.kind == "i" else x.astype(float, copy=False)
+            for name, x in columns.items()
+        }
         csv.write_csv(pa.table(wide), file)

@@ -1,4 +1,4 @@
-"""The known formats. Each file in this folder lists its own in `FORMATS`, and is found without being named here."""
+"""The known formats. Each file in this folder lists its own in `FORMATS`, and is discovered automatically."""
 
 import importlib
 import pkgutil
@@ -34,8 +34,8 @@ def recognised(table: Table, options: FileOptions) -> Content:
 def _find(kind: type[_Format], sample: Any, wanted: str | None) -> _Format | None:
     formats = [each for each in registered() if wanted is None or each.name == wanted.lower()]
     if wanted is not None and not formats and wanted.lower() != "table":
-        raise unknown("--format", wanted, sorted({"table", *(each.name for each in registered())}))
+        raise unknown("format", wanted, sorted({"table", *(each.name for each in registered())}))
     own = [each for each in formats if isinstance(each, kind)]
-    # Where a name has forms of both kinds, text that shows no signature is left to be read as a table.
+    # If a program has both text and table formats, text without a signature is left to be read as a table.
     is_forced = wanted is not None and own and (kind is TableFormat or len(own) == len(formats))
     return next((each for each in own if each.matches(sample)), own[0] if is_forced else None)

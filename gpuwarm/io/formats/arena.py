@@ -21,9 +21,7 @@ def _matches(table: Table) -> bool:
 
 def _read(table: Table, options: FileOptions) -> Table:
     if len(table.names) != 2:
-        raise InputError(
-            f"{table.source} has {len(table.names)} columns, and Arena's export has two; leave out --format"
-        )
+        raise InputError.of("arena_column_count", source=table.source, count=len(table.names))
     ends = table.numbers[0] < 0
     table.blocks = Blocks("runs", np.cumsum(ends), [str(number + 1) for number in range(ends.sum() + 1)])
     table.stated = Stated("Arena export", time=table.name(0), is_complete=True)

@@ -13,19 +13,19 @@ Content = Table | Reading
 
 @dataclass(frozen=True)
 class TextFormat:
-    """A format that is known by its text, and parses that itself."""
+    """A format that is recognised by its text, and has its own parser."""
 
     name: str
-    """For --format. The forms of one program share a name."""
+    """The value of --format. All formats of one program share a name."""
     matches: Callable[[bytes], object]
-    """Is given the file's first 100 kB, as UTF-8 whose lines end in LF or CR LF."""
+    """Takes the file's first 100 kB, as UTF-8 whose lines end in LF or CR LF."""
     read: Callable[[str, bytes, FileOptions], Content]
-    """Is given the file's name for messages, and its whole text."""
+    """Takes the file's name for messages, and its whole text."""
 
 
 @dataclass(frozen=True)
 class TableFormat:
-    """A format that is known by its columns, whether they come from text, Parquet, a workbook or a DataFrame."""
+    """A format that is recognised by its columns, whether they come from text, Parquet, a workbook or a DataFrame."""
 
     name: str
     matches: Callable[[Table], object]

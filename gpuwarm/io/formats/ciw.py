@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat
 from gpuwarm.io.names import means
@@ -28,16 +29,13 @@ def _read(table: Table, options: FileOptions) -> Table:
 
 def _check_one_run(table: Table) -> None:
     """Ciw lists the customers still inside first, so times do not show where one run ends and the next begins."""
-    columns = [table.require("--format", name) for name in ("exit_date", "arrival_date", "id_number")]
+    columns = table.format_columns("exit_date", "arrival_date", "id_number")
     records = table.numbers[columns]
     order = np.lexsort(records)
     left, came, who = records[:, order]
     twice = (who[1:] == who[:-1]) & (came[1:] > came[:-1]) & (came[1:] < left[:-1] * (1 - 1e-9))
     if twice.any():
-        fault = "the customer is in two places at once, so the records are of several runs"
-        raise table.refuse(
-            columns[2], order[1:][twice.argmax()], fault, "add a column called run, or save a file for each"
-        )
+        raise table.refuse(columns[2], order[1:][twice.argmax()], Message("ciw_runs_mixed"))
 
 
 FORMATS = (TableFormat("ciw", lambda table: table.has("id_number", "node", "arrival_date", "waiting_time"), _read),)

@@ -6,9 +6,9 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import Passage, chosen_stages, passages, split_at_restarts, table_of, without_cut_line
+from gpuwarm.io.formats.logs import LineGroup, chosen_stages, line_groups, split_at_restarts, table_of, without_cut_line
+from gpuwarm.io.names import tidy
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import one_line
 
 _DIRECTIVE = re.compile(r'@\s*(title|[xy]axis\s+label|s\d+\s+legend|legend\s+string\s+\d+)\s+"(.*)"')
 _FONT_CODE = re.compile(r"\\f\{[^}]*\}|\\[a-zA-Z\d]|/s(?=\w+/N)|/N$")
@@ -24,16 +24,16 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, None)
     texts: dict[str, str] = {}
-    sets: list[list[Passage]] = [[]]
-    parts = list(passages(data))
-    for passage in parts:
-        start = passage.line.lstrip()[:1]
+    sets: list[list[LineGroup]] = [[]]
+    parts = list(line_groups(data))
+    for group in parts:
+        start = group.line.lstrip()[:1]
         if start == b"&":
             sets.append([])
-        elif start == b"@" and (found := _DIRECTIVE.match(passage.line.decode().lstrip())):
-            _note(source, texts, found)
+        elif start == b"@" and (found := _DIRECTIVE.match(group.line.decode().lstrip())):
+            _store_directive(source, texts, found)
         elif start not in b"#@":
-            sets[-1].append(passage)
+            sets[-1].append(group)
     clock = _clock(source, texts)
     has_errors = any(re.match(rb"\s*@\s*TYPE\s+xydy", each.line) for each in parts)
     stages = []
@@ -46,24 +46,20 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     return chosen_stages(stages, Stated("GROMACS xvg", time=clock, ignored=ignored), options, warnings)
 
 
-def _note(source: str, texts: dict[str, str], directive: re.Match[str]) -> None:
+def _store_directive(source: str, texts: dict[str, str], directive: re.Match[str]) -> None:
     """Keep a title or a label by its first word, and a legend by its number, without Grace's codes for fonts."""
     number = re.search(r"\d+", directive[1])
     place = number[0] if number else directive[1].split()[0]
-    text = one_line(_FONT_CODE.sub("", directive[2]))
+    text = tidy(_FONT_CODE.sub("", directive[2]))
     if texts.setdefault(place, text) != text and number:
-        raise InputError(f"{source} joins plots of {texts[place]} and of {text}; give each in a file of its own")
+        raise InputError.of("gromacs_plots_mixed", source=source, first=texts[place], second=text)
 
 
 def _clock(source: str, texts: dict[str, str]) -> str:
     label, title = texts.get("xaxis") or "time", texts.get("title", "")
-    if not re.search(r"(?i)time|step|frame|^t\b|^\(?[fpnum]s\b", label) or _NO_SERIES.search(
-        f"{title} {texts.get('yaxis')}"
-    ):
-        raise InputError(
-            f"{source} plots {title or 'values'!r} against {texts.get('xaxis', '')!r}, which is no time series; "
-            "give one, such as that of gmx energy"
-        )
+    is_time = re.search(r"(?i)time|step|frame|^t\b|^\(?[fpnum]s\b", label)
+    if not is_time or _NO_SERIES.search(f"{title} {texts.get('yaxis')}"):
+        raise InputError.of("gromacs_not_a_series", source=source, title=title or "values", axis=texts.get("xaxis", ""))
     return label
 
 
@@ -77,7 +73,7 @@ def _names(texts: dict[str, str], count: int, has_errors: bool) -> list[str]:
 
 
 def _is_bare(table: Table) -> bool:
-    """`-xvg none` leaves only the suffix."""
+    """A file written with `-xvg none` has no directives, and is recognised only by its suffix."""
     return not any(table.names) and len(table.names) > 1 and bool(re.search(r"\.xvg(\.\w+)?$", table.source))
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.formats.logs import Passage, passages, table_of, without_cut_line
+from gpuwarm.io.formats.logs import LineGroup, line_groups, table_of, without_cut_line
 from gpuwarm.io.tables.table import Table, encode
 
 _HEADER = re.compile(rb"(?m)^(this\.SimTime/1\[\w+\]|SimTime(?=\t))")
@@ -28,7 +29,7 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     header = _HEADER.search(data)
     if header is None:
-        raise InputError(f"{source} is a JaamSim report, which has no series; give the .log of a logger")
+        raise InputError.of("jaamsim_report", source=source)
     data, warnings = without_cut_line(source, data, b"\t")
     names = [name.strip(" '") for name in data[header.start() :].partition(b"\n")[0].decode().rstrip().split("\t")]
     runs = _runs(source, data)
@@ -42,7 +43,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
         table.labels[len(table.names) - 1] = list(known)
         table.type_texts(len(table.names) - 1, ".")
     if re.search(rb"## RUN \d+-", data):
-        table.warnings.append("the last index in titles such as RUN 2-5 was taken for the replication")
+        table.warnings.append(Message("jaamsim_run_index_assumed"))
     has_events = table.has("this.obj", "Event", "EventTime")  # an entity's whole history, written as it leaves
     table.stated = Stated(
         "JaamSim log",
@@ -58,14 +59,14 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     return table
 
 
-def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Passage]]]:
+def _runs(source: str, data: bytes) -> list[tuple[str, str, list[LineGroup]]]:
     """Each run's scenario, replication and rows. A file of a single run has no title."""
     named = _FILE_NAME.search(source)
     title, count = (named[1], named[2]) if named else None, 0
-    lines: list[Passage] | None = None
+    lines: list[LineGroup] | None = None
     runs = []
-    for passage in passages(data):
-        line = passage.line
+    for group in line_groups(data):
+        line = group.line
         if found := line.startswith(b"#") and _TITLE.match(line.decode()):
             title = found[1] or found[2] or "1", found[3]
         elif _HEADER.match(line):
@@ -73,7 +74,7 @@ def _runs(source: str, data: bytes) -> list[tuple[str, str, list[Passage]]]:
             runs.append((*(title or ("1", str(count))), lines))
             title = None
         elif lines is not None and line[:1].isdigit():
-            lines.append(passage)
+            lines.append(group)
     return runs
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import shortened
 from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.names import fold
+from gpuwarm.io.names import fold, tidy
 from gpuwarm.io.tables.documents import parse_json
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import one_line
 
 _SETTINGS = ("threads", "jdkVersion", "vmName", "jvmArgs")
 
@@ -30,7 +31,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Reading:
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{source} is not as JMH writes it ({one_line(repr(error))}); save it with -rf json") from None
+        raise InputError.of("jmh_json_unexpected", source=source, reason=shortened(repr(error))) from None
 
 
 def _reading(source: str, results: list[dict[str, Any]], options: FileOptions) -> Reading:
@@ -38,41 +39,31 @@ def _reading(source: str, results: list[dict[str, Any]], options: FileOptions) -
     methods = Counter(name.rpartition(".")[2] for name in {result["benchmark"] for result in results})
     keys = list(dict.fromkeys(key for result in results for key in result.get("params", {})))
     for result in results:
-        path = one_line(result["benchmark"], 1000).split(".")
+        path = tidy(result["benchmark"], 1000).split(".")
         name = path[-1] if methods[path[-1]] == 1 else ".".join(path[-2:])
         tags = _tags(result, keys)
         aliases: tuple[str, ...] = (path[-1], ".".join(path[-2:]), ".".join(path))
         metrics = [(name, aliases, result["primaryMetric"])]
         for title, metric in result.get("secondaryMetrics", {}).items():
-            title = one_line(title.lstrip("\N{MIDDLE DOT}"))
+            title = tidy(title.lstrip("\N{MIDDLE DOT}"))
             if {fold(title), fold(f"{name} {title}")} & set(map(fold, options.value)):
                 metrics.append((f"{name} {title}", (title,), metric))
         for title, own, metric in metrics:
             forks = _forks(source, title, metric)
-            reading.streams.append(
-                Stream(title, [f"fork {at + 1}" for at in range(len(forks))], forks, None, "tally", tags, own)
-            )
+            labels = [f"fork {at + 1}" for at in range(len(forks))]
+            reading.streams.append(Stream(title, labels, forks, None, "tally", tags, own))
         if count := int(result.get("warmupIterations", 0)):
-            reading.warnings.append(
-                f"JMH did not save its {count:,} warm-up iterations, so the cut is in addition to them; -wi 0 saves all"
-            )
+            reading.warnings.append(Message("jmh_warmup_not_saved", count=count))
     return reading
 
 
 def _tags(result: dict[str, Any], keys: list[str]) -> tuple[Tag, ...]:
     """Modes and units give different measures, and settings give scenarios."""
-    settings = [(key, result.get(key)) for key in _SETTINGS] + [
-        (key, result.get("params", {}).get(key)) for key in keys
-    ]
+    settings = [(key, result.get(key)) for key in _SETTINGS]
+    settings += [(key, result.get("params", {}).get(key)) for key in keys]
     texts = [(key, " ".join(value) if isinstance(value, list) else value) for key, value in settings]
-    scenarios = (
-        Tag("") if text is None else Tag(one_line(f"{key} {text}"), one_line(f"{key}={text}")) for key, text in texts
-    )
-    return (
-        Tag(one_line(result["primaryMetric"].get("scoreUnit", ""))),
-        Tag(one_line(result.get("mode", ""))),
-        *scenarios,
-    )
+    scenarios = (Tag("") if text is None else Tag(tidy(f"{key} {text}"), tidy(f"{key}={text}")) for key, text in texts)
+    return Tag(tidy(result["primaryMetric"].get("scoreUnit", ""))), Tag(tidy(result.get("mode", ""))), *scenarios
 
 
 def _forks(source: str, name: str, metric: dict[str, Any]) -> list[np.ndarray]:
@@ -82,9 +73,9 @@ def _forks(source: str, name: str, metric: dict[str, Any]) -> list[np.ndarray]:
     else:
         forks = [np.array(fork, dtype=float) for fork in metric.get("rawData", ())]
     if not forks or any(fork.ndim != 1 for fork in forks):
-        raise InputError(f"{source} has no raw data for {name}; run JMH without -Djmh.json.rawData=false")
+        raise InputError.of("jmh_no_raw_data", source=source, name=name)
     if not all(np.isfinite(fork).all() for fork in forks):
-        raise InputError(f"{source}: an iteration of {name} has no finite score; run it with longer iterations")
+        raise InputError.of("jmh_score_not_finite", source=source, name=name)
     return forks
 
 
@@ -94,7 +85,7 @@ def _mean(pairs: list[list[float]]) -> float:
 
 
 def _refuse_summary(table: Table, options: FileOptions) -> Table:
-    raise InputError(f"{table.source} has at most one score for each benchmark; save JMH's results with -rf json")
+    raise InputError.of("jmh_summary_only", source=table.source)
 
 
 FORMATS = (

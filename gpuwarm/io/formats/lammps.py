@@ -9,7 +9,14 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.formats.logs import Passage, chosen_stages, passages, starts_with_number, table_of, without_cut_line
+from gpuwarm.io.formats.logs import (
+    LineGroup,
+    chosen_stages,
+    line_groups,
+    starts_with_number,
+    table_of,
+    without_cut_line,
+)
 from gpuwarm.io.tables.table import Table
 
 _BOOKKEEPING = (
@@ -17,7 +24,7 @@ _BOOKKEEPING = (
     *("Nbuild", "Ndanger", "Ecouple", "Econserve"),
 )
 _MEMORY = rb"Per MPI rank memory allocation|Memory usage per processor"  # stands just above a run's header
-_NEAR = 50  # the lines at the ends of a run among which its nearest rows are sought
+_NEAR = 50  # a run's first and last rows are looked for within 50 lines of its ends
 _NUMBERS = re.compile(rb"(?:[-+.\deE\s]++|nan|inf)++")
 _HEADER = re.compile(rb"(?:\s*+[A-Za-z%][^\s=:]*+(?!\S))++\s*")
 _CHANGE = re.compile(
@@ -33,7 +40,7 @@ class _Run:
     names: list[str]
     is_changed: bool
     """Whether a command since the run before has changed the system."""
-    lines: list[Passage] = field(default_factory=list)
+    lines: list[LineGroup] = field(default_factory=list)
 
     def is_row(self, line: bytes) -> bool:
         return bool(_NUMBERS.fullmatch(line)) and len(line.split()) == len(self.names)
@@ -58,14 +65,14 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
         else:
             stages.append(run)
     if not stages:
-        raise InputError(f"{source} has no thermo output of a run; set `thermo N` before `run`, and give the log")
+        raise InputError.of("lammps_no_thermo_output", source=source)
     tables = [_without_messages(table_of(source, stage.names, stage.lines, None, stage.is_row)) for stage in stages]
     clock = next((name for name in ("Step", "Time") if all(table.has(name) for table in tables)), None)
     return chosen_stages(tables, Stated("LAMMPS log", time=clock, ignored=_BOOKKEEPING), options, warnings)
 
 
 def _in_line_style(data: bytes) -> bytes:
-    """The styles `yaml` and `multi` as headers and rows, with every line still at its number."""
+    """The styles `yaml` and `multi` as headers and rows, with all line numbers unchanged."""
 
     def from_multi(match: re.Match[bytes]) -> bytes:
         names, values = zip(
@@ -82,13 +89,13 @@ def _runs(data: bytes) -> list[_Run]:
     """The blocks of thermo rows, except those of minimisations."""
     runs: list[_Run] = []
     run, is_changed, is_announced, is_minimising = None, False, False, False
-    for passage in passages(data):
-        line = passage.line
+    for group in line_groups(data):
+        line = group.line
         if run is not None:
             if line.startswith((b"Loop time", b"ERROR", b"LAMMPS (")):
                 run = None
             elif starts_with_number(line):
-                run.lines.append(passage)
+                run.lines.append(group)
         elif _is_header(line, is_announced, runs):
             run, is_changed, is_announced = _Run(line.decode().split(), is_changed or is_minimising), False, False
             runs.append(_Run([], True) if is_minimising else run)
@@ -103,28 +110,27 @@ def _runs(data: bytes) -> list[_Run]:
 
 
 def _is_header(line: bytes, is_announced: bool, runs: list[_Run]) -> bool:
-    """A run with `pre no` is not announced."""
+    """A header follows the line on memory use, except in a run with `pre no`."""
     words = line.decode().split()
     is_familiar = words[:1] == ["Step"] or any(words == run.names for run in runs[-1:])
     return (is_announced or is_familiar) and bool(_HEADER.fullmatch(line))
 
 
 def _continues(stage: _Run, run: _Run) -> bool:
-    """Whether a run takes up the last step of the stage, with the same system and the same thermo interval."""
+    """Whether a run starts at the last step of the stage, with the same system and the same thermo interval."""
     if run.is_changed or run.names != stage.names:
         return False
     if "Step" not in run.names:
         return True
-    before = stage.steps([line for each in stage.lines[-_NEAR:] for line in each.text.rsplit(b"\n", _NEAR)[-_NEAR:]])[
-        -4:
-    ]
+    ending = [line for each in stage.lines[-_NEAR:] for line in each.text.rsplit(b"\n", _NEAR)[-_NEAR:]]
+    before = stage.steps(ending)[-4:]
     steps = run.steps([line for each in run.lines[:_NEAR] for line in each.text.split(b"\n", _NEAR)[:_NEAR]])[:4]
     are_short = min(len(before), len(steps)) < 4  # a run's first and last rows may be off the interval
     return steps[:1] == before[-1:] and (are_short or steps[2] - steps[1] == before[2] - before[1])
 
 
 def _without_messages(table: Table) -> Table:
-    """A fix may print a line of as many numbers as a row has, which shows by its step."""
+    """Drop the lines that a fix printed with as many numbers as a row. Their step is fractional or out of order."""
     if not table.has("Step"):
         return table
     steps = table.numbers[table.names.index("Step")]

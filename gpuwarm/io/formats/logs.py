@@ -1,4 +1,4 @@
-"""What the formats of programs' logs share: rows of plain numbers, a last line cut short, and stages."""
+"""Shared by the log formats: rows of plain numbers, an incomplete last line, and a log's stages."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +10,8 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed
 from gpuwarm.io.dataset import Stated, TooFewRows
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold
@@ -19,20 +21,19 @@ from gpuwarm.io.tables.lines import line_bounds
 from gpuwarm.io.tables.rows import from_named_rows
 from gpuwarm.io.tables.table import Locator, Table, stack
 from gpuwarm.io.tables.text import ARROW_FROM
-from gpuwarm.io.wording import counted, listed
 
 _NUMBER = re.compile(rb"[ \t]*+[-+.]*+\d")
-_LINES_COMPARED = 200  # enough that a whole last cell is seldom shorter than all of theirs
+_LINES_COMPARED = 200  # a complete last cell is seldom shorter than the last cells of all 200 lines above
 _ENDS = 10_000  # the bytes at either end that show whether columns are aligned
-_INDENT = 40  # blanks; a line with more before its number is a passage of its own
-_RARE = 0.05  # the share of repeated times above which the clock is merely rounded
+_INDENT = 40  # blanks; a line with more before its number is a group of its own
+_MAX_REPEATS = 0.05  # if a larger share of times repeat, the cause is rounding and not a restart
 
 
-class Passage(NamedTuple):
+class LineGroup(NamedTuple):
     """One whole line or several, which are not copied out of the text until they are needed."""
 
     number: int
-    """Of the first line."""
+    """The line number of the first line."""
     line: bytes
     """The first line."""
     lines: int
@@ -43,16 +44,16 @@ class Passage(NamedTuple):
     def text(self) -> bytes:
         return self.data[self.span]
 
-    def rest(self) -> list["Passage"]:
+    def rest(self) -> list["LineGroup"]:
         """The lines after the first, if there are any."""
         if self.lines == 1:
             return []
         start = self.span.start + len(self.line)
         line = self.data[start : self.data.index(b"\n", start) + 1]
-        return [Passage(self.number + 1, line, self.lines - 1, self.data, slice(start, self.span.stop))]
+        return [LineGroup(self.number + 1, line, self.lines - 1, self.data, slice(start, self.span.stop))]
 
 
-def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple[bytes, list[str]]:
+def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple[bytes, list[Message]]:
     """The text without the half line that a killed job leaves, and a warning if there was one."""
     if data.endswith(b"\n") or b"\n" not in data:
         return data, []
@@ -61,18 +62,18 @@ def without_cut_line(source: str, data: bytes, separator: bytes | None) -> tuple
     if not usual or not last or (len(last) >= len(above[-1]) and len(last[-1]) >= min(usual)):
         return data, []
     number = data.count(b"\n") + 1
-    return data[: data.rfind(b"\n") + 1], [f"{source}, line {number}: the last line is cut short, and was left out"]
+    return data[: data.rfind(b"\n") + 1], [Message("last_line_incomplete", source=source, line=number)]
 
 
-def passages(data: bytes) -> Iterator[Passage]:
-    """The text in order: each stretch of lines that begin with a number as a whole, and every other line alone."""
+def line_groups(data: bytes) -> Iterator[LineGroup]:
+    """The text in order: consecutive lines that begin with a number form one group, and any other line its own."""
     data = data if data.endswith(b"\n") else data + b"\n"
     bounds = line_bounds(data)
     is_row = _start_with_numbers(np.frombuffer(data, np.uint8), bounds[:-1])
     firsts = np.flatnonzero(np.append(True, ~(is_row[1:] & is_row[:-1]))).tolist()
     for first, end in pairwise([*firsts, len(is_row)]):
         start = int(bounds[first])
-        yield Passage(first + 1, data[start : bounds[first + 1]], end - first, data, slice(start, int(bounds[end])))
+        yield LineGroup(first + 1, data[start : bounds[first + 1]], end - first, data, slice(start, int(bounds[end])))
 
 
 def _start_with_numbers(codes: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -95,21 +96,21 @@ def starts_with_number(text: bytes) -> bool:
 def table_of(
     source: str,
     names: list[str],
-    rows: Sequence[Passage],
+    rows: Sequence[LineGroup],
     separator: str | None = None,
     is_row: Callable[[bytes], object] = bool,
 ) -> Table:
-    """The table in these passages, without lines that fail `is_row`. A separator of None is any run of blanks."""
+    """The table in these line_groups, without lines that fail `is_row`. A separator of None is any run of blanks."""
     size = sum(each.span.stop - each.span.start for each in rows)
     if rows and size >= ARROW_FROM and (table := _large_table(source, names, rows, separator)):
         return table
     lines = [(at, line) for each in rows for at, line in enumerate(each.text.splitlines(), each.number) if is_row(line)]
     if not lines:
-        raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
+        raise TooFewRows.of("no_rows", source=source)
     return from_named_rows(source, names, ((number, line.decode().strip().split(separator)) for number, line in lines))
 
 
-def _large_table(source: str, names: list[str], rows: Sequence[Passage], separator: str | None) -> Table | None:
+def _large_table(source: str, names: list[str], rows: Sequence[LineGroup], separator: str | None) -> Table | None:
     """The table as Arrow parses it, if every line is a plain row."""
     places = np.concatenate([np.arange(each.number, each.number + each.lines) for each in rows])
     check_size(source, cells=len(places) * len(names))
@@ -144,12 +145,12 @@ def _with_single_blanks(data: bytes) -> bytes:
 
 
 def split_at_restarts(table: Table, clock: str | None) -> list[Table]:
-    """A table for each start of the clock. Where it goes only part of the way back, the later rows count."""
+    """A table for each restart of the time. If it goes only part of the way back, later rows replace earlier."""
     if clock is None:
         return [table]
     times = table.values(table.names.index(clock))
     steps = np.diff(times)
-    drops = np.flatnonzero(steps <= 0 if (steps == 0).mean() < _RARE else steps < 0) + 1
+    drops = np.flatnonzero(steps <= 0 if (steps == 0).mean() < _MAX_REPEATS else steps < 0) + 1
     if not len(drops):
         return [table]
     stages: list[np.ndarray] = []
@@ -160,11 +161,11 @@ def split_at_restarts(table: Table, clock: str | None) -> list[Table]:
         else:
             stages.append(rows)
     if repeated := table.rows - sum(map(len, stages)):
-        table.warnings.append(f"{table.source}: left out {counted(repeated, 'row')} that a restart wrote again")
+        table.warnings.append(Message("restart_rows_left_out", source=table.source, count=repeated))
     return [table.subset(rows) for rows in stages]
 
 
-def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, warnings: list[str]) -> Table:
+def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, warnings: list[Message]) -> Table:
     """The stages that the options ask for, or else the longest, with a column `stage` that numbers them."""
     source = stages[0].source
     wanted = sorted({_stage(source, text, len(stages)) for column, text in options.where if fold(column) == "stage"})
@@ -172,7 +173,7 @@ def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, war
     longest = max(wanted or range(len(stages)), key=lambda at: (stages[at].rows, at))
     alike = [at for at in wanted or range(len(stages)) if stages[at].names == stages[longest].names]
     if wanted and wanted != alike:
-        raise InputError(f"{source}: those stages have different columns; give --where one stage at a time")
+        raise InputError.of("log_stage_columns_differ", source=source)
     used = alike if wanted or are_apart else [longest]
     table = _joined([stages[at] for at in used], None if are_apart else stated.time)
     _check_finite(table, stated)
@@ -180,11 +181,8 @@ def chosen_stages(stages: list[Table], stated: Stated, options: FileOptions, war
     table.stated = replace(stated, ignored=(*stated.ignored, "stage"), is_complete=True)
     table.warnings += warnings
     if not wanted and len(used) < len(stages):
-        sizes = listed([str(stage.rows) for stage in stages])
-        table.warnings.append(
-            f"{source} has {len(stages)} stages (of {sizes} rows), and only stage "
-            f"{listed([str(at + 1) for at in used])} was read; --where stage=N reads another"
-        )
+        sizes, read = listed([str(stage.rows) for stage in stages]), listed([str(at + 1) for at in used])
+        table.warnings.append(Message("log_stages_left_out", source=source, count=len(stages), sizes=sizes, used=read))
     return table
 
 
@@ -193,20 +191,17 @@ def _check_finite(table: Table, stated: Stated) -> None:
     for column in np.flatnonzero(np.isnan(table.numbers[:, -1])).tolist():
         known = np.flatnonzero(~np.isnan(table.numbers[column]))
         if len(known) and table.names[column] not in stated.ignored and column not in table.faults:
-            fault = "there is no number from here on, as when a run blew up"
-            raise table.refuse(column, int(known[-1]) + 1, fault, "mend the model, or delete those lines")
+            raise table.refuse(column, int(known[-1]) + 1, Message("log_ends_in_nan"))
 
 
 def _stage(source: str, text: str, count: int) -> int:
     if text not in map(str, range(1, count + 1)):
-        raise InputError(
-            f"{source} has {counted(count, 'stage')}, and no stage {text}; give --where stage=1 to {count}"
-        )
+        raise InputError.of("log_stage_not_found", source=source, count=count, text=text)
     return int(text) - 1
 
 
 def _joined(stages: list[Table], clock: str | None) -> Table:
-    """Stages one after another. If a clock is named, it runs on where a stage had set it back."""
+    """Concatenate stages. If a time column is named, it is shifted to keep rising where a stage reset it."""
     if len(stages) == 1:
         return stages[0]
     for at in range(1, len(stages)) if clock in stages[0].names else ():

@@ -10,17 +10,17 @@ from gpuwarm.io.inference.ordering import combined, occurrences
 from gpuwarm.io.names import is_seed
 from gpuwarm.io.tables.table import Table
 
-_CROSSED = 0.7  # less than all, since the last iteration may have been cut short
+_MIN_CROSSED = 0.7  # the share of (value, iteration) pairs that must occur; the last iteration may be incomplete
 
 
 def _read(table: Table, options: FileOptions) -> Table:
-    run, step = (table.require("--format", name) for name in ("RunId", "Step"))
-    _number_batches_on(table, run, step)
-    starts = np.append(0, changes(table.numbers[run]))  # of each stretch of a run's rows
+    run, step = table.format_columns("RunId", "Step")
+    _renumber_runs(table, run, step)
+    starts = np.append(0, changes(table.numbers[run]))  # where each block of consecutive rows of one run starts
     _, firsts, runs = np.unique(table.numbers[run][starts], return_index=True, return_inverse=True)
     firsts = starts[firsts]
     if _is_constant(table.numbers[step], starts, firsts[runs]):
-        raise TooFewRows(f"{table.source} has only the last step of each run; give batch_run data_collection_period=1")
+        raise TooFewRows.of("mesa_last_step_only", source=table.source)
     constants = [at for at in range(len(table.names)) if _is_constant(table.numbers[at], starts, firsts[runs])]
     parameters = [at for at in constants if at > run and _is_parameter(table, at, firsts)]
     table.stated = Stated(
@@ -35,11 +35,11 @@ def _read(table: Table, options: FileOptions) -> Table:
     return table
 
 
-def _number_batches_on(table: Table, run: int, step: int) -> None:
+def _renumber_runs(table: Table, run: int, step: int) -> None:
     """Each call of `batch_run` counts its runs from 0, so the runs of batches that were joined get new numbers."""
     runs, steps = table.numbers[run], table.numbers[step]
     starts = np.append(True, (runs[1:] != runs[:-1]) | (steps[1:] < steps[:-1]))
-    batches = occurrences(runs[starts])  # agents come and go, so a batch is known by each stretch of a run
+    batches = occurrences(runs[starts])  # agents come and go, so the n-th block of a run is taken as batch n
     if batches.any():
         agents = [table.numbers[table.names.index("AgentID")]] if table.has("AgentID") else []
         if combined(table.values(run), table.values(step), *agents).max() + 1 < table.rows:
@@ -47,7 +47,7 @@ def _number_batches_on(table: Table, run: int, step: int) -> None:
 
 
 def _is_constant(values: np.ndarray, starts: np.ndarray, firsts: np.ndarray) -> bool:
-    """Whether each stretch of rows has throughout the value of its run's first row."""
+    """Whether every row of each block has the value of its run's first row."""
     if not np.array_equal(values[starts], values[firsts], equal_nan=True):
         return False
     differs = values[1:] != values[:-1]
@@ -56,7 +56,7 @@ def _is_constant(values: np.ndarray, starts: np.ndarray, firsts: np.ndarray) -> 
 
 
 def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:
-    """Mesa does not mark its parameters. One has each of its values in every iteration, or in a batch of its own.
+    """Mesa does not mark its parameters. Each value of a parameter occurs in every iteration, or in its own batch.
 
     A reporter that is fixed at random when a run starts has a value of its own in nearly every run.
     """
@@ -66,7 +66,7 @@ def _is_parameter(table: Table, column: int, firsts: np.ndarray) -> bool:
     values = np.nan_to_num(table.numbers[column][firsts], nan=np.inf)
     iterations = table.numbers[table.names.index("iteration")][firsts] if table.has("iteration") else 0 * firsts
     distinct = len(np.unique(values))
-    is_crossed = combined(values, iterations).max() + 1 >= _CROSSED * distinct * len(np.unique(iterations))
+    is_crossed = combined(values, iterations).max() + 1 >= _MIN_CROSSED * distinct * len(np.unique(iterations))
     return bool(is_crossed or len(changes(values)) < distinct <= len(values) / 2)
 
 

@@ -21,7 +21,6 @@ from gpuwarm.io.tables.text import read_text, split
 _RUN, _STEP = "[run number]", "[step]"
 _CLOCKS = ("ticks", "timer", "behaviorspace-run-number")
 _FIRST_ROW = re.compile(rb'(?m)^"?\[run number\]"?([,;\t])"?(\d+"?(?:\1|\r?$))?')
-_EVERY_STEP = "run the experiment with its metrics at every step"
 
 
 def _matches(data: bytes) -> object:
@@ -31,7 +30,7 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     first = _FIRST_ROW.search(data)
     if first is None:
-        raise InputError(f"{source} has no runs of BehaviorSpace, as its stats and lists do not; give the table output")
+        raise InputError.of("netlogo_no_runs", source=source)
     # The titles become blank lines, so that messages still give the file's own line numbers.
     data = b"\n" * data.count(b"\n", 0, first.start()) + data[first.start() :]
     data, warnings = without_cut_line(source, data, first[1])
@@ -46,15 +45,15 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
 
 
 def _without_later_titles(data: bytes) -> bytes:
-    """Where tables were joined, each has six lines of titles."""
+    """Blank the six lines of titles that each of several concatenated tables has."""
     return re.sub(rb"(?m)^\W?BehaviorSpace results(.*\n){6}", b"\n" * 6, data) if b"BehaviorSpace" in data else data
 
 
 def _read_table(table: Table, options: FileOptions) -> Table:
     """The settings stand between the run number and the step, and the reporters after them."""
-    run, step = (table.require("--format", name) for name in (_RUN, _STEP))
+    run, step = table.format_columns(_RUN, _STEP)
     if len(np.unique(table.numbers[run])) == table.rows:
-        raise TooFewRows(f"{table.source} has only the final values of each run; {_EVERY_STEP}")
+        raise TooFewRows.of("netlogo_last_step_only", source=table.source)
     for at in range(run + 1, step):
         if table.names[at] in table.names[step:]:  # it is reported too, and may change during a run
             table.names[at] = f"initial {table.names[at]}"
@@ -70,7 +69,7 @@ def _read_table(table: Table, options: FileOptions) -> Table:
 
 
 def _from_spreadsheet(source: str, rows: Iterator[Row], decimal: str | None) -> Table:
-    """The spreadsheet as the table. Its rows are the run numbers, each setting, some summaries, and then the data."""
+    """Convert the spreadsheet output, whose rows are the run numbers, each setting, some summaries, then the data."""
     above: dict[str, list[str]] = {}
     for _, row in rows:
         if row and row[0]:
@@ -78,7 +77,7 @@ def _from_spreadsheet(source: str, rows: Iterator[Row], decimal: str | None) -> 
         if row[:1] == ["[all run data]"]:
             break
     else:
-        raise TooFewRows(f"{source} has only the final values of each run; {_EVERY_STEP}")
+        raise TooFewRows.of("netlogo_last_step_only", source=source)
     numbers, reporters = above[_RUN], above["[all run data]"]
     runs = [list(own) for number, own in groupby(range(1, len(numbers)), numbers.__getitem__) if number]
     settings = [row for name, row in above.items() if not name.startswith("[")]

@@ -1,4 +1,4 @@
-"""OMNeT++ output vectors: .vec files, and what the vectors of any form mean."""
+"""OMNeT++ output vectors: .vec files, and the conversion of vectors from any export to streams."""
 
 import io
 import re
@@ -11,13 +11,14 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Kind, Reading, Stream, Tag
 from gpuwarm.io.formats.base import TextFormat
-from gpuwarm.io.names import fold, is_seed, natural
-from gpuwarm.io.wording import listed, one_line
+from gpuwarm.io.names import fold, is_seed, natural, tidy
 
 Attributes = dict[str, dict[str, str]]
-"""Those of each run, by its name."""
+"""The attributes of each run, by the run's name."""
 
 _KINDS: dict[str, Kind] = {"sample-hold": "level", "backward-sample-hold": "level", "none": "entities"}
 
@@ -66,11 +67,9 @@ def _read(source: str, data: bytes, options: FileOptions) -> Reading:
                 owner[words[1].decode()] = b" ".join(words[2:]).decode().strip('"')
         except (KeyError, ValueError, IndexError):
             if line.endswith(b"\n"):
-                raise InputError(
-                    f"{source}, line {number}: {one_line(line.decode(), 60)!r} is neither a declaration nor "
-                    "the numbers of a declared vector; correct the line"
-                ) from None
-            warnings.append(f"{source}, line {number}: the last line is cut short, and was left out")
+                text = shortened(line.decode().rstrip("\r\n"), 60)
+                raise InputError.of("omnetpp_line_unreadable", source=source, line=number, text=text) from None
+            warnings.append(Message("last_line_incomplete", source=source, line=number))
     return as_reading(source, Reading([], "OMNeT++ vectors", warnings=warnings), vectors, attributes, options)
 
 
@@ -83,7 +82,7 @@ def as_reading(
         if vector.values:
             groups[vector.name, vector.module, _configuration(attributes[vector.run], options)].append(vector)
     if not groups:
-        raise InputError(f"{source} holds no vector data; turn on vector recording, and export the vectors")
+        raise InputError.of("omnetpp_no_vectors", source=source)
     streams = [(_stream(source, *key, runs, reading.warnings), runs[0]) for key, runs in groups.items()]
     wanted = set(map(fold, options.value))
     unused = [own for own, first in streams if _is_bookkeeping(first) and not wanted & set(map(fold, own.aliases))]
@@ -102,7 +101,7 @@ def _configuration(attributes: dict[str, str], options: FileOptions) -> str:
         return ""
     variables = re.split(r", (?=\$)", attributes.get("iterationvars", "").replace('\\"', "").replace('"', ""))
     settings = ", ".join(text for text in variables if not is_seed(text.partition("=")[0]))
-    return one_line(f"{attributes.get('configname', '')} {settings}")
+    return tidy(f"{attributes.get('configname', '')} {settings}")
 
 
 def _is_bookkeeping(vector: Vector) -> bool:
@@ -110,7 +109,7 @@ def _is_bookkeeping(vector: Vector) -> bool:
 
 
 def _stream(
-    source: str, title: str, module: str, configuration: str, runs: list[Vector], warnings: list[str]
+    source: str, title: str, module: str, configuration: str, runs: list[Vector], warnings: list[Message]
 ) -> Stream:
     name, mode = title.removesuffix(":vector"), runs[0].attributes.get("interpolationmode", "")
     runs.sort(key=lambda vector: natural(vector.run))
@@ -119,7 +118,7 @@ def _stream(
         pairs = np.array([vector.times, vector.values])
         usable = np.isfinite(pairs).all(axis=0)
         if not usable.all():
-            warnings.append(f"{source}: {(~usable).sum():,} values of {name} are not finite, and were left out")
+            warnings.append(Message("omnetpp_values_not_finite", source=source, count=(~usable).sum(), name=name))
         pairs = pairs[:, usable]
         pairs = pairs[:, np.argsort(pairs[0], kind="stable")]
         if mode == "backward-sample-hold":  # each value has held since the row before
@@ -127,12 +126,12 @@ def _stream(
         times.append(pairs[0])
         values.append(pairs[1])
     return Stream(
-        one_line(name),
-        [one_line(vector.run) for vector in runs],
+        tidy(name),
+        [tidy(vector.run) for vector in runs],
         values,
         times,
         _KINDS.get(mode, "unknown"),
-        tags=(Tag(one_line(module)), Tag(configuration, configuration)),
+        tags=(Tag(tidy(module)), Tag(configuration, configuration)),
         aliases=(name, title, f"{module}.{name}", f"{module}.{title}"),
     )
 

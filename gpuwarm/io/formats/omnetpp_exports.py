@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.wording import shortened
 from gpuwarm.io.dataset import Reading
 from gpuwarm.io.formats.base import TableFormat, TextFormat
 from gpuwarm.io.formats.omnetpp import Attributes, Vector, as_reading
@@ -15,7 +16,6 @@ from gpuwarm.io.tables.documents import parse_json
 from gpuwarm.io.tables.heading import Row
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.tables.text import split
-from gpuwarm.io.wording import one_line
 
 _RUN = r"(?P<configuration>\S+?)-\d+-\d{8}-\d\d:\d\d:\d\d-\d+"
 _TITLE = re.compile(rf"(?P<name>.+?) (?P<module>[^\s(]+) ?\((?:(?P<variables>\$.*), )?#\d* - (?P<run>{_RUN}|\S+)\)")
@@ -30,19 +30,19 @@ def _numbers(place: str, texts: Iterable[str]) -> list[float]:
     try:
         return list(map(float, texts))
     except (TypeError, ValueError) as error:
-        raise InputError(f"{place}: {one_line(error)}; correct the cell") from None
+        raise InputError.of("omnetpp_not_a_number", place=place, reason=shortened(str(error))) from None
 
 
 def _filled(place: str, vector: Vector, times: list[float], values: list[float]) -> Vector:
     if len(times) != len(values):
-        raise InputError(f"{place}: the times and values of {vector.name} differ in length; export it again")
+        raise InputError.of("omnetpp_lengths_differ", place=place, name=vector.name)
     vector.times.extend(times)
     vector.values.extend(values)
     return vector
 
 
-def _of_run(run: str, variables: str) -> dict[str, str]:
-    """A run's attributes, where the export has left only its name, which begins with the configuration's."""
+def _run_attributes(run: str, variables: str) -> dict[str, str]:
+    """A run's attributes, from an export that keeps only the run's name. That begins with the configuration's."""
     named = re.fullmatch(_RUN, run)
     return {"iterationvars": variables} | ({"configname": named["configuration"]} if named else {})
 
@@ -78,7 +78,9 @@ def _read_horizontal(source: str, data: bytes, options: FileOptions) -> Reading:
             place = f"{source}, line {line}"
             numbers = _numbers(place, filter(None, row[kind + 1 :]))
             if row[kind] == "VALUE":
-                runs[row[0]] = _of_run(row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3)))
+                runs[row[0]] = _run_attributes(
+                    row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3))
+                )
                 vectors.append(_filled(place, Vector(row[0], row[kind - 2], row[kind - 1]), times, numbers))
             times = numbers
     return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
@@ -97,7 +99,7 @@ def _read_vertical(table: Table, options: FileOptions) -> Reading:
         if (title := _TITLE.fullmatch(name)) and (is_joined or at + 1 < len(table.names)):
             times, values = (table.values(column) for column in ((0, at) if is_joined else (at, at + 1)))
             kept = ~np.isnan(values if is_joined else times)
-            runs[title["run"]] = _of_run(title["run"], title["variables"] or "")
+            runs[title["run"]] = _run_attributes(title["run"], title["variables"] or "")
             vector = Vector(title["run"], title["module"], title["name"])
             vectors.append(_filled(table.source, vector, times[kept].tolist(), values[kept].tolist()))
     return as_reading(table.source, Reading([], "OMNeT++ export", warnings=table.warnings), vectors, runs, options)
@@ -113,7 +115,7 @@ def _read_json(source: str, data: bytes, options: FileOptions) -> Reading:
                 vector = Vector(run, each["module"], each["name"], attributes=each.get("attributes", {}))
                 vectors.append(_filled(source, vector, *(_numbers(source, each[part]) for part in ("time", "value"))))
     except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{source} is not as OMNeT++ exports it ({one_line(repr(error))}); export it again") from None
+        raise InputError.of("omnetpp_json_unexpected", source=source, reason=shortened(repr(error))) from None
     return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
 
 

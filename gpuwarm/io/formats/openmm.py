@@ -4,17 +4,10 @@ import re
 from functools import partial
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Stated
+from gpuwarm.io.formats import logs
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import (
-    Passage,
-    chosen_stages,
-    passages,
-    split_at_restarts,
-    starts_with_number,
-    table_of,
-    without_cut_line,
-)
 from gpuwarm.io.tables.table import Table
 
 _CLOCKS = ("Time (ps)", "Step")
@@ -30,20 +23,18 @@ _HEADER = re.compile(rf'(?m)^#"(?:{_NAMES})"(?:([^"\r\n]+)".*")?\r?$'.encode())
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     first = _HEADER.search(data)
     separator = first[1].strip(b" ") or None if first and first[1] else None
-    data, warnings = without_cut_line(source, data, separator)
-    blocks: list[tuple[list[str], list[Passage]]] = []
-    for passage in passages(data):
-        line = passage.line
+    data, warnings = logs.without_cut_line(source, data, separator)
+    blocks: list[tuple[list[str], list[logs.LineGroup]]] = []
+    for group in logs.line_groups(data):
+        line = group.line
         if line.startswith(b'#"'):
             blocks.append((re.findall(r'"([^"]*)"', line.decode()), []))
-        elif blocks and starts_with_number(line):
-            blocks[-1][1].append(passage)
+        elif blocks and logs.starts_with_number(line):
+            blocks[-1][1].append(group)
     blocks = [block for block in blocks if block[1]] or blocks[:1]
+    text = separator.decode() if separator else None
     tables = [
-        table_of(
-            source, names, lines, separator.decode() if separator else None, partial(_is_row, separator, len(names))
-        )
-        for names, lines in blocks
+        logs.table_of(source, names, rows, text, partial(_is_row, separator, len(names))) for names, rows in blocks
     ]
     return _stages(tables, options, warnings)
 
@@ -54,10 +45,10 @@ def _is_row(separator: bytes | None, width: int, line: bytes) -> bool:
     return len(cells) == width and bool(re.fullmatch(rb"\s*-?\d[-+.\deE]*%?\s*", cells[0]))
 
 
-def _stages(tables: list[Table], options: FileOptions, warnings: list[str]) -> Table:
+def _stages(tables: list[Table], options: FileOptions, warnings: list[Message]) -> Table:
     clock = next((name for name in _CLOCKS if all(table.has(name) for table in tables)), None)
-    stages = [stage for table in tables for stage in split_at_restarts(table, clock)]
-    return chosen_stages(stages, Stated("OpenMM log", time=clock, ignored=_BOOKKEEPING), options, warnings)
+    stages = [stage for table in tables for stage in logs.split_at_restarts(table, clock)]
+    return logs.chosen_stages(stages, Stated("OpenMM log", time=clock, ignored=_BOOKKEEPING), options, warnings)
 
 
 def _has_own_columns(table: Table) -> bool:

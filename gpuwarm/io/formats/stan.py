@@ -7,9 +7,11 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Stated
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.logs import passages, table_of, without_cut_line
+from gpuwarm.io.formats.logs import line_groups, table_of, without_cut_line
+from gpuwarm.io.names import tidy
 from gpuwarm.io.tables.table import Table
 
 _CHAINS = ("chain__", ".chain")
@@ -22,41 +24,37 @@ def _matches(data: bytes) -> object:
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     data, warnings = without_cut_line(source, data, b",")
-    parts = list(passages(data))
+    parts = list(line_groups(data))
     headers = [each.line.strip() for each in parts if each.line.startswith(b"lp__,")]
     if len(set(headers)) > 1:
-        raise InputError(f"{source} joins the draws of different models; give each model's files apart")
+        raise InputError.of("stan_models_mixed", source=source)
     settings = dict(re.findall(r"(?m)^#\s*(\w+) ?= ?(\S+)", data[: data.index(headers[0])].decode()))
     if settings.get("method", "sample") not in ("sample", "sampling"):
-        raise InputError(
-            f"{source} is the output of Stan's {settings['method']}, which is not a Markov chain; "
-            "give the output of sample"
-        )
+        raise InputError.of("stan_not_a_chain", source=source, method=settings["method"])
     lines, chains, chain = [], [], 0
-    for passage in parts:
-        if passage.line.startswith(b"lp__,"):
+    for group in parts:
+        if group.line.startswith(b"lp__,"):
             chain += 1
-        elif not (passage.line.isspace() or passage.line.startswith(b"#")):
-            lines.append(passage)
+        elif not (group.line.isspace() or group.line.startswith(b"#")):
+            lines.append(group)
             chains.append(chain - 1.0)
     table = table_of(source, headers[0].decode().split(","), lines, ",")
-    # Chains that have not met are still replications, which their files' names alone would not show.
-    name = os.path.basename(source)
+    # A column of chains marks them as replications even if they have not mixed, which file names would not.
+    name = tidy(os.path.basename(source))
     table.append("chain__", np.repeat(chains, [each.lines for each in lines]))
     table.labels[len(table.names) - 1] = [f"{name} {at + 1}" if chain > 1 else name for at in range(chain)]
     table.warnings += [*warnings, *_about_warmup(settings)]
     return _read_table(table, options)
 
 
-def _about_warmup(settings: dict[str, str]) -> list[str]:
+def _about_warmup(settings: dict[str, str]) -> list[Message]:
     """CmdStan calls the number of iterations num_warmup, and RStan calls it warmup."""
     count, thin = settings.get("num_warmup", settings.get("warmup", "")), settings.get("thin", "1")
     if not (count.isdigit() and thin.isdigit() and int(count) and int(thin)):
         return []
     if settings.get("save_warmup") not in ("1", "true"):
-        return [f"Stan left out its {int(count):,} warm-up iterations, so the cut is in addition to them"]
-    draws = -(-int(count) // int(thin))
-    return [f"the first {draws:,} draws are Stan's warm-up, in which the sampler adapts; delete at least those"]
+        return [Message("stan_warmup_not_saved", count=int(count))]
+    return [Message("stan_warmup_included", count=-(-int(count) // int(thin)))]
 
 
 def _read_table(table: Table, options: FileOptions) -> Table:

@@ -1,4 +1,4 @@
-"""The text of cells, as numbers."""
+"""Parses the text of cells as numbers."""
 
 import math
 import re
@@ -14,11 +14,11 @@ MISSING = (
     *("-nan(ind)", "1.#QNAN", "-1.#IND"),
     *("-", "--", ".", "?", "\N{EN DASH}", "\N{EM DASH}"),
 )
-_DECISIVE = 200  # cells that all show the same decimal mark
+_DECISIVE_VOTES = 200  # once 200 cells agree on the decimal mark and none disagrees, the search stops
 MARKS = {"point": ".", "comma": ","}
 _WORDS = {word.lower(): math.nan for word in MISSING} | {"true": 1.0, "false": 0.0, "wahr": 1.0, "falsch": 0.0}
 _PLAIN = {0x2212: "-"} | {0xFF00 + at: chr(0x20 + at) for at in range(1, 0x5F)}  # the minus sign, and full-width forms
-# In threes, or as in India: 12,34,567.
+# Digits grouped in threes, or as in India: 12,34,567.
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9](?:\d{{0,2}}([{other}\s'\u2019])\d{{3}}(?:\1\d{{3}})*"
@@ -28,9 +28,9 @@ _GROUPED = {
 }
 _CURRENCY = "(?:[A-Z]{0,2}[$\u00a3\u00a5\u20a0-\u20bf]|USD|EUR|GBP|CHF|JPY)"
 _MONEY = re.compile(rf"([+-]?)\s*{_CURRENCY}\s*([+-]?[\d.].*)|([+-]?)([\d.].*?)\s*{_CURRENCY}")
-_DOLLARS = re.compile(r"\W*[$\u00a3]\s*\d+,")  # or pounds, whose commas part thousands
+_DOLLARS = re.compile(r"\W*[$\u00a3]\s*\d+,")  # dollars or pounds, where a comma separates thousands
 _FORTRAN = re.compile(r"([+-]?\d*\.\d+)[dD]([+-]\d+)")
-_PROTECTED = re.compile(r"'([-\d.,]+)|=\"([-\d.,]+)\"")  # so that a spreadsheet leaves it alone
+_PROTECTED = re.compile(r"'([-\d.,]+)|=\"([-\d.,]+)\"")  # quoted so that a spreadsheet keeps it as text
 _PRINTED = re.compile(r"(?:np\.(?:float|int)\d+|tensor|array|Decimal)\('?([^'(),]+)'?\)|\[([^\[\], ]+)\]")  # by Python
 _UNIT = re.compile(r"(.*\d)\s*\[?([mun\u00b5]?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|d|days?|k?g|[ck]?m)\]?")
 
@@ -40,7 +40,7 @@ class AmbiguousMark(InputError):
 
 
 def number(cell: str, decimal: str = ".") -> float | None:
-    """The cell's number, NaN if it is empty or says that it has none, and None if it is text."""
+    """The cell's number, NaN if it is empty or a word such as NA, and None if it is text."""
     if "_" in cell:  # Python would read the label 1_2 as twelve
         return None
     if decimal == "." or "." not in cell:
@@ -113,13 +113,13 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
     doubtful: dict[int, str] = {}
     whole = set()
     for row in rows:
-        if max(votes.values()) >= _DECISIVE and not min(votes.values()):
+        if max(votes.values()) >= _DECISIVE_VOTES and not min(votes.values()):
             break
         for column, cell in enumerate(row):
             if "." not in cell and "," not in cell:
                 if 2 <= len(cell.strip().lstrip("-")) <= 3 and is_number(cell):
                     whole.add(column)
-            elif len(marks := [mark for mark in votes if _is_spelled_with(cell, mark)]) == 1:
+            elif len(marks := [mark for mark in votes if _is_number_with(cell, mark)]) == 1:
                 votes[marks[0]] += 1
             elif marks and separator != ";" and _DOLLARS.match(cell):
                 votes["."] += 1
@@ -133,11 +133,11 @@ def decimal_mark(source: str, rows: Iterable[Sequence[str]], separator: str = ""
 def doubtful_cell(rows: Iterable[Sequence[str]]) -> str | None:
     """A cell such as `1.500`, if all numbers with a point or a comma in these rows could be read either way."""
     marked = [cell for row in rows for cell in row[:20] if ("." in cell or "," in cell) and is_number(cell)]
-    is_doubtful = marked and all(_is_spelled_with(cell, ".") and _is_spelled_with(cell, ",") for cell in marked)
+    is_doubtful = marked and all(_is_number_with(cell, ".") and _is_number_with(cell, ",") for cell in marked)
     return marked[0].strip() if is_doubtful and not marked[0].lstrip("-( ").startswith(("$", "\u00a3")) else None
 
 
-def _is_spelled_with(cell: str, mark: str) -> bool:
+def _is_number_with(cell: str, mark: str) -> bool:
     value = number(cell, mark)
     return value is not None and not math.isnan(value)
 
@@ -145,9 +145,6 @@ def _is_spelled_with(cell: str, mark: str) -> bool:
 def _usual_mark(source: str, doubtful: dict[int, str], whole: set[int], separator: str) -> str:
     usual = "," if separator == ";" else "."
     for column, cell in doubtful.items():
-        if usual not in cell or column in whole or _DOLLARS.match(cell):  # decimals would be printed for 800 too
-            raise AmbiguousMark(
-                f"{source}, column {column + 1}: cannot tell whether {cell} has a decimal mark or a thousands "
-                "separator; give --decimal point or --decimal comma"
-            )
+        if usual not in cell or column in whole or _DOLLARS.match(cell):  # with three decimals, 800 would be 800.000
+            raise AmbiguousMark.of("decimal_mark_ambiguous", source=source, column=column + 1, cell=cell)
     return usual

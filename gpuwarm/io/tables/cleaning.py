@@ -1,24 +1,25 @@
-"""What any table may hold that is not data: marks for missing values, and rows or runs that sum up the others."""
+"""Finds what is not data in a table: codes for missing values, and rows or runs that summarise the others."""
 
 import re
 
 import numpy as np
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import counted, shortened
 from gpuwarm.io.names import fold, means
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.table import Table, look_up
-from gpuwarm.io.wording import counted, one_line
 
-_LEADING = 50  # the columns in which a row's label is looked for
-_FOOTER = 12  # the most rows of summaries and notes below a table
+_LABEL_COLUMNS = 50  # a row's label is looked for in the first 50 columns
+_MAX_FOOTER_ROWS = 12  # the most rows of summaries and notes below a table
 _SPREADSHEET_ROWS = 2**20  # a longer table has no formulas below it
-_MARK = re.compile(r"-1|-99+(\.9+)?|999+(\.9+)?|-?3276[78]|65535|-?214748364[78]|4294967295")
+_USUAL_CODE = re.compile(r"-1|-99+(\.9+)?|999+(\.9+)?|-?3276[78]|65535|-?214748364[78]|4294967295")
 _HUGE = 1e18  # the largest values of 64-bit integers and of floats are beyond it
-_FAR = 1000  # times the range of the other values
+_FAR = 1000  # an unusual code must lie 1,000 ranges of the other values away from them
 
 
-def clear_marks(table: Table, options: FileOptions) -> None:
+def clear_missing(table: Table, options: FileOptions) -> None:
     """Empty the cells that --missing names."""
     marks, decimal = options.missing, cells.MARKS.get(options.decimal or "")
     if not marks:
@@ -40,20 +41,18 @@ def check_marks(table: Table, column: int, values: np.ndarray) -> None:
     """Refuse a measure with a value such as -999 that lies far from all the others."""
     low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     for mark in (low, high):
-        if _is_mark(float(mark), values):
+        if _is_missing_code(float(mark), values):
             text = repr(float(mark)).removesuffix(".0")
-            fault = f"{text} lies apart from the other values, and may stand for a missing one"
             row = int((table.numbers[column] == mark).argmax())
-            raise table.refuse(column, row, fault, f"give --missing={text} if so, and --missing none if not")
+            raise table.refuse(column, row, Message("missing_value_code_suspected", text=text))
     if low < -3 * high < 0 and means(table.names[column], "span") and (values < 0).sum() < 0.2 * (values >= 0).sum():
-        fault = f"{low:.6g} is no duration, but may be an end of 0 less a start, for an entity that did not finish"
         row = int((table.numbers[column] == low).argmax())
-        raise table.refuse(column, row, fault, "empty such cells if so, and give --missing none if not")
+        raise table.refuse(column, row, Message("negative_duration_suspected", value=low))
 
 
-def _is_mark(mark: float, values: np.ndarray) -> bool:
-    """A customary mark need only lie apart. Any other must lie very far apart, and come more than once."""
-    is_customary = abs(mark) >= _HUGE or bool(_MARK.fullmatch(f"{mark:.12g}"))
+def _is_missing_code(mark: float, values: np.ndarray) -> bool:
+    """A usual code such as -999 need only be an outlier. Any other value must be an extreme one, and repeat."""
+    is_customary = abs(mark) >= _HUGE or bool(_USUAL_CODE.fullmatch(f"{mark:.12g}"))
     if not mark or not (is_customary or np.count_nonzero(values == mark) > 1):
         return False
     others = values[(values != mark) & ~np.isnan(values)]
@@ -70,7 +69,7 @@ def _is_mark(mark: float, values: np.ndarray) -> bool:
 def without_summaries(table: Table) -> Table:
     """The table without its rows of totals or averages, and without a run that is the average of the others."""
     found: dict[int, tuple[int, str]] = {}
-    for column in range(min(len(table.names), _LEADING)) if len(table.names) > 1 else ():
+    for column in range(min(len(table.names), _LABEL_COLUMNS)) if len(table.names) > 1 else ():
         texts = _summary_labels(table, column) if column in table.labels else _summary_faults(table, column)
         found = {row: (column, text) for row, text in texts.items()} | found
     found = dict.fromkeys(_rows_of_sums(table), (0, "sum")) | found
@@ -79,9 +78,9 @@ def without_summaries(table: Table) -> Table:
         return table
     column, text = found[min(found)]
     more = f", with {counted(len(found) - 1, 'more row')} of summaries" if len(found) > 1 else ""
-    place = table.locate(column, min(found)).rpartition(", column")[0]
+    place = table.locate(column, min(found))
     kept = table.subset(np.delete(np.arange(table.rows), list(found)))
-    kept.warnings.append(f"{place}: the row {one_line(text, 40)!r} was left out{more}")
+    kept.warnings.append(Message("summary_rows_left_out", place=place, text=shortened(text, 40), more=more))
     return kept
 
 
@@ -96,7 +95,7 @@ def _summary_faults(table: Table, column: int) -> dict[int, str]:
 
 
 def _summary_labels(table: Table, column: int) -> dict[int, str]:
-    """Words such as Total in a text column, if they are rare there or its other labels count runs or days."""
+    """Words such as Total in a text column, if they are rare there or its other labels number runs or days."""
     labels, codes = table.labels[column], table.numbers[column]
     odd = [at for at, label in enumerate(labels) if not label[-1:].isdigit() or "otal" in label]
     words = [at for at in odd[-2000:] if means(labels[at], "total")]
@@ -111,13 +110,13 @@ def _summary_labels(table: Table, column: int) -> dict[int, str]:
 
 
 def _rows_of_sums(table: Table) -> list[int]:
-    """The last row of the table or of each block, where some column has in it the sum of the rows above."""
-    tail = np.abs(table.numbers[:_LEADING, -100:])
+    """The last row of the table or of each block, if one of its cells is the sum of those above it."""
+    tail = np.abs(table.numbers[:_LABEL_COLUMNS, -100:])
     if table.blocks is None and not (tail[:, -1] > 5 * np.fmax.reduce(tail[:, :-1], axis=1, initial=0)).any():
         return []
     blocks = np.zeros(1, int) if table.blocks is None else np.flatnonzero(np.diff(table.blocks.numbers, prepend=-1))
     ends = np.append(blocks[1:], table.rows)
-    numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
+    numeric = [at for at in range(min(len(table.names), _LABEL_COLUMNS)) if at not in table.labels]
     last, before = (np.abs(table.numbers[np.ix_(numeric, np.maximum(ends - back, 0))]) for back in (1, 2))
     found = []
     for block in np.flatnonzero((ends - blocks > 10) & (last > 3 * before).any(axis=0)):
@@ -130,10 +129,10 @@ def _rows_of_sums(table: Table) -> list[int]:
 
 
 def _footer(table: Table, found: dict[int, tuple[int, str]]) -> dict[int, tuple[int, str]]:
-    """The last rows, from one that sums up those above or has only words. All that follows it is no data either."""
-    last = range(max(table.rows - _FOOTER, _FOOTER), table.rows)
+    """The rows at the end, starting from the first that summarises those above it or has only words."""
+    last = range(max(table.rows - _MAX_FOOTER_ROWS, _MAX_FOOTER_ROWS), table.rows)
     worded = {row: (column, own[row]) for column, own in sorted(table.faults.items())[:1] for row in last if row in own}
-    numeric = [at for at in range(min(len(table.names), _LEADING)) if at not in table.labels]
+    numeric = [at for at in range(min(len(table.names), _LABEL_COLUMNS)) if at not in table.labels]
     for row in last if len(table.names) > 1 and worded else ():
         is_note = row in worded and np.isnan(table.numbers[numeric, row]).all()
         if (is_note or row in found) and all(later in worded for later in range(row, table.rows)):
@@ -145,7 +144,7 @@ def _footer(table: Table, found: dict[int, tuple[int, str]]) -> dict[int, tuple[
 
 
 def _first_summary(numbers: np.ndarray, rows: range) -> int:
-    """The first of these rows that has the sum or the mean of those above it in every column, or else their end."""
+    """The first of these rows that has the sum or the mean of those above it in every column, or `rows.stop`."""
     known, sums = numbers, numbers[:, : rows[0] - 1].sum(axis=1, keepdims=True)
     counts = np.array(rows)
     if not (np.isfinite(sums).all() and np.isfinite(numbers[:, rows[0] - 1 :]).all()):

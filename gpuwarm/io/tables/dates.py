@@ -11,7 +11,7 @@ import numpy as np
 
 DAY = 86_400
 MONTH = 2_629_746
-"""The mean month. Where no day is named, all months count alike, so that monthly rows are evenly spaced."""
+"""Seconds in a mean month. Where no day is named, every month is this long, so monthly rows are evenly spaced."""
 
 _MONTH_NAMES = (
     "january januar janvier enero janeiro gennaio",
@@ -47,7 +47,7 @@ _CLOCK = re.compile(
 
 
 def readings(stamps: Sequence[str]) -> list[np.ndarray]:
-    """The ways to read these stamps as seconds, among those that leave fewest as NaN. Day and month may swap."""
+    """These timestamps as seconds, read as ISO, day first or month first: whichever readings leave fewest NaN."""
     found = [np.array([_iso(stamp) for stamp in stamps])]
     if np.isnan(found[0]).any():
         zones = {match["zone"] for stamp in stamps if (match := _CLOCK.search(stamp))}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.wording import shortened
 from gpuwarm.io import limits
-from gpuwarm.io.wording import one_line
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
@@ -35,13 +35,13 @@ def parse_json(source: str, data: bytes) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-        # The lines are joined with commas, and each stays in its place for messages.
+        # The lines are joined with commas, and keep their line numbers for messages.
         return json.loads(b"[" + re.sub(rb"([\]}])(?=[ \t\r]*\n\s*[\[{])", rb"\1,", data) + b"]")
     except json.JSONDecodeError as error:
-        place = f"{source}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: not valid JSON ({error.msg}); correct it") from None
+        line, column = error.lineno, error.colno
+        raise InputError.of("json_syntax", source=source, line=line, column=column, reason=error.msg) from None
     except (RecursionError, ValueError) as error:
-        raise InputError(f"{source} is not usable JSON ({one_line(error)}); give arrays of numbers") from None
+        raise InputError.of("json_unusable", source=source, reason=shortened(str(error))) from None
 
 
 def _check_nesting(source: str, data: bytes) -> None:
@@ -50,7 +50,4 @@ def _check_nesting(source: str, data: bytes) -> None:
     brackets = np.frombuffer(re.sub(rb'"[^"]*"?', b"", signs), np.uint8)
     depth = int(np.where(np.isin(brackets, list(b"[{")), 1, -1).cumsum().max(initial=0))
     if depth > limits.MAX_NESTING:
-        raise InputError(
-            f"{source} is nested {depth:,} deep, and the limit is {limits.MAX_NESTING}; "
-            "give an array of numbers for each replication"
-        )
+        raise InputError.of("json_nested_too_deep", source=source, depth=depth, limit=limits.MAX_NESTING)

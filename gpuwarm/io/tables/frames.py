@@ -9,9 +9,8 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.limits import check_size
-from gpuwarm.io.names import means
+from gpuwarm.io.names import means, tidy
 from gpuwarm.io.tables.table import Locator, Table, encode, look_up
-from gpuwarm.io.wording import one_line
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -75,9 +74,9 @@ def _with_index(frame: Any) -> list[tuple[Any, Any]]:
 
 def _blank(source: str, names: Sequence[str], rows: int, unit: str = "row") -> Table:
     if not rows:
-        raise TooFewRows(f"{source} has no rows of data; check that the simulation wrote its output")
+        raise TooFewRows.of("no_rows", source=source)
     check_size(source, cells=len(names) * rows)
-    titles = [one_line(name) for name in names]
+    titles = [tidy(name) for name in names]
     return Table(source, titles, np.full((len(names), rows), np.nan), Locator(source, titles, unit))
 
 
@@ -156,7 +155,7 @@ def _fill(table: Table, column: int, array: Any, decimal: str | None) -> None:
 
 
 def _exploded(source: str, names: Sequence[str], columns: Sequence[Any]) -> tuple[Sequence[str], Sequence[Any]]:
-    """Where a row holds a whole run in lists, the table with a row for each of their items."""
+    """If each row holds a whole run in list cells, give each item a row, as pandas' `explode` does."""
     lists = {at: column for at, column in enumerate(columns) if "list" in type(column.type).__name__.lower()}
     if not lists:
         return names, columns
@@ -166,7 +165,7 @@ def _exploded(source: str, names: Sequence[str], columns: Sequence[Any]) -> tupl
     if not flat:
         return names, columns
     if len({tuple(compute.list_value_length(lists[at]).to_pylist()) for at in flat}) > 1:
-        raise InputError(f"{source} has lists of different lengths in one row; keep one column of lists")
+        raise InputError.of("list_columns_differ", source=source)
     rows = compute.list_parent_indices(lists[min(flat)])
     columns = [flat[at] if at in flat else column.take(rows) for at, column in enumerate(columns)]
     return (names, columns) if any(means(n, "replication") for n in names) else ([*names, "run"], [*columns, rows])

@@ -11,10 +11,12 @@ from itertools import product
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.io.names import fold, means
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import shortened
+from gpuwarm.io.names import fold, means, tidy
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.cells import is_number
-from gpuwarm.io.wording import one_line
+from gpuwarm.io.writing import unescape_formula
 
 Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -24,19 +26,19 @@ MANY_COLUMNS = 50
 
 _ROLES = ("replication", "time", "entity", "index")
 _UNITS = re.compile(r"|[(\[].*[)\]]|[mun]?s|secs?|seconds|mins?|minutes|h|hours|days|%|-|kg|m|units?")
-_SPOILT = re.compile(r"|nan|n/?a|<na>|null|none|#[a-z/0]+[!?]?|([a-z]+ |[^\w\s]+)?\d+[.,]\d+ ?[^\d\s]{0,4}")
+_UNUSABLE_CELL = re.compile(r"|nan|n/?a|<na>|null|none|#[a-z/0]+[!?]?|([a-z]+ |[^\w\s]+)?\d+[.,]\d+ ?[^\d\s]{0,4}")
 
 
 @dataclass
 class Heading:
     names: list[str]
     first_line: int = 0
-    """Of the data."""
+    """The number of the first line of data."""
     texts: list[int] = field(default_factory=list)
     """The columns that hold text."""
     sample: list[list[str]] = field(default_factory=list)
     """Some rows of data."""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -70,10 +72,8 @@ def text_columns(rows: Sequence[Sequence[str]]) -> list[int]:
 
 
 def too_long(source: str, row: Row, width: int) -> InputError:
-    return InputError(
-        f"{source}, line {row[0]}, column {width + 1}: the row has {filled(row[1])} cells, but the table "
-        f"has {width} columns; look for a stray separator, or a decimal or thousands comma outside quotes"
-    )
+    line, count = row[0], filled(row[1])
+    return InputError.of("csv_row_too_long", source=source, line=line, column=width + 1, cells=count, width=width)
 
 
 def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) -> Heading:
@@ -81,19 +81,19 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
     plain = [(line, row) for line, row in head if not is_comment(row)]
     body = [row[:1000] for _, row in plain[len(plain) // 2 :][-20:]]
     width = Counter(map(filled, body)).most_common(1)[0][0] if body else 0
-    warnings: list[str] = []
+    warnings: list[Message] = []
     titles, start = _start_of_data(source, plain, body, width)
     header = _header(_worded_header(plain[titles:start], width), _commented_header(head, plain[start][0], width), width)
     if levels := _pivot_header(plain, start, width):
         header, start = levels, 1 + [line for line, _ in plain].index(levels[0])
     elif header is None and (header := _numeric_header(source, plain[start:], later, warnings)):
         start += 1
-    start = _with_spoilt_rows(plain, start, header)
+    start = _include_bad_rows(plain, start, header)
     data = [row for _, row in plain[start:]]
     names = _names(source, header, plain[start:], width)
     sample = [row[:1000] for row in (*data[:: 1 + len(data) // 30], *later)]
     texts = [at for at in text_columns(sample) if at < len(names)]
-    warnings += _doubtful_titles(source, plain[:start], header)
+    warnings += _title_warnings(source, plain[:start], header)
     return Heading(names, plain[start][0], texts, sample, warnings)
 
 
@@ -119,7 +119,7 @@ def _start_of_data(source: str, plain: list[Row], body: list[list[str]], width: 
         count = sum(value is not None and not math.isnan(value) for value in values)
         return count > values.count(None) and (filled(row) >= min(width, 3) or len(row) == len(body[-1]))
 
-    # Settings above the header can look like data, so a row that names roles outranks them.
+    # Settings above the header can look like data, so the data cannot start above a row that names roles.
     titles = next((at for at, (_, row) in enumerate(plain[:20]) if _names_roles(row, width)), 0)
     start = next((at for at, (_, row) in enumerate(plain) if at >= titles and is_data(row)), None)
     return (0, _first_date(source, plain)) if start is None else (titles, start)
@@ -140,24 +140,21 @@ def _first_date(source: str, plain: list[Row]) -> int:
         if any(dates.is_stamp(text) or is_number(cells.without_unit([text])[0]) for text in texts if text):
             return at
     if len(plain) < 2:
-        raise InputError(f"{source} has no rows of data; check that the simulation wrote its output")
+        raise InputError.of("no_rows", source=source)
     line, row = plain[1]
-    raise InputError(
-        f"{source} has no column of numbers (line {line} is {one_line(', '.join(row), 60)!r}); "
-        "give a table with plain numbers in its cells"
-    )
+    raise InputError.of("no_numeric_column", source=source, line=line, text=shortened(", ".join(row), 60))
 
 
-def _is_spoilt(row: Sequence[str]) -> bool:
-    """Whether a row above the first good one is data too, with nothing usable in it."""
-    return all(_SPOILT.fullmatch(fold(cell)) for cell in row) and "".join(row).strip("- ") != ""
+def _has_no_usable_cell(row: Sequence[str]) -> bool:
+    """Whether every cell is a failed value, such as NaN or #DIV/0!, so that the row is data and not a header."""
+    return all(_UNUSABLE_CELL.fullmatch(fold(cell)) for cell in row) and "".join(row).strip("- ") != ""
 
 
-def _with_spoilt_rows(plain: list[Row], start: int, header: Row | None) -> int:
-    """A row with a number in it, between the header and the data, is data with a bad cell."""
+def _include_bad_rows(plain: list[Row], start: int, header: Row | None) -> int:
+    """Move the start of the data up over rows with bad cells, such as one below the header that has a number."""
     while start and plain[start - 1][0] > (header[0] if header else 0):
         above = plain[start - 1][1]
-        if not (_is_spoilt(above) or (header and any(map(is_number, above)))):
+        if not (_has_no_usable_cell(above) or (header and any(map(is_number, above)))):
             break
         start -= 1
     return start
@@ -180,7 +177,7 @@ def _worded_header(above: list[Row], width: int) -> Row | None:
         return min(len(names), width), filled(row) <= width and any(means(name, *_ROLES) for name in names), line
 
     rows = [(line, row) for line, row in above[-4:] if filled(row) >= width - 1 and (width < 2 or len(row) > 1)]
-    return max(((line, row) for line, row in rows if not _is_spoilt(row)), key=likeness, default=None)
+    return max(((line, row) for line, row in rows if not _has_no_usable_cell(row)), key=likeness, default=None)
 
 
 def _commented_header(head: list[Row], first_line: int, width: int) -> Row | None:
@@ -210,24 +207,26 @@ def _pivot_header(plain: list[Row], start: int, width: int) -> Row | None:
     return plain[end][0], [plain[end][1][0], *names]
 
 
-def _numeric_header(source: str, rows: list[Row], later: Sequence[list[str]], warnings: list[str]) -> Row | None:
+def _numeric_header(source: str, rows: list[Row], later: Sequence[list[str]], warnings: list[Message]) -> Row | None:
     """The first row, if its numbers name the columns, as pandas' `,0,1,2` and `time,1,2,3` do."""
     line, first = rows[0]
     below = [row for _, row in rows[1:]]
-    if below and (is_number(first[0]) or first[0] != below[0][0]) and _numbers_columns(first[: filled(first)], below):
+    if (
+        below
+        and (is_number(first[0]) or first[0] != below[0][0])
+        and _is_numbered_header(first[: filled(first)], below)
+    ):
         return rows[0]
     if _is_only_whole_row(first, [*below, *later]):
-        warnings.append(
-            f"{source}: line {line} ({one_line(', '.join(first), 30)}) was taken for a header, "
-            "as the only row of whole numbers; if it is data, put a header above it"
-        )
+        text = shortened(", ".join(first), 30)
+        warnings.append(Message("numbers_read_as_header", source=source, line=line, text=text))
         return line, [""] * len(first)
     if first == [str(at) for at in range(len(first))]:
-        warnings.append(f"{source}: line {line} was read as data; if it is a header, use words")
+        warnings.append(Message("possible_header_read_as_data", source=source, line=line))
     return None
 
 
-def _numbers_columns(row: list[str], below: list[list[str]]) -> bool:
+def _is_numbered_header(row: list[str], below: list[list[str]]) -> bool:
     lead = next(at for at, cell in enumerate([*row, "0"]) if is_number(cell))
     corner = row[0].strip()
     if lead and corner and means(corner, *_ROLES):
@@ -276,7 +275,7 @@ def _names(source: str, header: Row | None, rows: list[Row], usual: int) -> list
     if header is None:
         width = max(width, min(map(len, data)))
         return [""] * (max(map(len, data)) if width > MANY_COLUMNS else width)
-    names = [one_line(name) for name in header[1]]
+    names = [tidy(unescape_formula(name)) for name in header[1]]
     if len(names) == width - 1 and all(filled(row) == width for row in data):
         if not _is_counter([row[0] for row in data]) and is_number(data[-1][0]):
             raise too_long(source, rows[0], len(names))
@@ -284,6 +283,6 @@ def _names(source: str, header: Row | None, rows: list[Row], usual: int) -> list
     return names + [""] * (width - len(names))
 
 
-def _doubtful_titles(source: str, above: list[Row], header: Row | None) -> list[str]:
+def _title_warnings(source: str, above: list[Row], header: Row | None) -> list[Message]:
     lines = [line for line, row in above if not (header and line == header[0]) and is_number(row[0])]
-    return [f"{source}: line {line} has numbers, but was taken for a title" for line in lines[:1]]
+    return [Message("numbers_read_as_title", source=source, line=line) for line in lines[:1]]

@@ -15,12 +15,11 @@ import numpy as np
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.frames import codes, floats
 from gpuwarm.io.tables.heading import Heading
-from gpuwarm.io.tables.rows import finished
+from gpuwarm.io.tables.rows import make_table
 from gpuwarm.io.tables.table import Table, encode
 
-_ONLY_MISSING = re.compile(
-    rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))'
-)  # starts a row that has no number, yet is not blank
+# The start of a row that has no number, yet is not blank.
+_ONLY_MISSING = re.compile(rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))')
 
 _MAX_THREADS = 4  # one thread stores the blocks, and cannot keep up with more
 
@@ -31,7 +30,7 @@ Known = dict[int, dict[str, int]]
 
 @contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
-    """Files that are read within this use at most so many threads. None is no limit."""
+    """Within this context, reading a file uses at most `threads` threads. None is no limit."""
     token = _THREADS.set(threads)
     try:
         yield
@@ -48,7 +47,7 @@ def allowed_threads() -> int:
 def with_arrow(
     source: str, data: bytes, span: slice, separator: str, heading: Heading, decimal: str, lines: int
 ) -> Table | None:
-    """The table that `from_rows` would give for this span of the text, or None if some row needs its closer look."""
+    """The table that `from_rows` would give for this span of the text, or None if some row is irregular."""
     from pyarrow import csv
 
     width = len(heading.names)
@@ -75,7 +74,7 @@ def with_arrow(
     if not len(used) or used[0] or _has_other_rows(heading, known):
         return None
     numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
-    return finished(source, heading, numbers, known, used + heading.first_line, decimal)
+    return make_table(source, heading, numbers, known, used + heading.first_line, decimal)
 
 
 def _types(heading: Heading) -> dict[str, Any]:
@@ -103,7 +102,7 @@ def _by_columns(data: bytes, span: slice, shape: tuple[int, int], known: Known, 
 
 
 def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
-    """The parsed blocks in order. Threads work only a few ahead, since Arrow's own would hold the whole table."""
+    """The parsed blocks in order. Only a few are parsed ahead; Arrow's own threads would hold the whole table."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -112,17 +111,14 @@ def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
     text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(allowed_threads(), _MAX_THREADS)
     pending: deque[Future[Any]] = deque()
     # Looking for missing values costs a tenth of the time, so that begins with the first block that has one.
-    hopeful = [
-        csv.ConvertOptions(
-            column_types=settings[2].column_types, null_values=[], decimal_point=settings[2].decimal_point
-        )
-    ]
+    types, decimal = settings[2].column_types, settings[2].decimal_point
+    without_nulls = [csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal)]
 
     def parse(block: Any) -> Any:
-        for converting in list(hopeful):
+        for converting in list(without_nulls):
             with suppress(ValueError):
                 return csv.read_csv(pa.BufferReader(block), *settings[:2], converting)
-            hopeful.clear()
+            without_nulls.clear()
         return csv.read_csv(pa.BufferReader(block), *settings)
 
     with ThreadPoolExecutor(threads) as pool:

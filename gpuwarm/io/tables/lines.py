@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-_PIECE = 2**18  # bytes, so that each comparison stays in the cache
+_CHUNK_BYTES = 2**18  # bytes, so that each comparison stays in the cache
 
 
 def _feeds(data: bytes) -> Iterator[tuple[int, np.ndarray]]:
     codes = np.frombuffer(data, np.uint8)
-    return ((at, codes[at : at + _PIECE] == ord("\n")) for at in range(0, len(codes), _PIECE))
+    return ((at, codes[at : at + _CHUNK_BYTES] == ord("\n")) for at in range(0, len(codes), _CHUNK_BYTES))
 
 
 def count_lines(data: bytes) -> int:
@@ -20,10 +20,10 @@ def count_lines(data: bytes) -> int:
 
 
 def line_bounds(data: bytes) -> np.ndarray:
-    """0, and the place after each line feed."""
+    """The offset of each line's start: 0, and the offset after each line feed."""
     return np.concatenate([[0], *(found.nonzero()[0] + (at + 1) for at, found in _feeds(data))])
 
 
 def line_start(data: bytes, number: int) -> int:
-    """The place of the line with this number, counted from 1."""
+    """The offset of the line with this number, counted from 1."""
     return sum(map(len, islice(io.BytesIO(data), number - 1)))

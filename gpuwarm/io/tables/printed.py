@@ -5,7 +5,7 @@ from collections import Counter
 
 _NUMBER = rb"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf|None"
 _NAMED = re.compile(rb"([A-Za-z_]\w*)(?:\s*[=:]\s*| +)(%s)(?![\w.]|[,:/-]\d)" % _NUMBER)
-_LINES = 20  # the last lines, which show the pattern
+_LINES = 20  # the pattern is taken from the last 20 lines
 
 
 def tabulated(data: bytes) -> tuple[list[str], bytes]:

@@ -6,14 +6,15 @@ from itertools import chain, islice
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.names import fold, is_run_title
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.heading import Heading, Row, filled, find_heading, is_comment, text_columns, too_long, top
 from gpuwarm.io.tables.table import Blocks, Locator, Table, encode
+from gpuwarm.io.writing import unescape_formula
 
 _CELLS_AT_ONCE = 200_000
-_BLOCKS = "blocks of lines were read as one run"
 
 
 def from_sheet(source: str, rows: Iterable[Row], decimal: str | None) -> Table:
@@ -55,15 +56,15 @@ def from_rows(source: str, rows: Iterable[Row], heading: Heading, decimal: str, 
         lines += [line for line, _ in piece]
         check_size(source, cells=len(lines) * width)
     if not pieces:
-        raise InputError(f"{source} has no rows of data; check that the simulation wrote its output")
-    table = finished(source, heading, np.concatenate(pieces, axis=1), known, np.array(lines), decimal, unit)
+        raise InputError.of("no_rows", source=source)
+    table = make_table(source, heading, np.concatenate(pieces, axis=1), known, np.array(lines), decimal, unit)
     table.faults |= faults
     if titles or headers:
         _divide(table, np.array(lines), titles, headers)
     return table
 
 
-def finished(
+def make_table(
     source: str,
     heading: Heading,
     numbers: np.ndarray,
@@ -103,31 +104,28 @@ def _data_rows(
 
 
 def _is_header(row: list[str], header: list[str], named: int | None) -> bool:
-    """`named` is a column whose name no number could be."""
-    if named is None or named >= len(row) or fold(row[named]) != header[named]:
+    """Whether the row repeats the header. `named` is a column whose name is not a number, and is checked first."""
+    if named is None or named >= len(row) or fold(unescape_formula(row[named])) != header[named]:
         return False
-    return [fold(cell) for cell in row[: filled(row)]] == header[: filled(header)]
+    return [fold(unescape_formula(cell)) for cell in row[: filled(row)]] == header[: filled(header)]
 
 
 def _is_blank(row: list[str], width: int) -> bool:
-    """In a lone column, an empty pair of quotation marks is a missing value."""
+    """In a table of one column, an empty pair of quotation marks is a missing value."""
     return is_comment(row) or (not "".join(row).strip() and (width > 1 or bool(row[0])))
 
 
 def _divide(table: Table, lines: np.ndarray, titles: list[int], headers: list[int]) -> None:
     numbers = np.unique(np.searchsorted(titles or headers, lines), return_inverse=True)[1]
     table.blocks = Blocks("runs" if titles else "headers", numbers, [str(at + 1) for at in range(numbers[-1] + 1)])
-    table.warnings = [warning for warning in table.warnings if _BLOCKS not in warning]
+    table.warnings = [warning for warning in table.warnings if warning.key != "line_blocks_joined"]
     if len(table.names) == 1 and is_run_title(table.names[0]):
         table.names = [""]
 
 
-def _joined_blocks(source: str, lines: np.ndarray) -> list[str]:
-    """A warning if the lines of a lone column come in long blocks, since nothing else would show runs in it."""
+def _joined_blocks(source: str, lines: np.ndarray) -> list[Message]:
+    """A warning if a single column comes in long blocks of lines, which may be the only sign of separate runs."""
     starts = np.flatnonzero(np.diff(lines) > 1) + 1
     if not len(starts) or np.diff([0, *starts, len(lines)]).min() < 20:
         return []
-    return [
-        f"{source}: {len(starts) + 1:,} {_BLOCKS} (the second is at line "
-        f"{lines[starts[0]]}); if they are replications, put a line such as 'run 2' above each"
-    ]
+    return [Message("line_blocks_joined", source=source, count=len(starts) + 1, line=lines[starts[0]])]

@@ -1,4 +1,4 @@
-"""A table from any source, as one matrix of numbers that can still say where each cell came from."""
+"""A table from any source, as one matrix of numbers, with the location of each cell for messages."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -11,16 +11,16 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, Option
 from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Stated
-from gpuwarm.io.names import fold, key
+from gpuwarm.io.names import fold, key, tidy
 from gpuwarm.io.tables import cells
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """How the rows came divided."""
+    """How the rows were divided in the source."""
 
     kind: Literal["runs", "files", "headers"]
-    """Runs are known to be replications. Files and the rows below each repeat of the header may be."""
+    """Runs are known to be replications. Files, and the rows below each repeated header, only may be."""
     numbers: np.ndarray
     """Each row's block, in rising order."""
     names: list[str]
@@ -34,11 +34,11 @@ class Table:
     numbers: np.ndarray
     """(columns, rows), with NaN where a cell has no number."""
     locate: Callable[[int, int], str]
-    """Gives a column and a row as a place that the user can find."""
+    """Takes a column and a row, and gives the cell's location in the source."""
     labels: dict[int, list[str]] = field(default_factory=dict)
-    """The texts of each text column, whose numbers are positions among these."""
+    """The distinct texts of each text column. Its entries in `numbers` are indices into this list."""
     faults: dict[int, dict[int, str]] = field(default_factory=dict)
-    """The texts within each column of numbers, by row."""
+    """The cells of each numeric column that are not numbers, by row."""
     dated: set[int] = field(default_factory=set)
     """The columns of dates or durations, which are held as seconds."""
     blocks: Blocks | None = None
@@ -56,7 +56,7 @@ class Table:
         """A cell's value as the user wrote it."""
         if np.isnan(value):
             return "blank"
-        return shortened(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
+        return tidy(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
 
     def find(self, wanted: str) -> int | None:
         """The column with this name, however it is spelled, or else with this number."""
@@ -77,11 +77,19 @@ class Table:
         return all(name in self.names for name in names)
 
     def require(self, option: Option, wanted: str) -> int:
+        """The column that an option names."""
         column = self.find(wanted)
         if column is None:
             names = listed([self.name(at) for at in range(len(self.names))], 16)
             raise InputError.of("column_not_found", source=self.source, name=wanted, option=option, names=names)
         return column
+
+    def format_columns(self, *names: str) -> list[int]:
+        """The columns that a known format must have."""
+        columns = [self.find(name) for name in names]
+        if None in columns:
+            raise InputError.of("format_column_missing", source=self.source, name=names[columns.index(None)])
+        return [column for column in columns if column is not None]
 
     def values(self, column: int) -> np.ndarray:
         """A column that must hold finite numbers, or NaN where it has none."""
@@ -89,7 +97,7 @@ class Table:
         if self.labels.get(column):
             texts = [at for at, text in enumerate(self.labels[column]) if cells.number(text) is None]
             row = int(np.isin(values, texts).argmax())
-            raise self._not_a_number(column, row, self.label(column, values[row]))
+            raise self._not_a_number(column, row, self.labels[column][int(values[row])])
         if self.faults.get(column):
             raise self._not_a_number(column, *min(self.faults[column].items()))
         if np.isinf(values).any():
@@ -135,14 +143,11 @@ class Table:
 
     def as_text(self, column: int) -> None:
         """Make a column text if it has both words and numbers, as a column of run labels may."""
-        if faults := self.faults.pop(column, None):
-            known: dict[str, int] = {}
-            codes = _recoded(self, column, known)
-            codes[list(faults)] = encode(list(faults.values()), known)
-            self.set_texts(column, codes, list(known))
+        if self.faults.get(column):
+            _make_text(self, column, [(self, column)])
 
     def type_texts(self, column: int, decimal: str | None) -> None:
-        """Make a text column numbers, if most of its cells are."""
+        """Convert a text column to numbers, if most of its cells are numbers."""
         codes, labels = self.numbers[column], cells.without_unit(self.labels[column])
         sample = codes[:: 1 + len(codes) // 200]
         sample = sample[sample >= 0] if (sample >= 0).any() else codes[codes >= 0][:200]
@@ -156,7 +161,7 @@ class Table:
         del self.labels[column]
 
     def append(self, name: str, values: np.ndarray) -> None:
-        """Add a column that was worked out from the others."""
+        """Add a column that was computed from the others."""
         locate, width = self.locate, len(self.names)
         self.locate = lambda column, row: locate(column if column < width else 0, row)
         self.names, self.numbers = [*self.names, name], np.vstack([self.numbers, values])
@@ -191,6 +196,15 @@ def look_up(values: Sequence[float] | np.ndarray, codes: np.ndarray) -> np.ndarr
     return np.append(values, np.nan)[np.fmax(codes, -1).astype(int)]
 
 
+def _make_text(whole: Table, column: int, pieces: Sequence[tuple[Table, int]]) -> None:
+    """Make a column text. `pieces` are the tables and columns that its rows came from, in order."""
+    known: dict[str, int] = {}
+    codes = np.concatenate([_recoded(table, at, known) for table, at in pieces])
+    faults = whole.faults.pop(column, {})
+    codes[list(faults)] = encode(list(faults.values()), known)
+    whole.set_texts(column, codes, list(known))
+
+
 def _recoded(table: Table, column: int, known: dict[str, int]) -> np.ndarray:
     """Any column's cells as positions in `known`."""
     if column in table.labels:
@@ -218,11 +232,7 @@ def stack(source: str, tables: Sequence[Table], kind: Literal["runs", "files"], 
             if at in table.faults:
                 whole.faults.setdefault(column, {}).update({start + row: x for row, x in table.faults[at].items()})
         if any(at in table.labels for table, at, _ in pieces):
-            known: dict[str, int] = {}
-            codes = np.concatenate([_recoded(table, at, known) for table, at, _ in pieces])
-            faults = whole.faults.pop(column, {})
-            codes[list(faults)] = encode(list(faults.values()), known)
-            whole.set_texts(column, codes, list(known))
+            _make_text(whole, column, [(table, at) for table, at, _ in pieces])
             whole.type_texts(column, ".")
     return whole
 
@@ -235,11 +245,11 @@ def _order(names: list[str], wanted: list[str]) -> list[int]:
 
 
 def _shared(tables: Sequence[Table]) -> list[Message]:
-    """The tables' warnings. Those that differ only in their part `source` become one."""
+    """The tables' warnings. Those that differ only in their parts `source` and `place` become one."""
     groups = defaultdict(list)
     for table in tables:
         for warning in table.warnings:
-            groups[warning.key, *(part for part in warning.parts if part[0] != "source")].append(warning)
+            groups[warning.key, *(part for part in warning.parts if part[0] not in ("source", "place"))].append(warning)
     return [
         Message("likewise_in_other_files", message=first, count=len(rest)) if rest else first
         for first, *rest in groups.values()

@@ -12,20 +12,20 @@ from itertools import islice
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.wording import shortened
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
 from gpuwarm.io.tables.large import with_arrow
 from gpuwarm.io.tables.lines import count_lines, line_bounds, line_start
 from gpuwarm.io.tables.printed import tabulated
-from gpuwarm.io.tables.rows import finished, from_rows
+from gpuwarm.io.tables.rows import from_rows, make_table
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.tables.thousands import check_thousands, three_decimals
-from gpuwarm.io.wording import one_line
 
 ARROW_FROM = 500_000  # bytes; a smaller file is read in less time than pyarrow takes to load
 _WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,7 +35,7 @@ _MARKS = (
 
 def normalise(source: str, data: bytes) -> bytes:
     """The text as UTF-8 with no byte-order mark, and with a line feed at the end of each line."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     start = data[:2000]
     if not encoding and 4 * start.count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -44,12 +44,12 @@ def normalise(source: str, data: bytes) -> bytes:
     if not data.isascii():
         try:
             data.decode()
-        except UnicodeDecodeError:  # digits are the same in every code page, so only names can suffer
+        except UnicodeDecodeError:  # digits are the same in every code page, so only names can be misread
             data = data.decode("cp1252", errors="replace").encode()
         if b"\xef" in data:
-            data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
+            data = data.replace(codecs.BOM_UTF8, b"")  # concatenated files have one at the start of each
     if re.search(rb"[\x00-\x08]", data[:2000]):
-        raise InputError(f"{source} is not text, nor a format that gpuwarm reads; export it as CSV")
+        raise InputError.of("file_not_text", source=source)
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return _unwrapped(data.removesuffix(b"\x1a"))
@@ -70,7 +70,7 @@ def _is_one_value(cell: bytes) -> bool:
 
 
 def split(source: str, data: bytes, separator: str, start: int = 0) -> Iterator[Row]:
-    """Each row's first line and its cells. A space stands for any run of blanks."""
+    """Each row's first line number and its cells. The separator " " means any run of blanks."""
     stream = io.BytesIO(data)
     stream.seek(start)
     lines: Iterator[str] = ("" if line.isspace() else line.decode("utf-8", "replace") for line in stream)
@@ -86,17 +86,17 @@ def split(source: str, data: bytes, separator: str, start: int = 0) -> Iterator[
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, line {line}: {one_line(error)}; correct the line") from None
+        raise InputError.of("csv_syntax", source=source, line=line, reason=shortened(str(error))) from None
 
 
 def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     """The table in normalised text."""
     if not re.search(rb"\S", data):
-        raise InputError(f"{source} is empty; check that the simulation wrote its output")
+        raise InputError.of("file_empty", source=source)
     printed, data = tabulated(data)
     separator = "\t" if printed else find_separator(data, decimal)
     head = top(split(source, data, separator))
-    heading = find_heading(source, head, _cells(source, _spread(data), separator) if len(head) >= 20 else [])
+    heading = find_heading(source, head, _cells(source, _sampled_lines(data), separator) if len(head) >= 20 else [])
     if len(printed) == len(heading.names):
         heading.names = printed
     mark = decimal or _decimal_mark(source, data, separator, heading)
@@ -111,7 +111,7 @@ def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
 
 
 def _widen(heading: Heading, rows: int, data: bytes, separator: str) -> None:
-    """Where each row is a run, the longest may be anywhere."""
+    """Widen a headerless table to its longest row, which may be anywhere if each row is a run."""
     if not any(heading.names) and len(heading.names) > rows and separator != " ":
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
         if widest > MANY_COLUMNS:
@@ -144,8 +144,8 @@ def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal:
     except ValueError:
         return None
     places = np.arange(heading.first_line, lines + (not data.endswith(b"\n")))
-    is_whole = numbers.shape == (len(places), len(heading.names))  # blank lines are skipped without a word
-    return finished(source, heading, numbers.T.copy(), {}, places, decimal) if is_whole else None
+    is_whole = numbers.shape == (len(places), len(heading.names))  # loadtxt skips blank lines silently
+    return make_table(source, heading, numbers.T.copy(), {}, places, decimal) if is_whole else None
 
 
 def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
@@ -153,7 +153,7 @@ def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
 
 
 def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) -> str:
-    """The mark that the sampled rows show, or else that the lines with points or commas in them show."""
+    """The decimal mark, from the sampled rows, or else from the lines that contain a point or a comma."""
     start = line_start(data, heading.first_line)
     if separator == "," and data.find(b'"', start) < 0 and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
         return "."
@@ -176,8 +176,8 @@ def _lines_with(data: bytes, sign: bytes, start: int) -> Iterator[bytes]:
             yield line.rstrip() + b"\n"
 
 
-def _spread(data: bytes) -> bytes:
-    """Lines from all through a long file, since its first rows may show no fraction and no label."""
+def _sampled_lines(data: bytes) -> bytes:
+    """About 20 evenly spaced lines of a long file, since its first rows may show no fraction and no label."""
     if len(data) < 1000:
         return b""
     starts = {data.find(b"\n", at) + 1 for at in range(len(data) // 20, len(data), len(data) // 20)} - {0}
@@ -186,7 +186,7 @@ def _spread(data: bytes) -> bytes:
 
 
 def find_separator(data: bytes, decimal: str | None = None) -> str:
-    """The separator that leaves the largest share of numbers; of equals, the one least likely in a cell."""
+    """The separator that leaves the largest share of numbers; in a tie, the one least likely in a cell."""
     if len(data) < ARROW_FROM and len(data.translate(None, b"\t;|, ")) == len(data):
         return ","
     lines = [
@@ -216,7 +216,7 @@ def find_separator(data: bytes, decimal: str | None = None) -> str:
 
 
 def _has_header(lines: list[str], separator: str, width: int) -> bool:
-    """A row of so many words shows the separator, even where decimal commas would make more numbers."""
+    """Whether this separator splits an early line into `width` words. That outweighs the share of numbers."""
     rows = (line.split(separator) for line in lines[:10] if line.count(separator) == width - 1)
     return any(not any(re.match(r'"?[-+.\d]', cell) for cell in row) for row in rows)
 
@@ -226,7 +226,7 @@ def _has_cells(line: bytes) -> bool:
 
 
 def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: str | None) -> bool:
-    """`0,53` is one number or two. A header of one name tells, as does a zero that leads the second half."""
+    """`0,53` may be one number or two. It is one under a single name, or if a second half has a leading zero."""
     pattern = re.compile(r"\s*(-?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")
     if not all(map(pattern.fullmatch, body)) or not any("," in line for line in lines[1:]):
         return False
@@ -234,10 +234,12 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: st
     titles = [line for line, match in zip(lines, matches, strict=True) if not match]
     if any("," in title for title in titles):
         return False
-    return decimal == "," or _are_one_number([match.groups("") for match in matches if match], has_name=bool(titles))
+    return decimal == "," or _are_decimal_halves(
+        [match.groups("") for match in matches if match], has_name=bool(titles)
+    )
 
 
-def _are_one_number(halves: list[tuple[str, ...]], *, has_name: bool) -> bool:
+def _are_decimal_halves(halves: list[tuple[str, ...]], *, has_name: bool) -> bool:
     if any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
     steps = np.diff([float(whole) for whole, _ in halves])

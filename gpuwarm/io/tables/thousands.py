@@ -5,21 +5,23 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.heading import Heading
 from gpuwarm.io.tables.table import Table
 
-_CELLS = 2000  # the most that are looked up in the text, over all columns
-_LEAST = 10  # in each column; also the least whole number that counts, since a run may open with a bare 0 or 1
+_MAX_CELLS = 2000  # looked up in the text, over all columns
+_MIN_CELLS = 10  # allowed for each column, however many columns there are
+_MIN_WHOLE = 10  # a smaller whole number is no evidence, since a run may open with a bare 0 or 1
 
 
-def three_decimals(source: str, heading: Heading, decimal: str) -> list[str]:
-    """A warning where only the custom that goes with the separator tells 1.500 from fifteen hundred."""
+def three_decimals(source: str, heading: Heading, decimal: str) -> list[Message]:
+    """A warning if 1.500 was read as 1.5 only because that decimal mark is usual with the file's separator."""
     cell = cells.doubtful_cell(heading.sample)
     if cell is None or decimal not in cell:
         return []
     other = "comma" if decimal == "." else "point"
-    return [f"{source}: numbers like {cell} were read with three decimals; for thousands, give --decimal {other}"]
+    return [Message("three_decimals_assumed", source=source, cell=cell, other=other)]
 
 
 def check_thousands(table: Table, sample: list[list[str]], decimal: str, cell: Callable[[int, int], str]) -> None:
@@ -37,7 +39,7 @@ def check_thousands(table: Table, sample: list[list[str]], decimal: str, cell: C
         for at in range(min(len(table.names), max(map(len, sample), default=0)))
         if at not in table.labels and may_be_thousands(row[at] for row in sample if at < len(row))
     ]
-    most = max(_LEAST, _CELLS // max(1, len(columns)))
+    most = max(_MIN_CELLS, _MAX_CELLS // max(1, len(columns)))
     for column in columns:
         if not any(decimal in row[column] for row in sample if column < len(row)):
             continue
@@ -45,7 +47,7 @@ def check_thousands(table: Table, sample: list[list[str]], decimal: str, cell: C
         if (sizes >= 1000).any() or ((sizes > 0) & (sizes < 1)).any():
             continue
         is_whole = sizes == np.floor(sizes)
-        wholes = np.flatnonzero(is_whole & (sizes >= _LEAST))
+        wholes = np.flatnonzero(is_whole & (sizes >= _MIN_WHOLE))
         largest = wholes[np.argsort(-sizes[wholes], kind="stable")[:most]].tolist()
         bare = next((row for row in largest if decimal not in cell(column, row)), None)
         if bare is None:
@@ -54,5 +56,7 @@ def check_thousands(table: Table, sample: list[list[str]], decimal: str, cell: C
         short = np.flatnonzero(np.isclose(100 * sizes, np.round(100 * sizes), rtol=0, atol=1e-6) & ~is_whole)
         if may_be_thousands(cell(column, row) for row in short[:most].tolist()):
             example = next(row[column] for row in sample if column < len(row) and decimal in row[column])
-            fault = f"beside {cell(column, bare).strip()}, {example.strip()} may have a thousands separator"
-            raise table.refuse(column, bare, fault, "give --decimal point or --decimal comma")
+            message = Message(
+                "thousands_separator_suspected", whole=cell(column, bare).strip(), example=example.strip()
+            )
+            raise table.refuse(column, bare, message)
