@@ -35,7 +35,7 @@ def test_a_number_present_is_weighted_by_time(name, unit, changes, queue):
 
 
 def test_doubt_that_would_change_the_mean_is_refused(changes):
-    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+    with pytest.raises(InputError, match="--aggregate mean or --aggregate time-average"):
         read(changes[["run", "time"]].assign(flag=(changes["n"] > 0).astype(int)))
 
 
@@ -51,7 +51,7 @@ def test_a_fractional_level_under_an_unknown_name_is_not_averaged_by_rows():
         rows.append((random.exponential(np.exp(-level)), level))
     lasts, levels = np.array(rows).T
     frame = pd.DataFrame({"time": np.cumsum(lasts) - lasts, "x": levels})
-    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+    with pytest.raises(InputError, match="--aggregate mean or --aggregate time-average"):
         read(frame)
 
 
@@ -72,7 +72,7 @@ def test_a_rough_level_is_refused_unless_the_rows_are_entities(power):
     levels = random.gamma(3, size=4000)
     lasts = random.exponential(levels**power)
     frame = pd.DataFrame({"time": np.cumsum(lasts) - lasts, "x": levels})
-    with pytest.raises(InputError, match="--aggregate mean or time-average"):
+    with pytest.raises(InputError, match="--aggregate mean or --aggregate time-average"):
         read(frame)
     (measure,) = read(frame, aggregate="time-average").measures
     assert measure.values.mean() == pytest.approx(np.average(levels, weights=lasts), rel=0.01)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.inference.evidence import changes, start_alike
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.names import families, means
@@ -18,7 +19,7 @@ def join_pages(table: Table, roles: Roles, options: FileOptions) -> None:
     if blocks.kind == "files":
         are_runs = any(means(stem, "run stem") for stem in families(blocks.names))
         if not are_runs and roles.replication is None and len(starts) > 1 and _continues(table, roles, starts):
-            table.warnings.append("the files' times continue one another, so they were read as one run")
+            table.warnings.append(Message("files_read_as_one_run"))
             table.blocks = None
     elif len(starts) < 2 or options.layout == "single" or not _are_runs(table, roles, options, starts):
         table.blocks = None
@@ -36,7 +37,8 @@ def _continues(table: Table, roles: Roles, starts: np.ndarray) -> bool:
 def _are_runs(table: Table, roles: Roles, options: FileOptions, starts: np.ndarray) -> bool:
     keys = [table.numbers[at] for at in (roles.replication, roles.axis) if at is not None and at not in table.labels]
     if keys:
-        return all(_starts_again(values, starts) for values in keys) and _is_mostly_sorted(keys[-1])
+        restart = all((np.abs(x[starts] - x[0]) <= 0.25 * (np.nanmax(x[: starts[1]]) - x[0])).all() for x in keys)
+        return restart and bool((np.diff(keys[-1]) < 0).mean() < 0.3)  # the rows must also be mostly sorted
     if roles.replication is not None or roles.groups:
         return False
     columns = [*roles.chosen, *roles.numeric(table)]
@@ -45,18 +47,7 @@ def _are_runs(table: Table, roles: Roles, options: FileOptions, starts: np.ndarr
         return options.layout == "long" or bool(alike)
     sizes = np.diff(starts, append=table.rows)
     is_paged = len(sizes) > 2 and np.ptp(sizes[:-1]) == 0 and sizes[-1] < sizes[0]
-    reading = "pages of one table; if each is a run, give --layout long" if is_paged else "runs of their own"
-    remedy = "" if is_paged else "; if they are pages of one table, delete the repeated headers"
     table.warnings.append(
-        f"{table.source}: the rows below each of {len(starts)} headers were read as {reading}{remedy}"
+        Message("headers_read_as_pages" if is_paged else "headers_read_as_runs", source=table.source, count=len(starts))
     )
     return not is_paged
-
-
-def _starts_again(values: np.ndarray, starts: np.ndarray) -> bool:
-    """Whether every block begins about where the first does."""
-    return bool((np.abs(values[starts] - values[0]) <= 0.25 * (np.nanmax(values[: starts[1]]) - values[0])).all())
-
-
-def _is_mostly_sorted(values: np.ndarray) -> bool:
-    return bool((np.diff(values) < 0).mean() < 0.3)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.io.inference import times
 from gpuwarm.io.inference.evidence import (
     SAMPLE,
@@ -21,11 +22,9 @@ from gpuwarm.io.inference.evidence import (
     rises,
 )
 from gpuwarm.io.inference.ordering import combined, sort_key
-from gpuwarm.io.inference.roles import Roles, unreadable_time
+from gpuwarm.io.inference.roles import MAX_CANDIDATES, Roles, unreadable_time
 from gpuwarm.io.names import families, means
 from gpuwarm.io.tables.table import Table
-
-_CANDIDATES = 50
 
 
 def find_time(table: Table, roles: Roles) -> None:
@@ -35,8 +34,9 @@ def find_time(table: Table, roles: Roles) -> None:
         roles.others = [at for at in roles.others if at not in clocks and at not in table.dated]
         return
     first = roles.first_run(table)
+    weak_rules = (_shuffled_steps, _grid, _unusable, _doubtful, _hidden)  # a column that orders the rows outranks these
     for rule in (_named, _dated, _named_as_a_moment, _shuffled_steps, _rising, _grid, _unusable, _doubtful, _hidden):
-        if roles.time is None:
+        if roles.time is None and not (rule in weak_rules and roles.has_own_order(table)):
             rule(table, roles, first)
 
 
@@ -84,7 +84,7 @@ def _orders_rows(table: Table, roles: Roles, column: int, first: np.ndarray) -> 
 
 def _dated(table: Table, roles: Roles, first: np.ndarray) -> None:
     """Dates under any name, unless each run has only one."""
-    for column in roles.others[:_CANDIDATES]:
+    for column in roles.others[:MAX_CANDIDATES]:
         if means(table.names[column], "span") or not (column in table.dated or column in table.labels):
             continue
         values = table.numbers[column][first]
@@ -111,7 +111,7 @@ def _named_as_a_moment(table: Table, roles: Roles, first: np.ndarray) -> None:
 
 def _candidates(table: Table, roles: Roles) -> list[int]:
     """The columns of numbers that could be a clock under an unknown name. One of a numbered set is none."""
-    columns = roles.numeric(table)[:_CANDIDATES]
+    columns = roles.numeric(table)[:MAX_CANDIDATES]
     if not columns or not roles.can_spare(table, columns[0]):
         return []
     if not any(table.names):
@@ -131,15 +131,10 @@ def _take_axis(table: Table, roles: Roles, column: int, step: float) -> None:
 
 def _shuffled_steps(table: Table, roles: Roles, first: np.ndarray) -> None:
     """A column that is evenly spaced once it is sorted."""
-    if roles.has_own_order(table):
-        return
     for column in _candidates(table, roles) if len(first) >= 10 else ():
         values = table.numbers[column][first]
-        if (
-            (np.diff(values[:SAMPLE]) < 0).any()
-            and _could_be_steps(values)
-            and is_even(steps := np.diff(np.sort(values)))
-        ):
+        is_unsorted = (np.diff(values[:SAMPLE]) < 0).any()
+        if is_unsorted and _could_be_steps(values) and is_even(steps := np.diff(np.sort(values))):
             _take_axis(table, roles, column, np.median(steps))
             return
 
@@ -152,9 +147,8 @@ def _could_be_steps(values: np.ndarray) -> bool:
 def _rising(table: Table, roles: Roles, first: np.ndarray) -> None:
     """A column that rises or falls throughout, and looks more like a clock than like a running total."""
     candidates = _candidates(table, roles)
-    varied = (
-        [at for at in _measures(table, roles) if np.ptp(table.numbers[at][first[:SAMPLE]]) != 0] if candidates else []
-    )
+    measures = _measures(table, roles) if candidates else []
+    varied = [at for at in measures if np.ptp(table.numbers[at][first[:SAMPLE]]) != 0]
     for column in candidates:
         values, name = table.numbers[column][first], table.names[column]
         if _is_newest_first(values, column):
@@ -167,7 +161,7 @@ def _rising(table: Table, roles: Roles, first: np.ndarray) -> None:
         if even or means(name, "duration") or _is_placed_as_a_clock(roles, column, varied, values):
             _take_axis(table, roles, column, np.median(np.diff(values[:4])))
             if name and not even and not means(name, "duration"):
-                table.warnings.append(f"{name} rises, and was taken for time; if it is a measure, give --value {name}")
+                table.warnings.append(Message("rising_column_taken_for_time", name=name))
             return
 
 
@@ -192,15 +186,11 @@ def _is_placed_as_a_clock(roles: Roles, column: int, varied: list[int], values: 
 
 
 def _turns_within_order(table: Table, roles: Roles, values: np.ndarray, first: np.ndarray) -> bool:
-    if roles.order is None or not roles.has_own_order(table):
-        return False
-    return len(restarts(values)) > len(restarts(table.numbers[roles.order][first]))
+    return roles.has_own_order(table) and len(restarts(values)) > len(restarts(table.numbers[roles.order][first]))
 
 
 def _grid(table: Table, roles: Roles, first: np.ndarray) -> None:
     """A column of even steps that each come equally often, since the runs or users are mixed."""
-    if roles.has_own_order(table):
-        return
     found = {}
     for column in _candidates(table, roles):
         values = table.numbers[column][first]
@@ -217,9 +207,7 @@ def _grid(table: Table, roles: Roles, first: np.ndarray) -> None:
 
 def _unusable(table: Table, roles: Roles, first: np.ndarray) -> None:
     """Times that cannot be read are never passed over in favour of the file's order."""
-    if roles.has_own_order(table):
-        return
-    for column in roles.others[:_CANDIDATES]:
+    for column in roles.others[:MAX_CANDIDATES]:
         is_named = means(table.names[column], "time") and not means(table.names[column], "span")
         if labels := table.labels.get(column):
             looks_dated = re.search(r"\d:\d\d|\d[-/.]\d+[-/.]\d", labels[0]) and len(labels) > 10
@@ -228,7 +216,7 @@ def _unusable(table: Table, roles: Roles, first: np.ndarray) -> None:
         elif is_named and column in table.faults:
             table.values(column)
     for column in (at for at in roles.empty if means(table.names[at], "time")):
-        raise table.refuse(column, 0, "the column of times is empty", "give --time none for the file's order")
+        raise table.refuse(column, 0, Message("time_column_empty"))
 
 
 def _doubtful(table: Table, roles: Roles, first: np.ndarray) -> None:
@@ -237,43 +225,36 @@ def _doubtful(table: Table, roles: Roles, first: np.ndarray) -> None:
         name, values = table.name(column), table.numbers[column][first]
         if column in table.labels or means(name, "span") or not roles.can_spare(table, column) or not np.ptp(values):
             continue
-        if roles.has_own_order(table):
-            return
         if not is_spread_like_times(values):
-            raise _two_readings(table, column, f"--value {name} if it is a measure")
+            raise _two_readings(table, column, Message("value_if_measure", name=name))
         roles.time = roles.take(column)
-        table.warnings.append(f"rows were sorted by {name}; if it is a measure, give --value {name}")
+        table.warnings.append(Message("rows_sorted_by_time", name=name))
         return
 
 
 def _hidden(table: Table, roles: Roles, first: np.ndarray) -> None:
     """Rows that show no order as they stand, but do once sorted by a column that is spread as times are."""
-    if roles.has_own_order(table):
-        return
     first = first[:SAMPLE]
     candidates = _candidates(table, roles)
     if not candidates or _looks_ordered(table, roles, first):
         return
-    labels = [own for at in roles.others[:_CANDIDATES] if is_few(own := table.numbers[at][first])]
+    labels = [own for at in roles.others[:MAX_CANDIDATES] if is_few(own := table.numbers[at][first])]
     for rows in (first, first[combined(*labels) == 0]) if labels else (first,):  # runs may be mixed too
         for column in (at for at in candidates if is_spread_like_times(table.numbers[at][rows])):
             moments = table.numbers[column][rows]
             others = (table.numbers[at][rows] for at in _measures(table, roles) if at != column)
             if any(is_serial(own[np.argsort(moments)]) and rank_correlation(own, moments) < 0.5 for own in others):
-                raise _two_readings(table, column, "--time none if they are in order")
+                raise _two_readings(table, column, Message("no_time_if_ordered"))
 
 
 def _measures(table: Table, roles: Roles) -> list[int]:
-    return [*roles.chosen, *roles.numeric(table)][:_CANDIDATES]
+    return [*roles.chosen, *roles.numeric(table)][:MAX_CANDIDATES]
 
 
 def _looks_ordered(table: Table, roles: Roles, first: np.ndarray) -> bool:
     return any(is_serial(table.numbers[at][first[:SAMPLE]]) for at in _measures(table, roles))
 
 
-def _two_readings(table: Table, column: int, otherwise: str) -> InputError:
-    name = table.names[column] or column + 1
-    return InputError(
-        f"{table.source}: cannot tell whether {table.name(column)} is the time, since the rows are not in its order; "
-        f"give --time {name} to sort them by it, or {otherwise}"
-    )
+def _two_readings(table: Table, column: int, otherwise: Message) -> InputError:
+    name, word = table.name(column), table.names[column] or column + 1
+    return InputError.of("time_column_ambiguous", source=table.source, name=name, column=word, otherwise=otherwise)

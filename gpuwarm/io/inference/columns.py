@@ -6,14 +6,15 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_serial, is_whole, keeps_rising, rank_correlation
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed, shortened
+from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_serial, is_whole, keeps_rising, row_correlation
 from gpuwarm.io.inference.ordering import combined, selector
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.times import is_time_of_day, on_same_day, read_dates
 from gpuwarm.io.names import means
 from gpuwarm.io.tables.cleaning import check_marks
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import listed
 
 
 class Column(NamedTuple):
@@ -53,17 +54,18 @@ def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> 
     return not np.isnan(values).any() and combined(who, values).max() + 1 == len(np.unique(who))
 
 
-def _sole_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> str:
+def _sole_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> list[Message]:
     """The --where that keeps the events at which a duration is recorded, if it is 0 at every row of the others."""
     named = [at for at in roles.named(table, "event") if at in table.labels] if roles.event is None else [roles.event]
     values = table.numbers[column][rows]
     if not named or not (means(table.names[column], "duration") or not is_whole(values)):
-        return ""
+        return []
     events = table.numbers[named[0]][rows]
     recorded = np.unique(events[np.nan_to_num(values) != 0])
     if not len(recorded) or np.count_nonzero(values[~np.isin(events, recorded)] == 0) < 0.1 * len(rows):
-        return ""
-    return " ".join(f"--where {table.name(named[0])}={table.label(named[0], event)}" for event in recorded[:3])
+        return []
+    labels = [table.label(named[0], event) for event in recorded[:3]]
+    return [Message("where_condition", name=table.name(named[0]), label=label) for label in labels]
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -75,10 +77,9 @@ def _is_identifier(table: Table, column: int, rows: np.ndarray) -> bool:
     name, values = table.names[column], table.numbers[column][rows[:SAMPLE]]
     if len(values) < 20 or not is_whole(values) or means(name, "span", "level") or (np.diff(values) >= 0).all():
         return False
-    is_named = means(name, "entity", "member")
-    return (is_named or len(np.unique(values)) == len(values)) and rank_correlation(values, np.arange(len(values))) > (
-        0.5 if is_named else 0.98
-    )
+    if means(name, "entity", "member"):
+        return row_correlation(values) > 0.5
+    return len(np.unique(values)) == len(values) and row_correlation(values) > 0.98
 
 
 def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
@@ -133,23 +134,17 @@ def _leave_out(table: Table, unusable: list[int], *, has_others: bool) -> None:
         table.values(unusable[-1])  # refuses its first bad cell
     for at in unusable:
         example = table.labels[at][0] if at in table.labels else next(iter(table.faults[at].values()))
-        table.warnings.append(f"left out {table.name(at)}, for text like {example[:40]!r}")
+        table.warnings.append(Message("text_column_left_out", name=table.name(at), text=shortened(example, 40)))
 
 
 def _checked(table: Table, roles: Roles, options: FileOptions, column: int, name: str) -> Column:
     values = table.values(column)
     if not options.missing and not table.stated.is_complete:
         check_marks(table, column, values)
-        rows = (
-            np.flatnonzero(~np.isnan(values))[:SAMPLE]
-            if np.isnan(values[:SAMPLE]).any()
-            else np.arange(min(len(values), SAMPLE))
-        )
-        if not options.aggregate and (where := _sole_events(table, roles, column, rows)):
-            raise InputError(
-                f"{table.source}: {name} is 0 in every row of some events, where it seems not to be recorded; "
-                f"give {where}, or --missing none if those zeros count"
-            )
+        head = values if np.isnan(values[:SAMPLE]).any() else values[:SAMPLE]
+        rows = np.flatnonzero(~np.isnan(head))[:SAMPLE]
+        if not options.aggregate and (conditions := _sole_events(table, roles, column, rows)):
+            raise InputError.of("zeros_may_be_unrecorded", source=table.source, name=name, conditions=conditions)
     return Column(name, column, values)
 
 
@@ -172,17 +167,14 @@ def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_o
     """Counters and running totals have no steady state, and must not decide for the other columns."""
     if table.stated.measures is not None:
         return columns
-    totals = [
-        at for at in columns if not means(table.names[at], "span", "level") or means(table.names[at], "cumulative")
-    ]
-    part = selector(rows)
-    totals = [at for at in totals if keeps_rising(table.numbers[at][part])]
+    totals, part = [], selector(rows)
+    for column in columns:
+        may_be_total = means(table.names[column], "cumulative") or not means(table.names[column], "span", "level")
+        if may_be_total and keeps_rising(table.numbers[column][part]):
+            totals.append(column)
     if not totals or (len(totals) == len(columns) and not has_others):
         return columns
-    names = listed([table.name(at) for at in totals])
-    table.warnings.append(
-        f"left out {names}, which only rises, as a clock or a running total does; give --value to judge it"
-    )
+    table.warnings.append(Message("rising_column_left_out", names=listed([table.name(at) for at in totals])))
     return [at for at in columns if at not in totals]
 
 
@@ -201,17 +193,14 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
     if unusable := [at for at in unusable if at not in clocks]:
         table.values(unusable[-1])
     if roles.empty and not options.where:
-        remedy = "check that the simulation wrote it, or give --aggregate rate to count the rows"
-        raise InputError(f"{table.source}: {listed([table.name(at) for at in roles.empty])} has no values; {remedy}")
+        raise InputError.of("measure_column_empty", source=table.source, names=listed([*map(table.name, roles.empty)]))
     if roles.time is not None and clocks and not options.where:
         return _span(table, roles.time, clocks)
     texts = [at for at in roles.others if len(table.labels.get(at, ())) > 1 and not means(table.names[at], "label")]
     if roles.time is None or not (options.where or not (texts or is_even(np.diff(table.numbers[roles.time][rows])))):
         names = listed([table.name(at) for at in range(len(table.names))], 16)
-        counting = "" if roles.time is None else ", or --aggregate rate to count the rows"
-        raise InputError(
-            f"{table.source} has no column that looks like a measure; give --value one of {names}{counting}"
-        )
+        counting = "" if roles.time is None else Message("rate_to_count_rows")
+        raise InputError.of("no_measure_column", source=table.source, names=names, counting=counting)
     return Column("rate", None, np.ones(table.rows))
 
 
@@ -223,6 +212,5 @@ def _span(table: Table, time: int, clocks: list[int]) -> Column:
     start, *_, end = sorted(moments, key=lambda at: np.nanmean(moments[at] - moments[columns[0]]))
     spans = moments[end] - moments[start]
     if (spans < 0).any():
-        fault = f"it is earlier than {table.name(start)}, so the time between them is no duration"
-        raise table.refuse(end, int((spans < 0).argmax()), fault, "correct the cell, or give --value")
+        raise table.refuse(end, int((spans < 0).argmax()), Message("end_before_start", start=table.name(start)))
     return Column(f"{table.name(end)} - {table.name(start)}", None, spans)

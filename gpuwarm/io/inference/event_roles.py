@@ -4,14 +4,14 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.inference.evidence import SAMPLE, is_spread_like_times, is_whole, rank_correlation
 from gpuwarm.io.inference.ordering import combined
-from gpuwarm.io.inference.roles import Roles
+from gpuwarm.io.inference.roles import MAX_CANDIDATES, Roles
 from gpuwarm.io.inference.times import looks_dated
 from gpuwarm.io.names import fold, means
 from gpuwarm.io.tables.table import Table
 
-_CANDIDATES = 50
 _MAX_EVENTS = 500
 _MAX_CODES = 20  # a column of more numbers than this counts events, and does not name them
 _MAX_GROUPS = 200
@@ -24,7 +24,9 @@ def find_events(table: Table, roles: Roles, options: FileOptions) -> None:
         return
     first = roles.first_run(table)[:SAMPLE]
     named = roles.named(table, "entity") + roles.named(table, "member")
-    unnamed = [at for at in roles.others[:_CANDIDATES] if not means(table.names[at], "time", "clock", "span", "level")]
+    unnamed = [
+        at for at in roles.others[:MAX_CANDIDATES] if not means(table.names[at], "time", "clock", "span", "level")
+    ]
     for event in candidates:
         is_sure = bool(options.between) or means(table.names[event], "event")
         for entity in (at for at in named or unnamed if at != event):
@@ -45,7 +47,7 @@ def _take_time(table: Table, roles: Roles) -> None:
 
 
 def _event_columns(table: Table, roles: Roles, options: FileOptions) -> list[int]:
-    texts = [at for at in roles.others[:_CANDIDATES] if 1 < len(table.labels.get(at, ())) <= _MAX_EVENTS]
+    texts = [at for at in roles.others[:MAX_CANDIDATES] if 1 < len(table.labels.get(at, ())) <= _MAX_EVENTS]
     if options.between:
         start = fold(options.between[0])
         if holding := [at for at in texts if any(start.startswith(fold(label)) for label in table.labels[at])]:
@@ -84,7 +86,7 @@ def groups_of_entities(table: Table, roles: Roles, options: FileOptions) -> None
         steps = combined(who, *(table.numbers[at][rows] for at in (roles.event, *roles.named(table, "lifecycle")[:1])))
         if len(rows) < 1.3 * (steps.max() + 1):
             return
-        keys = [at for at in roles.others[:_CANDIDATES] if _parts_whole_visits(table, at, rows, who, steps)]
+        keys = [at for at in roles.others[:MAX_CANDIDATES] if _parts_whole_visits(table, at, rows, who, steps)]
         if not keys:
             return
         if roles.is_pooled and roles.replication is not None:
@@ -127,7 +129,5 @@ def check_between(table: Table, roles: Roles, options: FileOptions) -> None:
     if (options.between or roles.event is not None) and (roles.event is None or roles.time is None):
         for column in table.faults:  # a bad cell may be why its column was not recognised
             table.values(column)
-        raise InputError(
-            f"{table.source} is not a complete event log, which has columns for the entity, the event and the time; "
-            + ("give --time" if roles.event is not None else "leave out --between, or name them entity, event and time")
-        )
+        remedy = Message("name_log_columns" if roles.event is None else "name_log_time")
+        raise InputError.of("event_log_incomplete", source=table.source, remedy=remedy)

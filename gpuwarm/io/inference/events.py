@@ -8,17 +8,17 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed
 from gpuwarm.io.dataset import Reading, Stream, Tag, TooFewRows
 from gpuwarm.io.inference.columns import further_clocks, own_measures
 from gpuwarm.io.inference.evidence import SAMPLE, changes
-from gpuwarm.io.inference.ordering import combined, occurrences, sort_key
+from gpuwarm.io.inference.ordering import combined, combined_labels, occurrences, sort_key
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.runs import Groups
 from gpuwarm.io.names import fold, key, means
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import listed
 
-PRESENT = "number present"
 _MAX_PAIRS = 12
 _COMMON = 0.05  # a pair of events is a measure if this share of the entities has one follow the other
 _RARELY_LAST = 0.02  # an entity whose last event ends fewer of the early entities than this is still present
@@ -30,6 +30,9 @@ class Log(NamedTuple):
     entity: np.ndarray
     event: np.ndarray
     time: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Log":
+        return Log(self.entity[rows], self.event[rows], self.time[rows])
 
     def firsts(self) -> np.ndarray:
         return np.append(0, changes(self.entity))[: len(self.entity)]
@@ -59,9 +62,7 @@ def add_streams(
         if stays and (options.value or not options.between):
             reading.streams.append(_present(own, stays, labels, tags))
     if not reading.streams:
-        raise TooFewRows(
-            f"{table.source} has too few entities with two events; give --between two of {listed(names, 12)}"
-        )
+        raise TooFewRows.of("too_few_event_pairs", source=table.source, names=listed(names, 12))
 
 
 def _pairs(table: Table, options: FileOptions, names: list[str], logs: list[Log]) -> list[tuple[int, int]]:
@@ -75,21 +76,21 @@ def _pairs(table: Table, options: FileOptions, names: list[str], logs: list[Log]
 
 def _check_order(table: Table, names: list[str], logs: list[Log], start: int, end: int) -> None:
     """Events given the wrong way round would match only where they tie, and so give a mean of 0."""
-    forward, back = ([np.subtract(*_between(log, *pair)) for log in logs[:5]] for pair in ((start, end), (end, start)))
-    if not any(_has_lasted(own) for own in forward) and any(_has_lasted(own) for own in back):
-        raise InputError(
-            f"{table.source}: {names[start]} comes after {names[end]}; give --between {names[end]},{names[start]}"
-        )
+    if not _takes_time(logs[:5], start, end) and _takes_time(logs[:5], end, start):
+        raise InputError.of("event_pair_reversed", source=table.source, start=names[start], end=names[end])
 
 
-def _has_lasted(differences: np.ndarray) -> bool:
-    return bool(differences[np.isfinite(differences)].any())
+def _takes_time(logs: list[Log], start: int, end: int) -> bool:
+    durations = np.concatenate([np.subtract(*_between(log, start, end)) for log in logs])
+    return bool(durations[np.isfinite(durations)].any())
 
 
 def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tuple[list[str], list[list[Log]]]:
     """The events' names, and each run's log. A row with a start and an end is two events."""
     assert roles.event is not None and roles.entity is not None and roles.time is not None
-    names, events = _event_names(table, [roles.event, *roles.named(table, "lifecycle")[:1]])
+    columns = [roles.event, *(at for at in roles.named(table, "lifecycle")[:1] if len(table.labels.get(at, ())) > 1)]
+    events = combined(*(sort_key(table, at) for at in columns))  # ignores letter case
+    names = combined_labels(table, columns, events)
     who, moments = table.numbers[roles.entity], [times]
     rows = max((run.rows for run in groups[0][1]), key=len)
     clocks = [at for at in further_clocks(table, roles, rows) if means(table.names[at], "clock")]
@@ -108,28 +109,16 @@ def _logs(table: Table, roles: Roles, groups: Groups, times: np.ndarray) -> tupl
     logs = [[log(np.sort(run.rows)) for run in runs] for _, runs in groups]
     places = _usual_places([each for own in logs for each in own][:20], len(names))
     return names, [
-        [Log(*(x[np.lexsort([places[each.event], each.time, each.entity])] for x in each)) for each in own]
-        for own in logs
+        [each.take(np.lexsort([places[each.event], each.time, each.entity])) for each in own] for own in logs
     ]
-
-
-def _event_names(table: Table, columns: list[int]) -> tuple[list[str], np.ndarray]:
-    columns = [at for at in columns if at == columns[0] or len(table.labels.get(at, ())) > 1]
-    codes = combined(*(sort_key(table, at) for at in columns))  # in any letter case
-    firsts = np.unique(codes, return_index=True)[1]
-    return [" ".join(table.label(at, table.numbers[at, row]) for at in columns) for row in firsts], codes
 
 
 def _usual_places(logs: list[Log], count: int) -> np.ndarray:
     """How late each event usually comes among its entity's, which orders events that have the same time."""
+    logs = [log for log in logs if len(log.time)]
     events = np.concatenate([log.event for log in logs])
-    distinct = [combined(log.entity, log.time) for log in logs if len(log.time)]
-    moments = np.concatenate(
-        [
-            own - np.repeat(own[log.firsts()], log.lasts() - log.firsts() + 1)
-            for log, own in zip((log for log in logs if len(log.time)), distinct, strict=True)
-        ]
-    )
+    ranks = [(log, combined(log.entity, log.time)) for log in logs]
+    moments = np.concatenate([x - np.repeat(x[log.firsts()], log.lasts() - log.firsts() + 1) for log, x in ranks])
     turns = np.concatenate([occurrences(log.entity) for log in logs])
     return np.bincount(events, moments + 1e-6 * turns, count) / np.maximum(np.bincount(events, None, count), 1)
 
@@ -160,7 +149,7 @@ Visits = tuple[np.ndarray, np.ndarray]
 
 def _between(log: Log, start: int, end: int) -> Visits:
     """Each `start` with the entity's next `end`, unless another `start` comes between them."""
-    own = Log(*(x[(log.event == start) | (log.event == end)] for x in log))
+    own = log.take((log.event == start) | (log.event == end))
     if not len(own.time):
         return own.time, own.time
     is_end = own.event == end
@@ -179,9 +168,8 @@ def _between(log: Log, start: int, end: int) -> Visits:
 def _stays(logs: list[Log], count: int) -> list[Visits]:
     """Each entity's first event with its last. There are none where the same few entities come back all the time."""
     filled = [log for log in logs if len(log.time)]
-    if not filled or np.median(filled[0].time[filled[0].lasts()] - filled[0].time[filled[0].firsts()]) > 0.6 * np.ptp(
-        filled[0].time
-    ):
+    first = filled[0] if filled else None
+    if first is None or np.median(first.time[first.lasts()] - first.time[first.firsts()]) > 0.6 * np.ptp(first.time):
         return []
     ends = np.zeros(count)
     for log in filled:
@@ -199,23 +187,24 @@ def _durations(
     """A tally for each pair of events, in order of the first."""
     streams = []
     for name, runs in visits.items():
-        orders = [
-            np.flatnonzero(ends < np.inf)[np.argsort(starts[ends < np.inf], kind="stable")] for starts, ends in runs
-        ]
-        times = [starts[order] for (starts, _), order in zip(runs, orders, strict=True)]
-        values = [ends[order] - own for (_, ends), order, own in zip(runs, orders, times, strict=True)]
+        times, values = [], []
+        for starts, ends in runs:
+            finished = np.flatnonzero(ends < np.inf)
+            order = finished[np.argsort(starts[finished], kind="stable")]
+            times.append(starts[order])
+            values.append(ends[order] - starts[order])
         pooled = np.concatenate(values)
         if not len(pooled) and is_asked:
-            raise TooFewRows(f"{table.source}: no entity goes from {name}; check the order of the events in --between")
+            raise TooFewRows.of("event_pair_not_found", source=table.source, name=name)
         if not len(pooled):
             continue
         if np.ptp(pooled) <= 1e-9 * max(np.abs(own).max(initial=0) for own in times) + 1e-4 * pooled.max():
             values = [np.full(len(own), np.median(pooled)) for own in values]  # constant but for rounding
             if not is_asked:
-                table.warnings.append(f"left out {name}, which is always {np.median(pooled):.6g}")
+                table.warnings.append(Message("constant_duration_left_out", title=name, value=np.median(pooled)))
                 continue
-        if unfinished := sum(len(starts) for starts, _ in runs) - len(pooled):
-            table.warnings.append(f"{name}: left out {unfinished:,} of {unfinished + len(pooled):,} as unfinished")
+        if (total := sum(len(starts) for starts, _ in runs)) > len(pooled):
+            table.warnings.append(Message("unfinished_left_out", title=name, count=total - len(pooled), total=total))
         streams.append(Stream(name, labels, values, times, "tally", tags))
     return streams
 
@@ -229,4 +218,4 @@ def _present(logs: list[Log], visits: list[Visits], labels: list[str], tags: tup
         times.append(moments[moments <= spans[-1][1]])
         began, ended = (np.searchsorted(np.sort(own), times[-1], side="right") for own in (starts, ends))
         values.append((began - ended).astype(float))
-    return Stream(PRESENT, labels, values, times, "level", tags, spans=np.array(spans, float))
+    return Stream("number present", labels, values, times, "level", tags, spans=np.array(spans, float))

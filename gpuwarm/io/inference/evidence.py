@@ -71,6 +71,10 @@ def rank_correlation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
 
 
+def row_correlation(values: np.ndarray) -> float:
+    return rank_correlation(values, np.arange(len(values)))
+
+
 def is_serial(values: np.ndarray) -> bool:
     """Whether neighbours are more alike than they would be in a random order."""
     head = values[np.isfinite(values)][:SAMPLE]

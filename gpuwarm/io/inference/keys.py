@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.inference.evidence import SAMPLE, is_whole, rank_correlation, repeats, restarts, rises
+from gpuwarm.core.messages import Message
+from gpuwarm.io.inference.evidence import SAMPLE, is_whole, repeats, restarts, rises, row_correlation
 from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.names import are_hashes, families, is_run_title, key, means, without_run_number
@@ -30,9 +31,10 @@ def named_replication(table: Table, roles: Roles, options: FileOptions) -> None:
     """`run` names replications even where each has one row, whereas `iteration` may count observations."""
     for column in roles.named(table, "replication") if wants_replications(roles, options) else ():
         is_sure = not means(table.names[column], "index") or key(table.names[column]).startswith(("r", "seed"))
-        is_spare = roles.can_spare(table, column) or (
-            is_sure and len(roles.others) > 1 and _is_in_blocks(table, column)
-        )
+        values = table.numbers[column]
+        is_spare = roles.can_spare(table, column)
+        if is_sure and not is_spare:  # sorted blocks of equal values are run numbers, even if no measure remains
+            is_spare = len(roles.others) > 1 and repeats(values) and bool((np.diff(values) >= 0).all())
         if is_spare and (is_sure or _has_many_rows_each(table, roles, column)):
             roles.replication = roles.take(column)
             return
@@ -58,11 +60,6 @@ def scenarios_in_run_labels(table: Table, roles: Roles, options: FileOptions) ->
         table.append("scenario", look_up([codes[at] for at in sorted(codes)], table.numbers[roles.replication]))
         table.labels[len(table.names) - 1] = [without_run_number(labels[own[0]]) or stem for stem, own in stems.items()]
         roles.scenarios.append(len(table.names) - 1)
-
-
-def _is_in_blocks(table: Table, column: int) -> bool:
-    values = table.numbers[column]
-    return repeats(values) and bool((np.diff(values) >= 0).all())
 
 
 def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:
@@ -111,7 +108,7 @@ def merged_cells(table: Table, roles: Roles, options: FileOptions) -> None:
         named = ~np.isnan(values)
         if named[0] and 1 < named.sum() <= table.rows / 3 and column not in table.faults:
             table.numbers[column] = values[named][np.cumsum(named) - 1]
-            table.warnings.append(f"{table.source}: rows with no {table.name(column)} were given the one above")
+            table.warnings.append(Message("merged_cells_filled", source=table.source, name=table.name(column)))
 
 
 def pandas_index(table: Table, roles: Roles, options: FileOptions) -> None:
@@ -173,14 +170,10 @@ def _counts_rows(table: Table, column: int, values: np.ndarray) -> bool:
     distinct, counts = np.unique(values, return_counts=True)
     if name in ("id", "index", "obs", "observation") or name.endswith(("_id", "_number")):
         return len(distinct) > 20 or not repeats(values)
-    if means(name, "entity") and (counts.max() == 1 < len(counts) or _follows_rows(values)):
+    if means(name, "entity") and (counts.max() == 1 < len(counts) or row_correlation(values) > 0.9):
         return True
     is_complete = np.ptp(counts) == 0 and len(distinct) > 2 and (np.diff(distinct) == 1).all()
     return bool(is_complete or (not name and counts.max() == 1 and column == 0))
-
-
-def _follows_rows(values: np.ndarray) -> bool:
-    return rank_correlation(values, np.arange(len(values))) > 0.9
 
 
 def _is_in_sequence(table: Table, column: int) -> bool:
@@ -188,4 +181,4 @@ def _is_in_sequence(table: Table, column: int) -> bool:
     if column in table.labels:
         return len(families(table.labels[column][:50])) == 1
     values = table.numbers[column]
-    return bool(np.nanmax(values) - np.nanmin(values) <= 20 * len(values)) or _follows_rows(values[:1000])
+    return bool(np.nanmax(values) - np.nanmin(values) <= 20 * len(values)) or row_correlation(values[:1000]) > 0.9

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Kind, Stream
 from gpuwarm.io.inference.evidence import is_even, is_serial
 from gpuwarm.io.names import means
@@ -36,22 +37,19 @@ def regular_step(stream: Stream) -> float | None:
     return float(np.median(steps[:: 1 + len(steps) // _SAMPLE])) if is_even(steps) else None
 
 
-def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:
+def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message]) -> Kind:
     """The stream's kind. `others` may hold further columns of the same rows."""
     if stream.kind == "entities":  # what an arrival sees of a queue often stays the same, or falls by several
         is_level = stream.times is not None and not regular_step(stream) and _is_count(stream, strictly=True)
         return "level" if is_level else "tally"
     if stream.kind == "unknown" and stream.times is None and _is_count(stream, strictly=True):
-        warnings.append(
-            f"{stream.title} moves by one in each row, as a level that is recorded when it changes; every row counts "
-            "alike here, so if they last for different times, add their times and give --time"
-        )
+        warnings.append(Message("level_without_times", title=stream.title))
     if stream.kind != "unknown" or stream.times is None or regular_step(stream):
         return stream.kind
     return _timed_kind(stream, others, warnings)
 
 
-def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -> Kind:
+def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message]) -> Kind:
     values, steps = _sample(stream)
     if len(steps) < 2 or not steps.any():
         return "tally"
@@ -69,7 +67,7 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[str]) -
     elif _is_state(stream, others, values, steps, is_level_name):
         return "level"
     if difference := _two_means(stream):
-        raise _unknown(stream, *difference)
+        raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=difference[0], by_time=difference[1])
     return "level" if is_level_name else "tally"
 
 
@@ -124,9 +122,8 @@ def _is_state(
     stream: Stream, others: Sequence[Stream], values: np.ndarray, steps: np.ndarray, is_level_name: bool
 ) -> bool:
     """Whether a column of few distinct values is part of a state that is recorded whenever it changes."""
-    if any(
-        other.values is not stream.values and other.times is stream.times and _is_count(other) for other in others[:50]
-    ):
+    same_rows = (other for other in others[:50] if other.values is not stream.values and other.times is stream.times)
+    if any(map(_is_count, same_rows)):
         return is_level_name or steps.var() < values.var()
     return is_level_name and (steps != 0).mean() > 0.9 and (steps.var() < values.var() or _is_sawtooth(steps))
 
@@ -138,7 +135,7 @@ def _is_count(stream: Stream, *, strictly: bool = False) -> bool:
     return _counts_up_and_down(values, steps)
 
 
-def _check_tally(stream: Stream, values: np.ndarray, warnings: list[str]) -> None:
+def _check_tally(stream: Stream, values: np.ndarray, warnings: list[Message]) -> None:
     """Refuse measurements under an unknown name whose two means are far apart, unless they seem to be entities'."""
     if means(stream.name, "duration", "summary") or not (difference := _two_means(stream)):
         return
@@ -147,18 +144,8 @@ def _check_tally(stream: Stream, values: np.ndarray, warnings: list[str]) -> Non
     is_close = is_slight and abs(by_time - by_rows) < _CLOSE * abs(by_rows)
     is_like_waits = is_slight and by_time < by_rows and values.min() >= 0 and is_serial(values)
     if not (is_close or is_like_waits):
-        raise _unknown(stream, by_rows, by_time)
-    warnings.append(
-        f"{stream.title} was read as a value for each entity (mean {by_rows:.3g}); if it is a level that "
-        f"holds until the next row (mean {by_time:.3g}), give --aggregate time-average"
-    )
-
-
-def _unknown(stream: Stream, by_rows: float, by_time: float) -> UnknownKind:
-    return UnknownKind(
-        f"cannot tell whether {stream.title} is a value for each entity (mean {by_rows:.3g}) or a level "
-        f"that holds until the next row (mean {by_time:.3g}); give --aggregate mean or time-average"
-    )
+        raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=by_rows, by_time=by_time)
+    warnings.append(Message("read_as_tally", title=stream.title, by_rows=by_rows, by_time=by_time))
 
 
 def _two_means(stream: Stream) -> tuple[float, float] | None:

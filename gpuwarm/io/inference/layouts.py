@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Reading
 from gpuwarm.io.inference import keys, wide
 from gpuwarm.io.inference.blocks import join_pages
@@ -51,7 +52,7 @@ def read_table(table: Table, options: FileOptions) -> Reading:
     """The streams in a table of any layout."""
     for column, labels in table.labels.items():
         if labels and labels[0].startswith(("[", "c(")) and len(labels[0].split()) > max(table.rows, 20):
-            raise table.refuse(column, 0, "the cell holds a list", "give each value a row, as pandas' explode does")
+            raise table.refuse(column, 0, Message("cell_holds_list"))
     is_free = not (options.layout or options.time or options.replication or options.where or table.stated.format)
     if options.layout == "transposed":
         reading = _read_transposed(table, options)
@@ -64,7 +65,7 @@ def read_table(table: Table, options: FileOptions) -> Reading:
     return reading
 
 
-def _read_by_roles(table: Table, options: FileOptions, may_turn: bool = True) -> Reading:
+def _read_by_roles(table: Table, options: FileOptions) -> Reading:
     roles = assign(table, options)
     if options.layout == "wide":
         numeric = roles.numeric(table)
@@ -75,13 +76,13 @@ def _read_by_roles(table: Table, options: FileOptions, may_turn: bool = True) ->
     sets = wide.numbered_sets(table, roles)
     if table.blocks is not None:  # numbered columns within a run are its measures, unless they are called runs
         sets = {stem: own for stem, own in sets.items() if means(stem, "run stem")}
-    elif may_turn and not options.time and is_transposed(table, roles, sets):
+    elif not options.time and is_transposed(table, roles, sets):
         return _read_transposed(table, options)
     if not (sets := wide.replication_sets(table, roles, sets)):
         return read_long(table, roles, options)
     reading = wide.read_wide(table, roles, options, sets)
     if not any(means(stem, "run stem") for stem in sets):
-        reading.details.append("if the columns are not replications, give --layout single or transposed")
+        reading.details.append(str(Message("if_columns_are_not_runs")))
     return reading
 
 
@@ -92,12 +93,13 @@ def _is_long(table: Table, roles: Roles) -> bool:
 
 
 def _read_transposed(table: Table, options: FileOptions) -> Reading:
-    roles = assign(table, replace(options, value=(), time=None, layout=None))
-    plain = replace(options, layout=None, replication=None, scenario=(), where=())
-    reading = _read_by_roles(turned(table, roles), plain, may_turn=False)
-    reading.layout = "transposed table, a row per " + ("replication" if "wide" in reading.layout else "measure")
-    reading.details = ["if the columns are the replications, give --layout wide"]
-    return reading
+    table = turned(table, assign(table, replace(options, value=(), time=None, layout=None)))
+    options = replace(options, layout=None, replication=None, scenario=(), where=())
+    roles = assign(table, options)
+    sets = {} if _is_long(table, roles) else wide.replication_sets(table, roles, wide.numbered_sets(table, roles))
+    reading = wide.read_wide(table, roles, options, sets) if sets else read_long(table, roles, options)
+    layout = "transposed table, a row per " + ("replication" if sets else "measure")
+    return replace(reading, layout=layout, details=[str(Message("if_columns_are_runs"))])
 
 
 def holds_one_run(table: Table, options: FileOptions) -> bool:

@@ -1,25 +1,26 @@
 """Tables with a row per observation and a column per measure: audits, entities, changes of state."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.io.dataset import Kind, Reading, Stream, Tag
+from gpuwarm.core.messages import Message
+from gpuwarm.io.dataset import Kind, Reading, Stream
 from gpuwarm.io.inference import events
 from gpuwarm.io.inference.columns import Column, find_measures
 from gpuwarm.io.inference.evidence import changes, is_even, repeats
 from gpuwarm.io.inference.ordering import in_order, occurrences, selector, sort_key
-from gpuwarm.io.inference.roles import Roles, as_stated, describe
-from gpuwarm.io.inference.runs import Groups, Run, usable_rows
+from gpuwarm.io.inference.roles import Roles, as_stated, describe, describe_unused
+from gpuwarm.io.inference.runs import Groups, Run, all_runs, usable_rows
 from gpuwarm.io.inference.scenarios import find_runs
 from gpuwarm.io.inference.times import clock
 from gpuwarm.io.inference.where import blank_other_rows
 from gpuwarm.io.names import means
 from gpuwarm.io.tables.cells import MARKS
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import listed
 
 
 def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
@@ -28,21 +29,26 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
         blank_other_rows(table, roles.kept, [*roles.chosen, *roles.others], MARKS.get(options.decimal or ""))
     groups = find_runs(table, roles, options, usable_rows(table, roles))
     times = _times(table, roles, groups)
-    runs = [run for _, own in groups for run in own]
-    _sort_rows(table, roles, runs, times)
-    sample = max(runs[:20], key=lambda run: len(run.rows)).rows
+    _sort_rows(table, roles, all_runs(groups), times)
+    sample = max(all_runs(groups)[:20], key=lambda run: len(run.rows)).rows
     reading = Reading([], _layout(table, roles, groups), describe(table, roles))
     columns = [] if options.between and not roles.chosen else find_measures(table, roles, options, sample)
-    reading.stated = as_stated(table, roles, [table.name(each.place) for each in columns if each.place is not None])
+    used = [each.place for each in columns if each.place is not None]
+    reading.stated = as_stated(table, roles, list(map(table.name, used)))
     if roles.event is not None and times is not None and not roles.chosen and options.aggregate != "rate":
         events.add_streams(reading, table, roles, options, groups, times)
     elif not roles.chosen:
-        reading.details += _unused(table, roles, columns)
-    refusals = [
-        error
-        for tags, own in groups
-        for error in _add_streams(reading, table, roles, options, columns, tags, own, times)
-    ]
+        reading.details += describe_unused(table, roles, set(used))
+    refusals = []
+    for tags, own in groups:
+        for column, stream in zip(columns, _streams(table, roles, columns, own, times), strict=True):
+            stream.tags = tags
+            try:
+                _drop_missing(table, stream, column.place, own, options)
+                reading.streams.append(_once_a_step(stream) if stream.width else stream)
+            except InputError as error:
+                refusals.append(error)
+                table.warnings.append(Message("measure_left_out", title=stream.title, error=error))
     if refusals and (not reading.streams or (roles.chosen and len(groups) == 1)):
         raise refusals[0]
     return reading
@@ -54,20 +60,13 @@ def _sort_rows(table: Table, roles: Roles, runs: list[Run], times: np.ndarray | 
         run.rows = in_order(run.rows, keys if times is None else [*keys, times])
 
 
-def _unused(table: Table, roles: Roles, columns: list[Column]) -> list[str]:
-    used = {each.place for each in columns}
-    names = [table.name(at) for at in roles.others if at not in used]
-    return [f"not used: {listed(names)}"] if names else []
-
-
 def _times(table: Table, roles: Roles, groups: Groups) -> np.ndarray | None:
     """Each row's time. Users without a clock go by their own count of rows."""
-    runs = [run for _, own in groups for run in own]
     if roles.time is None and roles.member is None:
         return None
     if roles.axis is None:
         times = np.zeros(table.rows)
-        for run in runs:
+        for run in all_runs(groups):
             times[run.every_row] = occurrences(table.numbers[roles.member][run.every_row])
         return times
     times = clock(table, roles.axis) if roles.axis not in table.labels else sort_key(table, roles.axis)
@@ -102,7 +101,7 @@ def _layout(table: Table, roles: Roles, groups: Groups) -> str:
     else:
         layout = "a column per measure"
         for name in (table.name(at) for at in roles.scenarios if means(table.names[at], "scenario") and groups[1:]):
-            table.warnings.append(f"each {name} was judged alone; if they are replications, give --replication {name}")
+            table.warnings.append(Message("scenarios_may_be_replications", name=name))
     return f"{table.stated.format}, {layout}" if table.stated.format else layout
 
 
@@ -115,37 +114,21 @@ def _kind(table: Table, roles: Roles, column: Column) -> Kind:
     return "entities" if is_arrival or (roles.entity is not None and roles.event is None) else "unknown"
 
 
-def _add_streams(
-    reading: Reading,
-    table: Table,
-    roles: Roles,
-    options: FileOptions,
-    columns: list[Column],
-    tags: tuple[Tag, ...],
-    runs: list[Run],
-    times: np.ndarray | None,
-) -> list[InputError]:
-    """Add one group's streams to the reading, and return the reasons for leaving any out."""
-    common = Stream("", [run.label for run in runs], [], tags=tags)
+def _streams(
+    table: Table, roles: Roles, columns: list[Column], runs: list[Run], times: np.ndarray | None
+) -> Iterator[Stream]:
+    """A stream for each column in one group's runs. They share one list of times."""
+    common = Stream("", [run.label for run in runs], [])
     parts = [selector(run.rows) for run in runs]
     if times is not None:
         common.times = [times[part] for part in parts]
         if roles.kept is not None:
             common.spans = np.array([((own := times[run.every_row]).min(), own.max()) for run in runs])
-        if roles.member is not None:
-            common.width = _step_of_members(max(common.times, key=len))
-    refusals = []
+        common.width = None if roles.member is None else _step_of_members(max(common.times, key=len))
     for column in columns:
         aliases = (roles.chosen[column.place],) if column.place in roles.chosen else ()
         values = [column.values[part] for part in parts]
-        stream = replace(common, name=column.name, values=values, kind=_kind(table, roles, column), aliases=aliases)
-        try:
-            _drop_missing(table, stream, column.place, runs, options)
-            reading.streams.append(_once_a_step(stream) if stream.width else stream)
-        except InputError as error:
-            refusals.append(error)
-            table.warnings.append(f"{stream.title} was left out: {error}")
-    return refusals
+        yield replace(common, name=column.name, values=values, kind=_kind(table, roles, column), aliases=aliases)
 
 
 def _step_of_members(times: np.ndarray) -> float | None:
@@ -171,7 +154,7 @@ def _drop_missing(table: Table, stream: Stream, column: int | None, runs: list[R
         return
     is_wanted = stream.aliases or (table.stated.measures is not None and not table.stated.format)
     if missing == total or (2 * missing > total and not is_wanted):
-        raise InputError(f"{stream.title} has a value in only {total - missing:,} of its {total:,} rows")
+        raise InputError.of("too_many_missing_values", title=stream.title, count=total - missing, total=total)
     place = ""
     if column is not None:
         _check_gaps(table, stream, column, runs, options)
@@ -179,7 +162,9 @@ def _drop_missing(table: Table, stream: Stream, column: int | None, runs: list[R
         place = f" (the first is at {table.locate(column, first)})"
     are_late = 2 * sum(int(mask[4 * len(mask) // 5 :].sum()) for mask in masks) > missing
     why = " as unfinished" if are_late and stream.kind in ("tally", "entities") else ""
-    table.warnings.append(f"{stream.title}: left out {missing:,} of {total:,} rows{why}, with no value{place}")
+    table.warnings.append(
+        Message("rows_without_value", title=stream.title, count=missing, total=total, why=why, place=place)
+    )
     stream.values = [values[~mask] for values, mask in zip(stream.values, masks, strict=True)]
     if stream.times is not None:
         stream.times = [times[~mask] for times, mask in zip(stream.times, masks, strict=True)]
@@ -193,5 +178,5 @@ def _check_gaps(table: Table, stream: Stream, column: int, runs: list[Run], opti
         return
     for run, mask in zip(runs, map(np.isnan, stream.values), strict=True):
         if mask[: len(mask) - mask.sum()].any():
-            remedy = "fill it in, or " + ("delete the row" if is_bare else "give --interval to average the others")
-            raise table.refuse(column, run.rows[mask.argmax()], "the value is missing", remedy)
+            remedy = "delete the row" if is_bare else Message("interval_to_average_others")
+            raise table.refuse(column, run.rows[mask.argmax()], Message("gap_in_series", remedy=remedy))

@@ -54,6 +54,12 @@ def combined(*columns: np.ndarray) -> np.ndarray:
     return codes
 
 
+def combined_labels(table: Table, columns: list[int], codes: np.ndarray) -> list[str]:
+    """For each code from `combined`, these columns' labels in the first row that has it."""
+    rows = np.unique(codes, return_index=True)[1]
+    return [" ".join(table.label(at, table.numbers[at, row]) for at in columns) for row in rows]
+
+
 def _ranks(values: np.ndarray) -> np.ndarray:
     """Each value's place among the distinct ones. Small whole numbers need no sorting."""
     if len(values) and 0 <= values.min() <= values.max() <= 4 * len(values):

@@ -24,8 +24,5 @@ def check_pooling(stream: Stream) -> None:
     first, second = np.split(means, joints)[:2]
     error = max(first.std(), second.std(), np.sqrt(variance_of_mean(halves[: joints[0] + len(second)])))
     if abs(first.mean() - second.mean()) > _APART * error > 0:
-        raise InputError(
-            f"the first {len(first)} runs of {stream.title} settle near {first.mean():.4g} and the next {len(second)} "
-            f"near {second.mean():.4g}, so they may be scenarios; give each a file or a label of its own, "
-            "or give --scenario none if they are replications"
-        )
+        levels = {"first_mean": first.mean(), "second_mean": second.mean()}
+        raise InputError.of("run_levels_differ", title=stream.title, first=len(first), second=len(second), **levels)

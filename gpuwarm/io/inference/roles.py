@@ -7,6 +7,8 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Stated, Tag
 from gpuwarm.io.inference.ordering import divide
 from gpuwarm.io.inference.times import looks_dated, read_dates, read_times
@@ -14,6 +16,7 @@ from gpuwarm.io.inference.where import apply_conditions
 from gpuwarm.io.names import fold, means, ranked
 from gpuwarm.io.tables.table import Table
 
+MAX_CANDIDATES = 50  # the most columns that a rule examines
 _NOTE_ROWS = 20
 _SINGLE_ROLES = ("replication", "time", "order", "entity", "member", "event")
 
@@ -99,14 +102,14 @@ def given_roles(table: Table, options: FileOptions) -> Roles:
     roles = Roles(_chosen(table, options.value), is_timeless=_is_none(table, options.time))
     roles.is_pooled = any(_is_none(table, name) for name in options.scenario)
     if options.replication:
-        roles.replication = table.require("--replication", options.replication)
+        roles.replication = table.require(Option("replication"), options.replication)
     if options.time and not roles.is_timeless:
-        roles.time = table.require("--time", options.time)
+        roles.time = table.require(Option("time"), options.time)
     if not roles.is_pooled:
-        roles.scenarios = [table.require("--scenario", name) for name in options.scenario]
+        roles.scenarios = [table.require(Option("scenario"), name) for name in options.scenario]
     given = [at for at in (roles.replication, roles.time, *roles.chosen, *roles.scenarios) if at is not None]
     if len(set(given)) < len(given):
-        raise InputError("--value, --replication, --scenario and --time must each name a different column")
+        raise InputError.of("column_has_two_roles")
     roles.others = [at for at in range(len(table.names)) if at not in given]
     _take_stated(table, roles, options)
     if roles.time is not None and roles.time in table.labels and not read_times(table, roles.time):
@@ -122,8 +125,8 @@ def given_roles(table: Table, options: FileOptions) -> Roles:
 
 def unreadable_time(table: Table, column: int) -> InputError:
     row = int((~np.isnan(table.numbers[column])).argmax())
-    fault = f"{table.label(column, table.numbers[column, row])[:40]!r} cannot be read as a time"
-    return table.refuse(column, row, fault, "write it as 2024-01-31 08:00, or give --time none for the file's order")
+    text = shortened(table.label(column, table.numbers[column, row]), 40)
+    return table.refuse(column, row, Message("time_unreadable", text=text))
 
 
 def _is_none(table: Table, name: str | None) -> bool:
@@ -211,3 +214,8 @@ def describe(table: Table, roles: Roles) -> list[str]:
     if roles.member is not None:
         details.append(f"every {table.name(roles.member)} taken together")
     return details
+
+
+def describe_unused(table: Table, roles: Roles, used: set[int]) -> list[str]:
+    names = [table.name(at) for at in roles.others if at not in used]
+    return [f"not used: {listed(names)}"] if names else []

@@ -6,12 +6,12 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Tag
 from gpuwarm.io.inference.evidence import SAMPLE, changes, restarts
 from gpuwarm.io.inference.ordering import divide, sort_key
 from gpuwarm.io.inference.roles import Roles, grouped
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import counted
 
 
 @dataclass
@@ -26,23 +26,26 @@ Groups = list[tuple[tuple[Tag, ...], list[Run]]]
 """The runs of each scenario, resource or node."""
 
 
+def all_runs(groups: Groups) -> list[Run]:
+    return [run for _, runs in groups for run in runs]
+
+
 def usable_rows(table: Table, roles: Roles) -> np.ndarray:
     """The rows that have a time, turned round if the newest is first. Each must name its replication."""
     rows = np.arange(table.rows)
     if roles.time is not None and table.blocks is None and _is_newest_first(table.numbers[roles.time]):
         rows = rows[::-1]
     if roles.time is not None and (timeless := np.isnan(table.values(roles.time))).any():
-        place = table.locate(roles.time, int(timeless.argmax()))
         if timeless.all():
-            raise InputError(f"{place}: the column is empty; give --time another")
-        table.warnings.append(f"left out {counted(int(timeless.sum()), 'row')} with no time (the first is at {place})")
+            raise table.refuse(roles.time, 0, Message("time_column_empty"))
+        place = table.locate(roles.time, int(timeless.argmax()))
+        table.warnings.append(Message("rows_without_time", count=timeless.sum(), place=place))
         rows = rows[~timeless[rows]]
     if roles.replication is not None:
         if roles.replication in table.faults:
             table.values(roles.replication)
         if (nameless := np.isnan(table.numbers[roles.replication])).any() and nameless[rows].any():
-            row = rows[nameless[rows].argmax()]
-            raise table.refuse(roles.replication, row, "the row names no replication", "fill it in")
+            raise table.refuse(roles.replication, rows[nameless[rows].argmax()], Message("row_has_no_replication"))
     return rows
 
 
@@ -59,18 +62,16 @@ def divided(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) 
     ]
     if roles.kept is None:
         return groups
-    runs = [run for _, own in groups for run in own]
+    runs = all_runs(groups)
     for meets in [meets for meets in roles.conditions if _chooses_runs(table, roles, runs, meets)]:
         for run in runs:
             run.every_row = run.every_row[meets[run.every_row]]
     for run in runs:  # after any other condition, a run without rows is still a run
         run.rows = run.rows[roles.kept[run.rows]]
-    groups = [
-        (tags, [run for run in own if len(run.every_row)]) for tags, own in groups if any(len(run.rows) for run in own)
-    ]
+    groups = [(tags, own) for tags, own in groups if any(len(run.rows) for run in own)]
     if not groups:
-        raise InputError(f"{table.source} has no row with a time that meets --where; give --time another column")
-    return groups
+        raise InputError.of("where_rows_have_no_time", source=table.source)
+    return [(tags, [run for run in own if len(run.every_row)]) for tags, own in groups]
 
 
 def _chooses_runs(table: Table, roles: Roles, runs: list[Run], meets: np.ndarray) -> bool:

@@ -7,6 +7,8 @@ import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.inference.evidence import (
     MAX_CLASSES,
     SAMPLE,
@@ -19,14 +21,12 @@ from gpuwarm.io.inference.evidence import (
     repeats,
     restarts,
 )
-from gpuwarm.io.inference.ordering import combined, divide, sort_key
-from gpuwarm.io.inference.roles import Roles
-from gpuwarm.io.inference.runs import Groups, Run, divided
+from gpuwarm.io.inference.ordering import combined, combined_labels, divide, sort_key
+from gpuwarm.io.inference.roles import MAX_CANDIDATES, Roles
+from gpuwarm.io.inference.runs import Groups, Run, all_runs, divided
 from gpuwarm.io.names import families, key, means
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import listed, one_line
 
-_CANDIDATES = 50
 _DEALT_ROWS = 100  # fewer rows than this are too often equal in number by chance
 
 
@@ -73,7 +73,7 @@ def _is_numbering(table: Table, column: int, values: np.ndarray) -> bool:
 def _unlike(table: Table, roles: Roles, column: int | None, groups: list[list[np.ndarray]]) -> bool:
     """Whether any measure settles at different levels in these groups of runs' rows."""
     measures = [at for at in (roles.chosen or roles.numeric(table)) if at != column and at not in table.labels]
-    varied = [at for at in measures[:_CANDIDATES] if np.ptp(table.numbers[at][groups[0][0][:SAMPLE]]) != 0]
+    varied = [at for at in measures[:MAX_CANDIDATES] if np.ptp(table.numbers[at][groups[0][0][:SAMPLE]]) != 0]
     return any(
         differ([[table.numbers[at][rows] for rows in group[:50]] for group in groups[:200]])
         for at in varied
@@ -86,14 +86,11 @@ def _setting_of_runs(table: Table, roles: Roles, options: FileOptions, runs: lis
     if len(runs) < 2 or len(runs[0].rows) < 3 or roles.is_pooled:
         return False
     firsts = [run.rows[0] for run in runs]
-    columns = [at for at in roles.others[:_CANDIDATES] if not means(table.names[at], "replication", "summary")]
+    columns = [at for at in roles.others[:MAX_CANDIDATES] if not means(table.names[at], "replication", "summary")]
     sizes = {at: len(np.unique(table.numbers[at][firsts])) for at in columns if at not in table.dated}
     for column in sorted(sizes, key=sizes.__getitem__):
-        if (
-            sizes[column] > 1
-            and _is_setting(table, column, runs)
-            and _marks_scenarios(table, roles, options, column, runs)
-        ):
+        is_parameter = sizes[column] > 1 and _is_setting(table, column, runs)
+        if is_parameter and _marks_scenarios(table, roles, options, column, runs):
             roles.add_group(table, column)
             return True
     return False
@@ -114,10 +111,7 @@ def _marks_scenarios(table: Table, roles: Roles, options: FileOptions, column: i
         return True
     groups = [[run.rows for run, own in zip(runs, which, strict=True) if own == at] for at in range(len(distinct))]
     if is_round and table.names[column] and _unlike(table, roles, column, groups):
-        raise InputError(
-            f"{table.source}: runs with different {name} settle at different levels, so they may be scenarios; "
-            f"give --scenario {name} to keep them apart, or --scenario none if they are replications"
-        )
+        raise InputError.of("run_levels_differ_by_column", source=table.source, name=name)
     return False
 
 
@@ -128,7 +122,7 @@ def _key_of_repeats(table: Table, roles: Roles, options: FileOptions, runs: list
         cells, joints = _repeats_in(table, roles, axis, rows)
         if cells is None and not len(joints):
             continue
-        for column in roles.others[:_CANDIDATES]:
+        for column in roles.others[:MAX_CANDIDATES]:
             values = table.numbers[column][rows]
             if np.isnan(values).any() or not roles.can_spare(table, column):
                 continue
@@ -168,7 +162,9 @@ def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, row
     if means(name, "entity") and roles.member is None and not in_blocks:
         roles.member = roles.take(column)
     elif means(name, "replication") and roles.replication is not None:  # such as a run within each seed
-        _merge_into_replication(table, roles.replication, roles.take(column))
+        columns = [roles.replication, roles.take(column)]
+        codes = combined(*table.numbers[columns])
+        table.set_texts(roles.replication, codes.astype(float), combined_labels(table, columns, codes))
     elif (
         not _is_numbering(table, column, distinct)
         or means(name, "part", "place")
@@ -179,17 +175,7 @@ def _take_key(table: Table, roles: Roles, options: FileOptions, column: int, row
     elif in_blocks or not name:
         roles.replication = roles.take(column)
     else:
-        raise InputError(
-            f"{table.source} has a series for each {name}; give --replication {name} if those are "
-            f"independent runs, or --scenario {name} to judge each alone"
-        )
-
-
-def _merge_into_replication(table: Table, outer: int, inner: int) -> None:
-    codes = combined(table.numbers[outer], table.numbers[inner])
-    firsts = np.unique(codes, return_index=True)[1]
-    labels = [" ".join(table.label(at, table.numbers[at, row]) for at in (outer, inner)) for row in firsts]
-    table.set_texts(outer, codes.astype(float), labels)
+        raise InputError.of("replication_or_scenario", source=table.source, name=name)
 
 
 def _key_of_series(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> bool:
@@ -198,13 +184,14 @@ def _key_of_series(table: Table, roles: Roles, options: FileOptions, runs: list[
         return False
     rows = runs[0].rows[:SAMPLE]
     rows = rows[np.argsort(table.numbers[roles.time][rows], kind="stable")]
-    columns = [at for at in roles.others[:_CANDIDATES] if roles.can_spare(table, at) and _is_category(table, at, rows)]
+    columns = [
+        at for at in roles.others[:MAX_CANDIDATES] if roles.can_spare(table, at) and _is_category(table, at, rows)
+    ]
     for column in columns:
-        measures = [at for at in (roles.chosen or roles.numeric(table)[:_CANDIDATES]) if at not in columns]
+        measures = [at for at in (roles.chosen or roles.numeric(table)[:MAX_CANDIDATES]) if at not in columns]
         parts = [own for _, own in divide(table, rows, column)]
-        if _is_dealt_out(table.numbers[column][rows]) or any(
-            _is_smoother(table.numbers[at], rows, parts) for at in measures
-        ):
+        are_smoother = (_is_smoother(table.numbers[at], rows, parts) for at in measures)
+        if _is_dealt_out(table.numbers[column][rows]) or any(are_smoother):
             _take_key(table, roles, options, column, rows, in_blocks=False)
             return True
     return False
@@ -246,42 +233,34 @@ def _check_repeats(table: Table, roles: Roles, options: FileOptions, runs: list[
     name = table.name(roles.axis)
     cells, joints = _repeats_in(table, roles, roles.axis, rows)
     if len(joints) and (cells is not None or (np.diff(sort_key(table, roles.axis)[rows]) < 0).sum() == len(joints)):
-        remedy = "give each replication its own number, and give --scenario the column that tells scenarios apart"
-        raise table.refuse(roles.axis, rows[joints[0]], f"replication {runs[0].label} starts again", remedy)
+        raise table.refuse(roles.axis, rows[joints[0]], Message("replication_restarts", label=runs[0].label))
     if not _is_alone(table, roles, options):
         return
     if len(runs) > max(len(rows), 5) and not means(name, "time", "index"):
-        raise InputError(f"{table.source}: cannot tell replications from times; give --replication and --time")
+        raise InputError.of("replication_or_time", source=table.source)
     if len(runs) > 1 and not options.layout and (key(name), len(rows)) in (("hour", 24), ("month", 12), ("day", 7)):
-        raise InputError(
-            f"{table.source}: {name} starts again every {len(rows)} rows; give --time none if that is one run, "
-            "or --layout long if each is a replication"
-        )
+        raise InputError.of("replication_or_cycle", source=table.source, name=name, rows=len(rows))
     if cells is not None and roles.entity is None and np.ptp(counts := np.bincount(cells)) == 0:
-        raise InputError(
-            f"{table.source} has {counts[0]} rows for each {name}; give "
-            "--replication for the column that tells them apart, or --layout single for one run"
-        )
+        raise InputError.of("times_repeat", source=table.source, count=counts[0], name=name)
 
 
 def _check_blocks(table: Table, roles: Roles, options: FileOptions, runs: list[Run]) -> None:
     """Refuse a lone run with a column that counts 1, 1, ..., 2, 2, ... and nothing that starts again with it."""
     if not _is_alone(table, roles, options) or roles.time is not None or len(runs) > 1:
         return
-    for column in (at for at in roles.numeric(table)[:_CANDIDATES] if roles.can_spare(table, at)):
+    for column in (at for at in roles.numeric(table)[:MAX_CANDIDATES] if roles.can_spare(table, at)):
         values = table.numbers[column][runs[0].rows]
         if values[0] not in (0, 1) or not repeats(values):
             continue
         if 0 < 5 * len(moves := changes(values)) < len(values) and (np.diff(values)[moves - 1] == 1).all():
-            raise InputError(
-                f"{table.source}: {table.name(column)} may number the replications; if so give "
-                f"--replication {column + 1}, and if not --layout single"
+            raise InputError.of(
+                "replication_or_measure", source=table.source, name=table.name(column), number=column + 1
             )
 
 
 def _set_aside_settings(table: Table, roles: Roles, groups: Groups) -> None:
     """Columns that differ only from run to run, such as seeds and totals, are no measures."""
-    runs = _with_rows([run for _, own in groups for run in own])
+    runs = _with_rows(all_runs(groups))
     firsts = [run.rows[0] for run in runs]
     sizes = {at: len(np.unique(table.numbers[at][firsts])) for at in roles.others}
     settings = [at for at in roles.others if sizes[at] > 1 and _is_setting(table, at, runs)]
@@ -291,9 +270,7 @@ def _set_aside_settings(table: Table, roles: Roles, groups: Groups) -> None:
     own = [run.rows[0] for run in _with_rows(groups[0][1])]
     shared = [table.name(at) for at in settings if 1 < len(np.unique(table.numbers[at][own])) <= len(own) / 2]
     if shared and not roles.is_pooled:
-        table.warnings.append(
-            f"{listed(shared)} differs between runs; if that marks scenarios, give --scenario {shared[0]}"
-        )
+        table.warnings.append(Message("parameter_differs_between_runs", names=listed(shared), name=shared[0]))
 
 
 def _warn_of_classes(table: Table, roles: Roles, rows: np.ndarray) -> None:
@@ -302,7 +279,5 @@ def _warn_of_classes(table: Table, roles: Roles, rows: np.ndarray) -> None:
         if (column in table.labels or means(name, "label")) and not name.lower().endswith(("id", "destination")):
             kinds = np.unique(table.numbers[column][rows[:SAMPLE]])
             if 1 < len(kinds) <= MAX_CLASSES:
-                shown = one_line(listed([table.label(column, kind) for kind in kinds], 4))
-                table.warnings.append(
-                    f"rows of every {name} ({shown}) were taken together; --where or --scenario keeps them apart"
-                )
+                shown = shortened(listed([table.label(column, kind) for kind in kinds], 4))
+                table.warnings.append(Message("classes_pooled", name=name, labels=shown))

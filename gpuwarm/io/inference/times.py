@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import shortened
 from gpuwarm.io.inference.evidence import changes, is_even, is_whole
 from gpuwarm.io.inference.ordering import combined
 from gpuwarm.io.names import means
 from gpuwarm.io.tables import dates
 from gpuwarm.io.tables.table import Table, look_up
-from gpuwarm.io.wording import one_line
 
 _NUMBERED = re.compile(r"([^\W\d]+\W*?)\s*(-?\d+(?:\.\d+)?)")
 _TWO_PARTS = re.compile(r"\d+:\d\d")
@@ -35,8 +36,8 @@ def read_dates(table: Table, column: int) -> bool:
     found = dates.readings(stamps)
     if np.isnan(found[0]).any():
         code = np.isnan(found[0]).argmax()
-        fault = f"{one_line(stamps[code], 40)!r} is not a date like the others"
-        raise table.refuse(column, int((codes == code).argmax()), fault)
+        text = shortened(stamps[code], 40)
+        raise table.refuse(column, int((codes == code).argmax()), Message("date_unreadable", text=text))
     if _SWAPPABLE.search(stamps[0]) or not np.array_equal(found[0], found[-1]):
         _read_days_and_months(table, column, found)
         return True
@@ -63,10 +64,7 @@ def _with_hours(table: Table, column: int) -> list[str]:
     if short and any(stamp.count(":") == 2 for stamp in stamps):
         return [f"0:{stamp:0>5}" if _TWO_PARTS.fullmatch(stamp) else stamp for stamp in stamps]
     if short:
-        table.warnings.append(
-            f"{table.name(column)} is in seconds, with {short} read as hours and minutes; "
-            "if it is minutes and seconds, divide by 60"
-        )
+        table.warnings.append(Message("read_as_hours_and_minutes", name=table.name(column), text=short))
     return stamps
 
 
@@ -81,7 +79,7 @@ def _read_days_and_months(table: Table, column: int, found: list[np.ndarray]) ->
     gaps = [np.diff(np.sort(seconds)).max(initial=0) for seconds in found]
     is_plain = len(found[0]) > _FEW_DATES and _LONGER_GAP * min(gaps) < max(gaps)
     if not (is_plain or all(np.allclose(own - own[0], found[0] - found[0][0]) for own in found)):
-        raise table.refuse(column, 0, f"cannot tell the day from the month in {example!r}", "write dates as 2024-01-31")
+        raise table.refuse(column, 0, Message("day_and_month_ambiguous", text=example))
     sizes = np.cumsum([len(table.labels[at]) for at in columns])
     for at, seconds in zip(columns, np.split(found[int(np.argmin(gaps))], sizes), strict=False):
         _set_seconds(table, at, look_up(seconds, table.numbers[at]))
@@ -100,9 +98,8 @@ def read_times(table: Table, column: int) -> bool:
 
 
 def is_time_of_day(table: Table, column: int) -> bool:
-    return (
-        column in table.dated and 0 <= np.nanmin(table.numbers[column]) <= np.nanmax(table.numbers[column]) < dates.DAY
-    )
+    seconds = table.numbers[column]
+    return column in table.dated and 0 <= np.nanmin(seconds) <= np.nanmax(seconds) < dates.DAY
 
 
 def pass_midnight(table: Table, column: int, replication: int | None) -> None:
@@ -125,8 +122,7 @@ def pass_midnight(table: Table, column: int, replication: int | None) -> None:
         _, firsts, which = np.unique(runs, return_index=True, return_inverse=True)
         times += dates.DAY * (days - days[firsts][which])
     elif np.nanmin(times) + dates.DAY - np.nanmax(times) <= reach:
-        fault = "the times of day pass midnight and are out of order, so their days are unknown"
-        raise table.refuse(column, int((steps < 0).argmax()) + 1, fault, "add the dates, or sort the rows")
+        raise table.refuse(column, int((steps < 0).argmax()) + 1, Message("times_of_day_unordered"))
 
 
 def on_same_day(table: Table, column: int, time: int) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message
 from gpuwarm.io.diagnostics import time_axis
 from gpuwarm.io.inference.evidence import rises
 from gpuwarm.io.inference.ordering import combined
@@ -35,10 +36,7 @@ def _has_a_row_for_each_run(table: Table, roles: Roles, replication: int, observ
     if combined(*table.numbers[[replication, *roles.groups]]).max() + 1 < table.rows:
         return False
     if observations < 3 and table.rows > 1:
-        raise InputError(
-            f"{table.source} has one row for each {table.name(replication)}, so it shows no course "
-            "over time; record observations during each run, or give --layout single for one run"
-        )
+        raise InputError.of("one_row_per_replication", source=table.source, name=table.name(replication))
     return observations >= 3
 
 
@@ -47,10 +45,8 @@ def _runs_across(table: Table, columns: list[int]) -> bool:
     axis = time_axis(table.numbers[columns[:300], :300])
     is_across = len(columns) > table.rows if axis is None else axis == 0
     if axis is None and max(len(columns), table.rows) < 5 * min(len(columns), table.rows):
-        table.warnings.append(
-            f"{table.source} does not show whether its replications are rows or columns, so the longer side "
-            f"was taken for time; if that is wrong, give --layout {'wide' if is_across else 'transposed'}"
-        )
+        other = "wide" if is_across else "transposed"
+        table.warnings.append(Message("longer_side_taken_for_time", source=table.source, layout=other))
     return is_across
 
 
@@ -62,7 +58,7 @@ def turned(table: Table, roles: Roles) -> Table:
     settings = _settings(table, columns)
     keys, columns = settings + keys, columns[len(settings) :]
     if not columns:
-        raise InputError(f"{table.source} has no columns of observations; check --layout")
+        raise InputError.of("no_observation_columns", source=table.source)
     for column in {*table.faults, *table.labels}.intersection(columns):
         table.values(column)
     rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)

@@ -6,25 +6,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.wording import listed
 from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.names import fold
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import counted, listed
 
 
 def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> list[np.ndarray]:
     """For each column that has a condition, whether each row has one of the values given for it."""
     wanted = defaultdict(list)
     for name, text in where:
-        wanted[table.require("--where", name)].append(text)
+        wanted[table.require(Option("where"), name)].append(text)
     masks = [_matching(table, column, texts) for column, texts in wanted.items()]
     for name, text in table.stated.where:
         if (column := table.find(name)) is not None and column not in wanted:
             masks.append(_matching(table, column, [text]))
             _warn_of_others(table, column, masks[-1])
     if masks and not np.logical_and.reduce(masks).any():
-        raise InputError(f"{table.source} has no row that meets every --where; leave one of them out")
+        raise InputError.of("where_conditions_conflict", source=table.source)
     return masks if where or not all(mask.all() for mask in masks) else []
 
 
@@ -40,10 +41,8 @@ def _matching(table: Table, column: int, texts: list[str]) -> np.ndarray:
             own = np.isclose(values, np.nan if number is None else number, rtol=1e-12, atol=0)
         found |= own if text else np.isnan(values)
     if not found.any():
-        raise TooFewRows(
-            f"{table.source} has no row whose {table.name(column)} is {' or '.join(texts)}; "
-            f"give --where one of {_values(table, column, ~found)}"
-        )
+        name, known = table.name(column), _values(table, column, ~found)
+        raise TooFewRows.of("where_matches_nothing", source=table.source, name=name, wanted=texts, values=known)
     return found
 
 
@@ -54,10 +53,8 @@ def _values(table: Table, column: int, rows: np.ndarray) -> str:
 def _warn_of_others(table: Table, column: int, kept: np.ndarray) -> None:
     if not kept.all():
         name, example = table.name(column), table.label(column, table.numbers[column, kept.argmin()])
-        table.warnings.append(
-            f"left out {counted(int((~kept).sum()), 'row')} whose {name} is {_values(table, column, ~kept)}; "
-            f"--where {name}={example} studies them"
-        )
+        count, values = (~kept).sum(), _values(table, column, ~kept)
+        table.warnings.append(Message("other_records_left_out", count=count, name=name, values=values, example=example))
 
 
 def blank_other_rows(table: Table, kept: np.ndarray, columns: Sequence[int], decimal: str | None) -> None:

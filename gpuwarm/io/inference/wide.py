@@ -1,25 +1,28 @@
 """Tables with a column for each replication."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
+from gpuwarm.core.wording import listed
 from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.inference.evidence import changes, differ, keeps_rising, restarts, rises
 from gpuwarm.io.inference.ordering import selector
-from gpuwarm.io.inference.roles import Roles, describe, grouped
+from gpuwarm.io.inference.roles import Roles, describe, describe_unused, grouped
 from gpuwarm.io.inference.times import clock
 from gpuwarm.io.names import are_settings, families, means
 from gpuwarm.io.tables.cleaning import check_marks
 from gpuwarm.io.tables.table import Table
-from gpuwarm.io.wording import listed
 
 Sets = dict[str, list[int]]
 """Columns whose names differ only in their numbering, by their stem."""
 
 _FEW_COLUMNS = 8
+_RUN_WORD = re.compile(r"(?i)(^|[_ ])(rep[a-z]*|runs?|seed|trial|sim|r)(?=$|[_ ])")
 
 
 def is_summary(table: Table, column: int) -> bool:
@@ -46,19 +49,14 @@ def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
         return {}
     is_sure = any(means(stem, "run stem") for stem in sets)
     if is_sure:
-        sets = {
-            stem: own for stem, own in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, own)
-        }
+        sets = {stem: x for stem, x in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, x)}
     elif not _fill_the_table(table, roles, sets):
         return {}
     if roles.chosen:
         sets = _chosen_sets(roles, sets) if is_sure or len(roles.chosen) > 1 else {}
-    if not is_sure and any(
-        _are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items()
-    ):
-        table.warnings.append(
-            "each column was read as a measure of one run; if they are replications, give --layout wide"
-        )
+    are_measures = (_are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items())
+    if not is_sure and any(are_measures):
+        table.warnings.append(Message("columns_read_as_measures"))
         return {}
     return sets
 
@@ -72,18 +70,15 @@ def _chosen_sets(roles: Roles, sets: Sets) -> Sets:
 def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
     """Whether the sets are all that varies in the table. Beside other measures, they are the elements of a vector."""
     members = {at for own in sets.values() for at in own}
-    is_stacked = (
-        roles.axis is not None and not roles.groups and not table.blocks and len(restarts(table.numbers[roles.axis]))
-    )
+    may_be_stacked = roles.axis is not None and not roles.groups and not table.blocks
+    is_stacked = may_be_stacked and len(restarts(table.numbers[roles.axis]))
     if is_stacked or 2 * len(members) <= len(roles.numeric(table)) + 1 - len(roles.chosen):
         return False
     rest = [at for at in roles.numeric(table) if at not in members and not is_summary(table, at)]
     rows = slice(None) if roles.axis is None or not rest else np.argsort(table.numbers[roles.axis], kind="stable")
     if any(np.ptp(table.numbers[at]) and not keeps_rising(table.numbers[at][rows]) for at in rest[:50]):
-        table.warnings.append(
-            f"{listed([table.name(at) for at in sorted(members)], 3)} were read as measures of one run, like the other "
-            "columns; if they are replications, give them to --value, with --layout wide"
-        )
+        names = listed([table.name(at) for at in sorted(members)], 3)
+        table.warnings.append(Message("numbered_columns_read_as_measures", names=names))
         return False
     return True
 
@@ -115,7 +110,7 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
     """A stream for each set of columns in each group of rows."""
     used = {at for columns in sets.values() for at in columns}
     if not used:
-        raise InputError(f"{table.source} has no column of values besides its times; check --layout and --time")
+        raise InputError.of("no_value_columns", source=table.source)
     reading = Reading([], "wide table, a column per replication")
     rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)
     _find_setting(table, roles, used, rows)
@@ -130,7 +125,8 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
             stream.name, stream.tags, stream.aliases = name, (*tags, *setting), aliases
             reading.streams.append(stream)
     if not roles.chosen:
-        _note_unused(reading, table, roles, [at for at in roles.others if at not in used])
+        reading.details += describe_unused(table, roles, used)
+        _warn_of_unused(table, roles, used)
     return reading
 
 
@@ -146,9 +142,7 @@ def _find_setting(table: Table, roles: Roles, used: set[int], rows: np.ndarray) 
 
 def _titles(stems: list[str]) -> list[tuple[str, tuple[Tag, ...]]]:
     """Each set's name as a measure, and its scenario if the sets differ only in a setting, as rho0.8 and rho0.9 do."""
-    titles = [
-        re.sub(r"(?i)(^|[_ ])(rep[a-z]*|runs?|seed|trial|sim|r)(?=$|[_ ])", "", stem).strip("_ ") for stem in stems
-    ]
+    titles = [_RUN_WORD.sub("", stem).strip("_ ") for stem in stems]
     if are_settings(titles):
         return [("value", (Tag(title, title),)) for title in titles]
     return [("value" if means(title, "plain stem", "replication") else title, ()) for title in titles]
@@ -160,15 +154,11 @@ def _blocks(table: Table, roles: Roles, rows: np.ndarray) -> list[np.ndarray]:
     if roles.axis is None or roles.axis in table.labels:
         return pieces
     axis = table.values(roles.axis)
-    if np.isnan(axis[rows]).any():
-        fault = f"the row has no {table.name(roles.axis)}"
-        raise table.refuse(roles.axis, rows[np.isnan(axis[rows]).argmax()], fault, "fill it in, or delete the row")
+    if (missing := np.isnan(axis[rows])).any():
+        raise table.refuse(roles.axis, rows[missing.argmax()], Message("row_has_no_time", name=table.name(roles.axis)))
     for own in pieces:
         if len(again := restarts(axis[own])):
-            remedy = (
-                "give --scenario the column that tells the parts apart, or --layout long if the columns are measures"
-            )
-            raise table.refuse(roles.axis, own[again[0]], "the count starts again", remedy)
+            raise table.refuse(roles.axis, own[again[0]], Message("wide_table_restarts"))
     return [own[np.argsort(axis[own], kind="stable")] for own in pieces]
 
 
@@ -192,21 +182,14 @@ def _stream(
         check_marks(table, column, table.numbers[column])
     tables = [runs[at : at + len(columns)] for at in range(0, len(runs), len(columns))]
     if "none" not in options.scenario and differ(tables):
-        raise InputError(
-            f"{table.source} holds {len(tables)} tables that settle at different levels, so they may be scenarios; "
-            "save each in a file of its own, or give --scenario none if they are replications"
-        )
+        raise InputError.of("table_levels_differ", source=table.source, count=len(tables))
     return stream
 
 
-def _note_unused(reading: Reading, table: Table, roles: Roles, rest: list[int]) -> None:
-    if rest:
-        reading.details.append(f"not used: {listed([table.name(at) for at in rest])}")
-    if strays := [table.name(at) for at in rest if at not in table.labels and not is_summary(table, at)]:
-        table.warnings.append(
-            f"left out {listed(strays)}, as not named like the replications; --layout wide takes every column"
-        )
-    table.warnings += [f"{table.source}: column {table.name(at)} is empty, and was left out" for at in roles.empty]
+def _warn_of_unused(table: Table, roles: Roles, used: set[int]) -> None:
+    if names := [table.name(at) for at in roles.numeric(table) if at not in used and not is_summary(table, at)]:
+        table.warnings.append(Message("unnumbered_column_left_out", names=listed(names)))
+    table.warnings += [Message("empty_column_left_out", source=table.source, name=table.name(at)) for at in roles.empty]
 
 
 def whole_run(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
@@ -215,8 +198,7 @@ def whole_run(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
     missing = np.isnan(values)
     length = len(values) - int(np.count_nonzero(missing))
     if missing[:length].any():
-        remedy = "fill it in, leave that replication out, or give --interval to average the others"
-        raise table.refuse(column, rows[missing.argmax()], "the value is missing", remedy)
+        raise table.refuse(column, rows[missing.argmax()], Message("gap_in_replication"))
     return values[:length]
 
 
@@ -227,9 +209,8 @@ def is_paired(table: Table) -> bool:
     if not table.names[0] and table.names[2]:  # an index, and not the first of the times
         return False
     columns = (values[~np.isnan(values)] for values in table.numbers[:, :200])
-    return all(rises(values) == (at % 2 == 0) for at, values in enumerate(columns)) and (
-        len(families(table.names[::2])) == 1
-    )
+    alternate = all(rises(values) == (at % 2 == 0) for at, values in enumerate(columns))
+    return alternate and len(families(table.names[::2])) == 1
 
 
 def read_pairs(table: Table) -> Reading:
@@ -237,12 +218,8 @@ def read_pairs(table: Table) -> Reading:
     runs = [whole_run(table, column, rows) for column in range(len(table.names))]
     for at in range(0, len(runs), 2):
         if len(runs[at]) != len(runs[at + 1]) or (np.diff(runs[at]) < 0).any():
-            raise InputError(f"{table.source}: column {at + 1} must hold a rising time for each value beside it")
+            raise InputError.of("paired_times_invalid", source=table.source, number=at + 1)
     titles = [table.names[at + 1] or table.name(at) for at in range(0, len(runs), 2)]
-    streams = [
-        Stream(
-            stem or "value", [titles[at] for at in own], [runs[2 * at + 1] for at in own], [runs[2 * at] for at in own]
-        )
-        for stem, own in families(titles).items()
-    ]
+    whole = Stream("", titles, runs[1::2], runs[::2])
+    streams = [replace(whole.only(own), name=stem or "value") for stem, own in families(titles).items()]
     return Reading(streams, "pairs of time and value columns")
