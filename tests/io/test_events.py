@@ -90,7 +90,7 @@ def test_entities_that_had_not_finished_are_left_out(log, queue):
     found = read(log[log["time"] < 200], between="arrival,depart")
     finished = queue[queue["left"] < 200]
     assert_allclose(np.concatenate(found.measures[0].records.values), finished["left"] - finished["came"])
-    assert "unfinished" in found.warnings[0]
+    assert "unfinished" in str(found.warnings[0])
 
 
 @pytest.mark.parametrize(

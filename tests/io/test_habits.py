@@ -21,7 +21,7 @@ def check(source, expected, **options):
 def test_a_header_of_whole_numbers(names, index, data, save):
     data = data[: len(names)]
     warnings = check(save(pd.DataFrame(data.T, columns=names), index=index), data)
-    assert ["taken for a header" in warning for warning in warnings] == [True] * (not index)
+    assert ["taken for a header" in str(warning) for warning in warnings] == [True] * (not index)
 
 
 def test_a_first_zero_among_whole_numbers_is_data(data, save):
@@ -39,7 +39,7 @@ def test_files_share_a_warning(data, save, tmp_path):
     for number, run in enumerate(data):
         save(pd.DataFrame(run), f"run{number}.csv")
     [warning] = check(tmp_path, data)
-    assert "likewise in 3 more" in warning
+    assert "likewise in 3 more" in str(warning)
     check(tmp_path / "run[01].csv", data[:2])
 
 
@@ -114,7 +114,7 @@ def test_run_numbers_under_another_name_are_no_measure(long, save):
     for path in (save(table, "bare.csv", header=False), save(table.rename(columns={"run": "exp"}), index=True)):
         with pytest.raises(InputError, match="may number the replications"):
             read(path)
-    assert "--replication experiment" in read(table.rename(columns={"run": "experiment"})).warnings[0]
+    assert "--replication experiment" in str(read(table.rename(columns={"run": "experiment"})).warnings[0])
 
 
 def test_settings_beside_each_run(data, save, tmp_path):
@@ -144,7 +144,7 @@ def test_a_column_with_the_other_decimal_mark_is_noticed(data, long, save):
     long["cost"] = [f"{value:.2f}" for value in long.wait]
     long["time"] += 0.5
     [warning] = check(save(long, sep=";", decimal=","), data)
-    assert "left out cost" in warning
+    assert "left out cost" in str(warning)
 
 
 def test_units_and_a_subtitle_are_no_pivot(data, wide, save):

@@ -40,7 +40,7 @@ def test_doubt_that_would_change_the_mean_is_refused(changes):
 
 
 def test_changes_without_their_times_are_warned_of(changes):
-    assert any("moves by one in each row" in warning for warning in read(changes[["run", "n"]]).warnings)
+    assert any("moves by one in each row" in str(warning) for warning in read(changes[["run", "n"]]).warnings)
 
 
 def test_a_fractional_level_under_an_unknown_name_is_not_averaged_by_rows():

@@ -73,7 +73,7 @@ def test_dependence_shows_which_way_time_runs(save):
 def test_doubt_about_the_way_names_the_option(save):
     noise = np.random.default_rng(3).normal(size=(50, 40))
     path = save(pd.DataFrame(noise), header=False)
-    assert "--layout transposed" in read(path).warnings[0]
+    assert "--layout transposed" in str(read(path).warnings[0])
     assert_array_equal(only(path, layout="transposed"), noise)
     assert_array_equal(only(path, layout="wide"), noise.T)
 
@@ -82,7 +82,7 @@ def test_ragged_columns_are_cut_and_stubs_left_out(wide, data, save):
     wide.loc[50:, "rep2"] = wide.loc[5:, "rep3"] = np.nan
     (measure,) = read(save(wide)).measures
     assert_array_equal(measure.values, data[[0, 1, 3], :50])
-    assert "(rep3)" in measure.warnings[0] and "leaves out 20 of 170" in measure.warnings[1]
+    assert "(rep3)" in str(measure.warnings[0]) and "leaves out 20 of 170" in str(measure.warnings[1])
 
 
 def test_two_sets_of_columns_are_two_measures(data):
@@ -241,11 +241,11 @@ def test_repeated_run_numbers_are_refused(long):
 def test_settings_and_schedules_are_not_measures(long, data):
     dataset = read(long.assign(servers=3, shift=long["time"] // 80 % 3, stream=long["run"] * 77, note="x"))
     assert [measure.title for measure in dataset.measures] == ["wait"]
-    assert "servers, shift" in dataset.warnings[0]
+    assert "servers, shift" in str(dataset.warnings[0])
 
 
 def test_a_gap_in_an_audit_is_named_and_a_missing_row_warned_of(long, save):
-    assert "differ in their times" in " ".join(read(long.drop(index=70)).measures[0].warnings)
+    assert "differ in their times" in " ".join(map(str, read(long.drop(index=70)).measures[0].warnings))
     long.loc[70, "wait"] = np.nan
     with pytest.raises(InputError, match=r"line 72, column 3 \(wait\): the value is missing"):
         read(save(long))

@@ -43,7 +43,7 @@ def test_empty_intervals():
     frame = pd.DataFrame({"time": [0.5, 1.2, 3.9, 4.1, 5.7], "wait": [1.0, 2, 3, 4, 5]})
     (measure,) = read(frame, interval=1).measures
     assert_array_equal(measure.values, [[1, 2, 2, 3, 4]])
-    assert "1 of 5 intervals hold no value" in measure.warnings[0]
+    assert "1 of 5 intervals hold no value" in str(measure.warnings[0])
     with pytest.raises(InputError, match="give --interval 5 or more"):
         read(frame, interval=0.25)
 
@@ -64,7 +64,7 @@ def test_entities_in_order_of_arrival_without_the_unfinished(data, save):
     (measure,) = dataset.measures
     assert_array_equal(measure.values, [np.delete(data[0], [57, 59]), *data[1:, :58]])
     assert_allclose(measure.times[:57], arrivals.mean(axis=0)[:57])
-    assert "left out 2 of 240 rows as unfinished" in dataset.warnings[0]
+    assert "left out 2 of 240 rows as unfinished" in str(dataset.warnings[0])
     flow = read(frame.drop(columns="q_time")).measures[0]
     assert_allclose(flow.values, measure.values)
 

@@ -163,6 +163,6 @@ def test_rejections_in_ciw_against_the_erlang_loss_formula():
         simulation = ciw.Simulation(network)
         simulation.simulate_until_max_time(600)
         frames.append(pd.DataFrame(simulation.get_all_records()))
-    assert not any("unfinished" in warning for warning in read(frames).warnings)
+    assert not any("unfinished" in str(warning) for warning in read(frames).warnings)
     rates = read(frames, where="record_type=rejection").measures[0].values.mean(axis=1)
     assert abs(rates.mean() - 2 * 0.4) < 4 * rates.std(ddof=1) / np.sqrt(8)

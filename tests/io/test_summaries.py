@@ -28,7 +28,7 @@ FOOTERS = {
 def test_footers(footer, wide, data, save):
     found = read(save(wide.to_csv(index=False) + FOOTERS[footer](data)))
     assert_array_equal(found.measures[0].values, data)
-    assert "was left out" in found.warnings[0]
+    assert "was left out" in str(found.warnings[0])
 
 
 @pytest.mark.parametrize("statistics", [["sum"], ["sum", "mean"], ["mean", "std", "max"]])

@@ -61,7 +61,7 @@ def test_an_end_that_never_came(mark, queue):
     rows = queue[["run"]].assign(arrival=queue["came"], departure=queue["left"].where(queue["id"] < 290, mark))
     found = read(rows)
     assert_allclose(found.measures[0].values, (queue["left"] - queue["came"]).to_numpy().reshape(3, -1)[:, :289])
-    assert "33 of 900 rows as unfinished" in found.warnings[0]
+    assert "33 of 900 rows as unfinished" in str(found.warnings[0])
 
 
 def test_an_end_before_its_start_is_refused(queue):
@@ -88,7 +88,7 @@ def test_durations_are_seconds(spelled, long, save):
 
 def test_durations_of_two_parts_say_how_they_were_read(long, save):
     found = read(save(long.assign(wait=[f"{at % 3}:{at % 60:02}" for at in range(240)])))
-    assert "read as hours and minutes" in found.warnings[0]
+    assert "read as hours and minutes" in str(found.warnings[0])
 
 
 def test_each_file_passes_its_own_midnights(queue, save, tmp_path):

@@ -1,5 +1,5 @@
-"""The roles of a table's columns and its layout, where no format states them.
+"""Infers the roles of a table's columns, and its layout, where no file format states them.
 
-Each rule is a short function. Evidence in the values outranks a name, and where two readings remain that would give
-different answers, the table is refused with the flag that settles it.
+Each rule is a short function. A column's values count for more than its name. If two readings remain that would give
+different answers, the table is refused, and the error names the option that chooses between them.
 """

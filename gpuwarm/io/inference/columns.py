@@ -1,4 +1,4 @@
-"""Which of a long table's remaining columns are measures, rather than clocks, identifiers or bookkeeping."""
+"""Which of a long table's remaining columns are measures, rather than timestamps, identifiers or bookkeeping."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import Message
 from gpuwarm.core.wording import listed, shortened
-from gpuwarm.io.inference.evidence import SAMPLE, is_even, is_serial, is_whole, keeps_rising, row_correlation
+from gpuwarm.io.inference.evidence import SAMPLE, is_autocorrelated, is_even, is_whole, keeps_rising, row_correlation
 from gpuwarm.io.inference.ordering import combined, selector
 from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.inference.times import is_time_of_day, on_same_day, read_dates
@@ -20,11 +20,11 @@ from gpuwarm.io.tables.table import Table
 class Column(NamedTuple):
     name: str
     place: int | None
-    """None if the values were worked out."""
+    """The column's position in the table, or None if the values were derived from other columns."""
     values: np.ndarray
 
 
-def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
+def candidate_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
     """The columns that could be outputs of the model. `rows` are those of one run, in order."""
     numeric = [at for at in roles.numeric(table) if at in table.faults or _has_number(table.numbers[at])]
     if table.stated.measures is not None:
@@ -32,11 +32,8 @@ def own_measures(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
         return [at for at in numeric if table.name(at) in stated]
     if roles.event is not None:
         numeric = [at for at in numeric if not _is_attribute(table, roles, at, rows[:SAMPLE])]
-    return [
-        at
-        for at in numeric
-        if not (_is_bookkeeping(table.names[at]) or _is_identifier(table, at, rows) or is_clock(table, roles, at, rows))
-    ]
+    numeric = [at for at in numeric if not _is_bookkeeping(table.names[at]) and not _is_identifier(table, at, rows)]
+    return [at for at in numeric if not _is_timestamp(table, roles, at, rows)]
 
 
 def _has_number(values: np.ndarray) -> bool:
@@ -44,18 +41,19 @@ def _has_number(values: np.ndarray) -> bool:
 
 
 def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
-    """Whether a column of an event log tells who or where, as an age or a server does, or only of some events."""
+    """Whether an event log's column describes the entity or place (age, server), or is set only at some events."""
     name, values = table.names[column], table.numbers[column][rows]
     if roles.entity is None:
         return False
-    if (means(name, "place", "part") and not is_serial(values)) or _sole_events(table, roles, column, rows):
+    is_place = means(name, "place", "part") and not is_autocorrelated(values)
+    if is_place or _recording_events(table, roles, column, rows):
         return True
-    who = table.numbers[roles.entity][rows]
-    return not np.isnan(values).any() and combined(who, values).max() + 1 == len(np.unique(who))
+    entities = table.numbers[roles.entity][rows]
+    return not np.isnan(values).any() and combined(entities, values).max() + 1 == len(np.unique(entities))
 
 
-def _sole_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> list[Message]:
-    """The --where that keeps the events at which a duration is recorded, if it is 0 at every row of the others."""
+def _recording_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> list[Message]:
+    """If a duration is recorded only at some events and is 0 at the others, the --where conditions for up to 3."""
     named = [at for at in roles.named(table, "event") if at in table.labels] if roles.event is None else [roles.event]
     values = table.numbers[column][rows]
     if not named or not (means(table.names[column], "duration") or not is_whole(values)):
@@ -73,7 +71,7 @@ def _is_bookkeeping(name: str) -> bool:
 
 
 def _is_identifier(table: Table, column: int, rows: np.ndarray) -> bool:
-    """Whole numbers that are given out in turn: nearly in order, and either all different or named as an entity."""
+    """Whether these are serial numbers: whole, nearly in order, and either all distinct or named as an entity."""
     name, values = table.names[column], table.numbers[column][rows[:SAMPLE]]
     if len(values) < 20 or not is_whole(values) or means(name, "span", "level") or (np.diff(values) >= 0).all():
         return False
@@ -82,8 +80,8 @@ def _is_identifier(table: Table, column: int, rows: np.ndarray) -> bool:
     return len(np.unique(values)) == len(values) and row_correlation(values) > 0.98
 
 
-def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
-    """Whether a column is another reading of the clock, such as the time of leaving."""
+def _is_timestamp(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
+    """Whether a column is another timestamp of the row, such as the departure time."""
     name = table.names[column]
     if column in table.dated and not is_time_of_day(table, column):
         return not means(name, "span")
@@ -91,33 +89,34 @@ def is_clock(table: Table, roles: Roles, column: int, rows: np.ndarray) -> bool:
         return False
     rows = rows[:: 1 + len(rows) // 2000]
     pairs = np.array([table.numbers[column][rows], table.numbers[roles.time][rows]])
-    pairs[0] = _if_reached(pairs[0], pairs[1]) if means(name, "clock") else pairs[0]
-    own, times = pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-    if len(own) < 2 or not np.ptp(pairs, axis=1).all():
+    pairs[0] = _without_sentinels(pairs[0], pairs[1]) if means(name, "clock") else pairs[0]
+    values, times = pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if len(values) < 2 or not np.ptp(pairs, axis=1).all():
         return False
-    closeness = np.corrcoef(pairs)[0, 1]
+    correlation = np.corrcoef(pairs)[0, 1]
     if means(name, "clock", "time"):
-        return bool(closeness > (0.3 if (own >= times).all() else 0.98))
-    # Under any other name it must keep pace with the time, and stay on one side of it.
-    is_beside = (own >= times).all() or (own <= times).all()
-    return bool(len(own) >= 20 and closeness > 0.98 and is_beside and np.ptp(own - times) < 0.2 * np.ptp(times))
+        return bool(correlation > (0.3 if (values >= times).all() else 0.98))
+    # Under any other name it must track the time closely, and be always earlier or always later.
+    is_one_sided = (values >= times).all() or (values <= times).all()
+    is_close = correlation > 0.98 and np.ptp(values - times) < 0.2 * np.ptp(times)
+    return bool(len(values) >= 20 and is_close and is_one_sided)
 
 
-def _if_reached(moments: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-    """A later clock without the 0 or -1 with which a program marks a moment that never came."""
-    is_mark = np.isin(moments, (0, -1)) & (moments < earlier)
-    return np.where(is_mark, np.nan, moments) if not (moments < earlier)[~is_mark].any() else moments
+def _without_sentinels(stamps: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """Timestamps with NaN for the 0 or -1 that marks an event that never happened, if no others precede `earlier`."""
+    is_sentinel = np.isin(stamps, (0, -1)) & (stamps < earlier)
+    return np.where(is_sentinel, np.nan, stamps) if not (stamps < earlier)[~is_sentinel].any() else stamps
 
 
 def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray) -> list[Column]:
-    """Those asked for, or all that could be one; or else what the times alone give."""
+    """The columns that --value names, or else all that could be measures, or else one derived from the times."""
     if roles.chosen:
-        return [_checked(table, roles, options, at, table.name(at)) for at in roles.chosen]
+        return [_checked_column(table, roles, options, at, table.name(at)) for at in roles.chosen]
     if options.aggregate == "rate" and roles.time is not None:
         return [Column("rate", None, np.ones(table.rows))]
-    columns = own_measures(table, roles, rows)
+    columns = candidate_measures(table, roles, rows)
     if options.where and roles.time is not None and _are_constant(table, columns):
-        columns = []  # such as rejections, which have nothing to them but their times
+        columns = []  # rows such as rejections record nothing but their times
     unusable = [at for at in roles.others if _is_unusable(table, at)]
     if not columns and roles.event is None:
         return [_from_times(table, roles, options, rows, unusable)]
@@ -125,25 +124,25 @@ def find_measures(table: Table, roles: Roles, options: FileOptions, rows: np.nda
     columns = [at for at in columns if at not in unusable]
     if unusable and roles.event is None:
         _leave_out(table, unusable, has_others=bool(columns))
-    lone = "value" if len(columns) == 1 else ""
-    return [_checked(table, roles, options, at, table.names[at] or lone or table.name(at)) for at in columns]
+    default = "value" if len(columns) == 1 else ""
+    return [_checked_column(table, roles, options, at, table.names[at] or default or table.name(at)) for at in columns]
 
 
 def _leave_out(table: Table, unusable: list[int], *, has_others: bool) -> None:
     if not has_others:
-        table.values(unusable[-1])  # refuses its first bad cell
+        table.values(unusable[-1])  # raises an error for its first bad cell
     for at in unusable:
         example = table.labels[at][0] if at in table.labels else next(iter(table.faults[at].values()))
         table.warnings.append(Message("text_column_left_out", name=table.name(at), text=shortened(example, 40)))
 
 
-def _checked(table: Table, roles: Roles, options: FileOptions, column: int, name: str) -> Column:
+def _checked_column(table: Table, roles: Roles, options: FileOptions, column: int, name: str) -> Column:
     values = table.values(column)
     if not options.missing and not table.stated.is_complete:
         check_marks(table, column, values)
         head = values if np.isnan(values[:SAMPLE]).any() else values[:SAMPLE]
         rows = np.flatnonzero(~np.isnan(head))[:SAMPLE]
-        if not options.aggregate and (conditions := _sole_events(table, roles, column, rows)):
+        if not options.aggregate and (conditions := _recording_events(table, roles, column, rows)):
             raise InputError.of("zeros_may_be_unrecorded", source=table.source, name=name, conditions=conditions)
     return Column(name, column, values)
 
@@ -164,7 +163,7 @@ def _is_unusable(table: Table, column: int) -> bool:
 
 
 def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_others: bool) -> list[int]:
-    """Counters and running totals have no steady state, and must not decide for the other columns."""
+    """Leave out counters and running totals. They have no steady state, and must not set the others' warm-up."""
     if table.stated.measures is not None:
         return columns
     totals, part = [], selector(rows)
@@ -178,24 +177,24 @@ def _without_totals(table: Table, columns: list[int], rows: np.ndarray, *, has_o
     return [at for at in columns if at not in totals]
 
 
-def further_clocks(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
+def other_timestamps(table: Table, roles: Roles, rows: np.ndarray) -> list[int]:
     for column in roles.named(table, "clock") if roles.time in table.dated else ():
         if column in table.labels:
             read_dates(table, column)
         if roles.time is not None and is_time_of_day(table, column) and not means(table.names[column], "span"):
             on_same_day(table, column, roles.time)
-    return [at for at in roles.numeric(table) if is_clock(table, roles, at, rows)]
+    return [at for at in roles.numeric(table) if _is_timestamp(table, roles, at, rows)]
 
 
 def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarray, unusable: list[int]) -> Column:
-    """The time from one clock to another, or the rate of rows. Neither stands in for values that are unusable."""
-    clocks = further_clocks(table, roles, rows) if roles.time is not None else []
-    if unusable := [at for at in unusable if at not in clocks]:
+    """The time between two timestamps, or the rate of rows. Unreadable or empty measures are refused instead."""
+    stamps = other_timestamps(table, roles, rows) if roles.time is not None else []
+    if unusable := [at for at in unusable if at not in stamps]:
         table.values(unusable[-1])
     if roles.empty and not options.where:
         raise InputError.of("measure_column_empty", source=table.source, names=listed([*map(table.name, roles.empty)]))
-    if roles.time is not None and clocks and not options.where:
-        return _span(table, roles.time, clocks)
+    if roles.time is not None and stamps and not options.where:
+        return _elapsed_time(table, roles.time, stamps)
     texts = [at for at in roles.others if len(table.labels.get(at, ())) > 1 and not means(table.names[at], "label")]
     if roles.time is None or not (options.where or not (texts or is_even(np.diff(table.numbers[roles.time][rows])))):
         names = listed([table.name(at) for at in range(len(table.names))], 16)
@@ -204,13 +203,13 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
     return Column("rate", None, np.ones(table.rows))
 
 
-def _span(table: Table, time: int, clocks: list[int]) -> Column:
-    """From the earliest clock to the latest, other than due dates and the like."""
-    actual = [at for at in (time, *clocks) if not means(table.names[at], "plan")]
-    columns = actual if len(actual) > 1 else [time, *clocks]
-    moments = {at: _if_reached(table.values(at), table.numbers[columns[0]]) for at in columns}
-    start, *_, end = sorted(moments, key=lambda at: np.nanmean(moments[at] - moments[columns[0]]))
-    spans = moments[end] - moments[start]
+def _elapsed_time(table: Table, time: int, others: list[int]) -> Column:
+    """The time from the earliest timestamp to the latest, ignoring planned ones such as due dates."""
+    actual = [at for at in (time, *others) if not means(table.names[at], "plan")]
+    columns = actual if len(actual) > 1 else [time, *others]
+    stamps = {at: _without_sentinels(table.values(at), table.numbers[columns[0]]) for at in columns}
+    start, *_, end = sorted(stamps, key=lambda at: np.nanmean(stamps[at] - stamps[columns[0]]))
+    spans = stamps[end] - stamps[start]
     if (spans < 0).any():
         raise table.refuse(end, int((spans < 0).argmax()), Message("end_before_start", start=table.name(start)))
     return Column(f"{table.name(end)} - {table.name(start)}", None, spans)

@@ -1,4 +1,4 @@
-"""Rules for the columns that say whose a row is: its replication, scenario, resource, entity or user."""
+"""Rules that find the key columns: each row's replication, scenario, resource, entity or user."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from gpuwarm.io.inference.roles import Roles
 from gpuwarm.io.names import are_hashes, families, is_run_title, key, means, without_run_number
 from gpuwarm.io.tables.table import Table, look_up
 
-_FEW_LABELS = 10
+_MAX_MIXED_LABELS = 10
 
 
 def wants_replications(roles: Roles, options: FileOptions) -> bool:
@@ -18,12 +18,12 @@ def wants_replications(roles: Roles, options: FileOptions) -> bool:
 
 
 def mixed_labels(table: Table, roles: Roles, options: FileOptions) -> None:
-    """A few whole numbers among words that keep coming back are labels, such as priorities and `Turned away`."""
+    """Read a column as labels if it mixes a few whole numbers with recurring words: priorities and `Turned away`."""
     for column in [at for at in roles.others if at in table.faults and roles.can_spare(table, at)]:
         words, values = table.faults[column].values(), table.numbers[column]
-        is_few = is_whole(values) and len(np.unique(values)) + len(set(words)) <= _FEW_LABELS
+        has_few = is_whole(values) and len(np.unique(values)) + len(set(words)) <= _MAX_MIXED_LABELS
         is_measure = means(table.names[column], "span", "level", "count", "run stem", "plain stem", "replication")
-        if is_few and not is_measure and len(words) >= 5 * len(set(words)):
+        if has_few and not is_measure and len(words) >= 5 * len(set(words)):
             table.as_text(column)
 
 
@@ -50,16 +50,17 @@ def labelled_replication(table: Table, roles: Roles, options: FileOptions) -> No
 
 
 def scenarios_in_run_labels(table: Table, roles: Roles, options: FileOptions) -> None:
-    """Runs called `base-1`, `base-2`, `new-1` and `new-2` are of two scenarios."""
+    """Runs called `base-1`, `base-2`, `new-1` and `new-2` belong to two scenarios."""
     if roles.replication not in table.labels or roles.is_pooled or roles.scenarios:
         return
     labels = table.labels[roles.replication]
     stems = families(labels)
     if len(stems) > 1 and min(map(len, stems.values())) > 1 and not are_hashes(labels):
-        codes = {at: code for code, own in enumerate(stems.values()) for at in own}
+        codes = {at: code for code, runs in enumerate(stems.values()) for at in runs}
         table.append("scenario", look_up([codes[at] for at in sorted(codes)], table.numbers[roles.replication]))
-        table.labels[len(table.names) - 1] = [without_run_number(labels[own[0]]) or stem for stem, own in stems.items()]
-        roles.scenarios.append(len(table.names) - 1)
+        column = len(table.names) - 1
+        table.labels[column] = [without_run_number(labels[runs[0]]) or stem for stem, runs in stems.items()]
+        roles.scenarios.append(column)
 
 
 def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:
@@ -69,14 +70,12 @@ def _has_many_rows_each(table: Table, roles: Roles, column: int) -> bool:
         return False
     head = values[:SAMPLE]
     users = roles.named(table, "member") + roles.named(table, "scenario") + roles.named(table, "part")
-    return not any(
-        repeats(own := table.numbers[at][:SAMPLE]) and combined(head, own).max() + 1 == len(head) for at in users
-    )
+    return not any(repeats(ids) and combined(head, ids).max() + 1 == len(head) for ids in table.numbers[users, :SAMPLE])
 
 
 def named_groups(table: Table, roles: Roles, options: FileOptions) -> None:
-    """Scenarios and resources. A column such as `variable` may instead hold what were a wide table's headers."""
-    parts = roles.named(table, "part") if roles.event is None else []  # an entity passes from one part to the next
+    """Columns named as scenarios or resources. In a melted wide table, `variable` names the replications instead."""
+    parts = roles.named(table, "part") if roles.event is None else []  # in a log, entities move between resources
     for column in parts + ([] if roles.is_pooled else roles.named(table, "scenario")):
         if not (repeats(table.numbers[column]) and roles.can_spare(table, column) and _is_label(table, column)):
             continue
@@ -102,7 +101,7 @@ def _is_melted(table: Table, column: int) -> bool:
 
 
 def merged_cells(table: Table, roles: Roles, options: FileOptions) -> None:
-    """Merged cells name a replication or a scenario on its first row only."""
+    """Fill down a replication or scenario that is named only on its first row, as a spreadsheet's merged cells are."""
     for column in (at for at in (roles.replication, *roles.scenarios) if at is not None):
         values = table.numbers[column]
         named = ~np.isnan(values)
@@ -112,19 +111,19 @@ def merged_cells(table: Table, roles: Roles, options: FileOptions) -> None:
 
 
 def pandas_index(table: Table, roles: Roles, options: FileOptions) -> None:
-    """Of two nameless levels, the one with fewer values numbers the replications. One level may show joints."""
+    """Of two unnamed index levels, the one with fewer values is the replication. A lone level may restart with runs."""
     if not wants_replications(roles, options) or not any(table.names):
         return
     ends = roles.others[:3] + roles.others[3:][-2:]
     levels = [at for at in ends if means(table.names[at], "pandas index") and is_whole(table.numbers[at])]
     sizes = {at: size for at in levels if 1 < (size := len(np.unique(table.numbers[at]))) < table.rows}
     if len(sizes) == 2:
-        _two_levels(table, roles, *sorted(sizes, key=sizes.__getitem__))
+        _take_index_levels(table, roles, *sorted(sizes, key=sizes.__getitem__))
     elif len(sizes) == 1 and rises(values := table.numbers[min(sizes)]) and len(restarts(values)):
         roles.counter = min(sizes)
 
 
-def _two_levels(table: Table, roles: Roles, runs: int, order: int) -> None:
+def _take_index_levels(table: Table, roles: Roles, runs: int, order: int) -> None:
     if roles.groups or table.blocks or len(roles.others) + len(roles.chosen) <= 2:
         return
     is_scenario = runs in table.labels and len(families(table.labels[runs])) > 1
@@ -133,7 +132,7 @@ def _two_levels(table: Table, roles: Roles, runs: int, order: int) -> None:
 
 
 def members(table: Table, roles: Roles, options: FileOptions) -> None:
-    """Users, threads or agents that each have many rows share one run, so they are no replications."""
+    """A column of users, threads or agents with many rows each. They share one run, so they are not replications."""
     candidates = roles.named(table, "member") if roles.member is None and roles.event is None else []
     first = roles.first_run(table)[:SAMPLE] if candidates else None
     for column in candidates:
@@ -177,7 +176,7 @@ def _counts_rows(table: Table, column: int, values: np.ndarray) -> bool:
 
 
 def _is_in_sequence(table: Table, column: int) -> bool:
-    """Whether identifiers were given out in turn. Random ones, such as hashes, say nothing of the order."""
+    """Whether identifiers were assigned in sequence. Random ones, such as hashes, say nothing about the order."""
     if column in table.labels:
         return len(families(table.labels[column][:50])) == 1
     values = table.numbers[column]

@@ -1,7 +1,7 @@
-"""Whether rows at irregular times are a tally, in which all count alike, or a level, which is weighted by time.
+"""Whether rows at irregular times are a tally, whose rows have equal weight, or a level, which is weighted by time.
 
-The values decide where they can. A name only confirms what they suggest, and where doubt remains that would change
-the mean, the measure is refused.
+The values decide where they can, and a name only confirms what they suggest. If the kind stays in doubt and would
+change the mean, the measure is refused.
 """
 
 from collections.abc import Sequence
@@ -11,16 +11,16 @@ import numpy as np
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
 from gpuwarm.io.dataset import Kind, Stream
-from gpuwarm.io.inference.evidence import is_even, is_serial
+from gpuwarm.io.inference.evidence import is_autocorrelated, is_even
 from gpuwarm.io.names import means
 
 _SAMPLE = 50_000  # rows looked at
 _BATCHES = 20
-_CLOSE = 0.05  # a share of the mean, about the width of a usual confidence interval
-# Long waits come when rows come fast. In M/M/c queues that puts their mean by time up to this many standard deviations
-# below their mean by rows.
-_CONGESTION = 0.2
-_SMOOTH = 0.4  # the variance of the steps over that of the values, at an autocorrelation of 0.8
+_CLOSE_SHARE = 0.05  # two means within this share of each other are close; about a typical confidence interval
+# Waits are long when arrivals are frequent. In M/M/c queues, that puts the time-weighted mean wait up to 0.2 standard
+# deviations below the plain mean.
+_WAIT_BIAS_SDS = 0.2
+_SMOOTH_RATIO = 0.4  # var(steps) / var(values) at a lag-1 autocorrelation of 0.8
 
 
 class UnknownKind(InputError):
@@ -28,7 +28,7 @@ class UnknownKind(InputError):
 
 
 def regular_step(stream: Stream) -> float | None:
-    """The time from one row to the next, if the rows are a regular audit."""
+    """The time from one row to the next, if the rows are evenly spaced in time."""
     if stream.times is None:
         return None
     steps = np.diff(max(stream.times, key=len))
@@ -39,7 +39,7 @@ def regular_step(stream: Stream) -> float | None:
 
 def infer_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message]) -> Kind:
     """The stream's kind. `others` may hold further columns of the same rows."""
-    if stream.kind == "entities":  # what an arrival sees of a queue often stays the same, or falls by several
+    if stream.kind == "entities":  # the queue that arrivals see is a tally: its steps are often 0, or below -1
         is_level = stream.times is not None and not regular_step(stream) and _is_count(stream, strictly=True)
         return "level" if is_level else "tally"
     if stream.kind == "unknown" and stream.times is None and _is_count(stream, strictly=True):
@@ -56,8 +56,8 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message
     if _counts_up_and_down(values, steps):
         return "level"
     is_level_name = means(stream.name, "level") and not means(stream.name, "duration", "summary")
-    if 2 * len(np.unique(values[values != 0])) > np.count_nonzero(values):  # a measurement, with hardly a tie
-        if _keeps_turns(stream, -1) or (not is_level_name and _keeps_turns(stream, 1)):
+    if 2 * len(np.unique(values[values != 0])) > np.count_nonzero(values):  # continuous values: most are distinct
+        if _is_fifo_duration(stream, -1) or (not is_level_name and _is_fifo_duration(stream, 1)):
             return "tally"
         if not (is_level_name or _moves_like_a_level(stream, values, steps)):
             _check_tally(stream, values, warnings)
@@ -66,7 +66,7 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message
         return "tally"
     elif _is_state(stream, others, values, steps, is_level_name):
         return "level"
-    if difference := _two_means(stream):
+    if difference := _differing_means(stream):
         raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=difference[0], by_time=difference[1])
     return "level" if is_level_name else "tally"
 
@@ -89,31 +89,31 @@ def _counts_up_and_down(values: np.ndarray, steps: np.ndarray) -> bool:
     by_one = np.count_nonzero(np.abs(moves - unit) < 0.02 * unit)
     if by_one < 10 or min((steps > 0).sum(), (steps < 0).sum()) < 0.25 * len(moves):
         return False
-    if np.count_nonzero(values > values.min() + 1.5 * unit) < 10:  # a yes or no for each entity has such steps too
+    if np.count_nonzero(values > values.min() + 1.5 * unit) < 10:  # a 0/1 tally also moves by one
         return bool(by_one > 0.95 * len(steps))
     return bool(by_one > 0.995 * len(moves) or by_one > max(0.9 * len(moves), 0.6 * len(steps)))
 
 
-def _keeps_turns(stream: Stream, sign: int) -> bool:
-    """Whether the values are the durations of entities that are served in turn, recorded at their start or end.
+def _is_fifo_duration(stream: Stream, sign: int) -> bool:
+    """Whether the values are first-in, first-out durations, recorded at their start (`sign` 1) or their end (-1).
 
-    The time plus a wait is then the start of a service, and the time less a stay is an arrival. Neither ever falls,
-    though it often would if the same steps came after other gaps.
+    The time plus a wait is then a service's start, and the time minus a sojourn is an arrival. Neither ever falls,
+    though it often would if the gaps between rows were shifted against the values.
     """
-    run = int(np.argmax([len(own) for own in stream.values]))
+    run = int(np.argmax([len(values) for values in stream.values]))
     steps, gaps = sign * np.diff(stream.values[run][:_SAMPLE]), np.diff((stream.times or ())[run][:_SAMPLE])
     slack = 0.02 * gaps.mean()  # for rounding
     return bool((steps + gaps >= -slack).all() and np.count_nonzero(steps + np.roll(gaps, 7) < -slack) >= 10)
 
 
 def _moves_like_a_level(stream: Stream, values: np.ndarray, steps: np.ndarray) -> bool:
-    """Whether each value stays close to the one before, or they form a sawtooth, in a column not named as a time."""
-    is_smooth = steps.var() < _SMOOTH * values.var()
+    """Whether the values are smooth or form a sawtooth, in a column that is not named as a duration or a summary."""
+    is_smooth = steps.var() < _SMOOTH_RATIO * values.var()
     return not means(stream.name, "duration", "summary") and (is_smooth or _is_sawtooth(steps))
 
 
 def _is_sawtooth(steps: np.ndarray) -> bool:
-    """Whether many small steps one way alternate with a few large ones back, as in a stock."""
+    """Whether many small steps one way alternate with a few large ones back, as in an inventory."""
     up = (steps > 0).sum() / np.count_nonzero(steps)
     return bool(len(steps) >= 30 and 0.02 < min(up, 1 - up) < 0.25)
 
@@ -136,20 +136,20 @@ def _is_count(stream: Stream, *, strictly: bool = False) -> bool:
 
 
 def _check_tally(stream: Stream, values: np.ndarray, warnings: list[Message]) -> None:
-    """Refuse measurements under an unknown name whose two means are far apart, unless they seem to be entities'."""
-    if means(stream.name, "duration", "summary") or not (difference := _two_means(stream)):
+    """If the plain and time-weighted means differ, warn where they are close or look like waits, and else refuse."""
+    if means(stream.name, "duration", "summary") or not (difference := _differing_means(stream)):
         return
     by_rows, by_time = difference
-    is_slight = abs(by_time - by_rows) < _CONGESTION * values.std()
-    is_close = is_slight and abs(by_time - by_rows) < _CLOSE * abs(by_rows)
-    is_like_waits = is_slight and by_time < by_rows and values.min() >= 0 and is_serial(values)
+    is_slight = abs(by_time - by_rows) < _WAIT_BIAS_SDS * values.std()
+    is_close = is_slight and abs(by_time - by_rows) < _CLOSE_SHARE * abs(by_rows)
+    is_like_waits = is_slight and by_time < by_rows and values.min() >= 0 and is_autocorrelated(values)
     if not (is_close or is_like_waits):
         raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=by_rows, by_time=by_time)
     warnings.append(Message("read_as_tally", title=stream.title, by_rows=by_rows, by_time=by_time))
 
 
-def _two_means(stream: Stream) -> tuple[float, float] | None:
-    """The mean by rows and the mean by time, if they differ by more than chance and by enough to matter."""
+def _differing_means(stream: Stream) -> tuple[float, float] | None:
+    """The plain mean and the time-weighted mean, if they differ by 3.5 standard errors and 0.01 standard deviations."""
     values = np.concatenate([run[:-1] for run in stream.values])
     weights = np.concatenate([np.diff(times) for times in stream.times or ()])
     if len(values) < 2 * _BATCHES or not weights.any():

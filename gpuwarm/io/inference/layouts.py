@@ -1,4 +1,4 @@
-"""Reading a table of any layout: the rules for roles are applied in turn, and the roles tell the layout."""
+"""Reading a table of any layout. Rules give the columns their roles, and the roles determine the layout."""
 
 import re
 from dataclasses import replace
@@ -11,22 +11,22 @@ from gpuwarm.io.dataset import Reading
 from gpuwarm.io.inference import keys, wide
 from gpuwarm.io.inference.blocks import join_pages
 from gpuwarm.io.inference.clocks import complete_time, find_time
-from gpuwarm.io.inference.event_roles import check_between, find_events, groups_of_entities
+from gpuwarm.io.inference.event_roles import check_between, find_entity_groups, find_events
 from gpuwarm.io.inference.evidence import restarts
 from gpuwarm.io.inference.long import read_long
 from gpuwarm.io.inference.roles import Roles, given_roles
-from gpuwarm.io.inference.transposed import is_transposed, turned
+from gpuwarm.io.inference.transposed import is_transposed, transpose
 from gpuwarm.io.names import families, means
 from gpuwarm.io.tables.table import Table
 
-_FEW_MEASURES = 20  # more unnamed columns than this, in each of several files, are not a measure each
+_MAX_UNNAMED_MEASURES = 20  # a file with more unnamed columns than this is not one run with a column per measure
 _RULES = (
     keys.mixed_labels,
     keys.named_replication,
     keys.labelled_replication,
     find_events,
     keys.named_groups,
-    groups_of_entities,
+    find_entity_groups,
     keys.merged_cells,
     keys.scenarios_in_run_labels,
     keys.pandas_index,
@@ -53,10 +53,10 @@ def read_table(table: Table, options: FileOptions) -> Reading:
     for column, labels in table.labels.items():
         if labels and labels[0].startswith(("[", "c(")) and len(labels[0].split()) > max(table.rows, 20):
             raise table.refuse(column, 0, Message("cell_holds_list"))
-    is_free = not (options.layout or options.time or options.replication or options.where or table.stated.format)
+    is_unspecified = not (options.layout or options.time or options.replication or options.where or table.stated.format)
     if options.layout == "transposed":
         reading = _read_transposed(table, options)
-    elif is_free and wide.is_paired(table):
+    elif is_unspecified and wide.is_paired(table):
         reading = wide.read_pairs(table)
     else:
         reading = _read_by_roles(table, options)
@@ -75,7 +75,7 @@ def _read_by_roles(table: Table, options: FileOptions) -> Reading:
         return read_long(table, roles, options)
     sets = wide.numbered_sets(table, roles)
     if table.blocks is not None:  # numbered columns within a run are its measures, unless they are called runs
-        sets = {stem: own for stem, own in sets.items() if means(stem, "run stem")}
+        sets = {stem: members for stem, members in sets.items() if means(stem, "run stem")}
     elif not options.time and is_transposed(table, roles, sets):
         return _read_transposed(table, options)
     if not (sets := wide.replication_sets(table, roles, sets)):
@@ -93,7 +93,7 @@ def _is_long(table: Table, roles: Roles) -> bool:
 
 
 def _read_transposed(table: Table, options: FileOptions) -> Reading:
-    table = turned(table, assign(table, replace(options, value=(), time=None, layout=None)))
+    table = transpose(table, assign(table, replace(options, value=(), time=None, layout=None)))
     options = replace(options, layout=None, replication=None, scenario=(), where=())
     roles = assign(table, options)
     sets = {} if _is_long(table, roles) else wide.replication_sets(table, roles, wide.numbered_sets(table, roles))
@@ -108,12 +108,12 @@ def holds_one_run(table: Table, options: FileOptions) -> bool:
         return options.layout == "single" or (options.layout == "long" and not _has_runs(table, options))
     stems = {} if table.stated.format else families(table.names)
     is_plain = bool(stems) and all(means(stem, "plain stem", "time") for stem in stems)
-    is_wide = any(means(s, "run stem") and re.search(r"\d", table.names[own[0]]) for s, own in stems.items())
-    return not (is_wide or (is_plain and len(table.names) > _FEW_MEASURES) or _has_runs(table, options))
+    is_wide = any(means(s, "run stem") and re.search(r"\d", table.names[members[0]]) for s, members in stems.items())
+    return not (is_wide or (is_plain and len(table.names) > _MAX_UNNAMED_MEASURES) or _has_runs(table, options))
 
 
 def _has_runs(table: Table, options: FileOptions) -> bool:
-    table = table.subset(np.arange(table.rows))  # the rules turn dates into numbers
+    table = table.subset(np.arange(table.rows))  # a copy, since the rules turn dates into numbers
     table.stated = replace(table.stated, where=())
     roles = assign(table, replace(options, where=(), between=()))
     if roles.replication is not None:

@@ -1,4 +1,4 @@
-"""Tables with a row per observation and a column per measure: audits, entities, changes of state."""
+"""Tables with a row per observation and a column per measure: periodic samples, entities or changes of state."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,11 +12,11 @@ from gpuwarm.io.dataset import Kind, Reading, Stream
 from gpuwarm.io.inference import events
 from gpuwarm.io.inference.columns import Column, find_measures
 from gpuwarm.io.inference.evidence import changes, is_even, repeats
-from gpuwarm.io.inference.ordering import in_order, occurrences, selector, sort_key
+from gpuwarm.io.inference.ordering import occurrences, selector, sort_key
 from gpuwarm.io.inference.roles import Roles, as_stated, describe, describe_unused
-from gpuwarm.io.inference.runs import Groups, Run, all_runs, usable_rows
+from gpuwarm.io.inference.runs import Groups, Run, all_runs, sort_rows, usable_rows
 from gpuwarm.io.inference.scenarios import find_runs
-from gpuwarm.io.inference.times import clock
+from gpuwarm.io.inference.times import time_values
 from gpuwarm.io.inference.where import blank_other_rows
 from gpuwarm.io.names import means
 from gpuwarm.io.tables.cells import MARKS
@@ -29,7 +29,7 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
         blank_other_rows(table, roles.kept, [*roles.chosen, *roles.others], MARKS.get(options.decimal or ""))
     groups = find_runs(table, roles, options, usable_rows(table, roles))
     times = _times(table, roles, groups)
-    _sort_rows(table, roles, all_runs(groups), times)
+    sort_rows(table, roles, groups, times)
     sample = max(all_runs(groups)[:20], key=lambda run: len(run.rows)).rows
     reading = Reading([], _layout(table, roles, groups), describe(table, roles))
     columns = [] if options.between and not roles.chosen else find_measures(table, roles, options, sample)
@@ -40,52 +40,46 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
     elif not roles.chosen:
         reading.details += describe_unused(table, roles, set(used))
     refusals = []
-    for tags, own in groups:
-        for column, stream in zip(columns, _streams(table, roles, columns, own, times), strict=True):
+    for tags, runs in groups:
+        for column, stream in zip(columns, _streams(table, roles, columns, runs, times), strict=True):
             stream.tags = tags
             try:
-                _drop_missing(table, stream, column.place, own, options)
+                _drop_missing(table, stream, column.place, runs, options)
                 reading.streams.append(_once_a_step(stream) if stream.width else stream)
             except InputError as error:
                 refusals.append(error)
-                table.warnings.append(Message("measure_left_out", title=stream.title, error=error))
+                table.warnings.append(Message("unusable_measure_left_out", title=stream.title, error=error))
     if refusals and (not reading.streams or (roles.chosen and len(groups) == 1)):
         raise refusals[0]
     return reading
 
 
-def _sort_rows(table: Table, roles: Roles, runs: list[Run], times: np.ndarray | None) -> None:
-    keys = [] if roles.order is None else [sort_key(table, roles.order)]
-    for run in runs:
-        run.rows = in_order(run.rows, keys if times is None else [*keys, times])
-
-
 def _times(table: Table, roles: Roles, groups: Groups) -> np.ndarray | None:
-    """Each row's time. Users without a clock go by their own count of rows."""
+    """Each row's time. If there are users but no time or order column, it is the row's number among its user's rows."""
     if roles.time is None and roles.member is None:
         return None
     if roles.axis is None:
         times = np.zeros(table.rows)
         for run in all_runs(groups):
-            times[run.every_row] = occurrences(table.numbers[roles.member][run.every_row])
+            times[run.all_rows] = occurrences(table.numbers[roles.member][run.all_rows])
         return times
-    times = clock(table, roles.axis) if roles.axis not in table.labels else sort_key(table, roles.axis)
-    for _, own in groups:
-        if len(own) > 1 and times[own[-1].every_row[0]] != times[own[0].every_row[0]]:
-            times = _from_own_starts(times, own)
+    times = time_values(table, roles.axis) if roles.axis not in table.labels else sort_key(table, roles.axis)
+    for _, runs in groups:
+        if len(runs) > 1 and times[runs[-1].all_rows[0]] != times[runs[0].all_rows[0]]:
+            times = _from_own_starts(times, runs)
     return times
 
 
 def _from_own_starts(times: np.ndarray, runs: list[Run]) -> np.ndarray:
-    """Runs that followed one another on the same clock each count from their own start."""
-    firsts, lasts = np.array([((own := times[run.every_row]).min(), own.max()) for run in runs]).T
+    """If the runs were made one after another on a shared clock, measure each run's times from its own start."""
+    firsts, lasts = np.array([((run_times := times[run.all_rows]).min(), run_times.max()) for run in runs]).T
     if (np.median(lasts) >= firsts.max() and np.median(firsts) <= lasts.min()) or not (lasts > firsts).all():
         return times
     if (np.sort(firsts)[1:] < np.sort(lasts)[:-1]).mean() > 0.5:
         return times
     times = times.copy()
     for run, first in zip(runs, firsts, strict=True):
-        times[run.every_row] -= first
+        times[run.all_rows] -= first
     return times
 
 
@@ -123,31 +117,31 @@ def _streams(
     if times is not None:
         common.times = [times[part] for part in parts]
         if roles.kept is not None:
-            common.spans = np.array([((own := times[run.every_row]).min(), own.max()) for run in runs])
-        common.width = None if roles.member is None else _step_of_members(max(common.times, key=len))
+            common.spans = np.array([((span := times[run.all_rows]).min(), span.max()) for run in runs])
+        common.width = None if roles.member is None else _agents_time_step(max(common.times, key=len))
     for column in columns:
         aliases = (roles.chosen[column.place],) if column.place in roles.chosen else ()
         values = [column.values[part] for part in parts]
         yield replace(common, name=column.name, values=values, kind=_kind(table, roles, column), aliases=aliases)
 
 
-def _step_of_members(times: np.ndarray) -> float | None:
+def _agents_time_step(times: np.ndarray) -> float | None:
     steps = np.diff(np.unique(times))
     return float(np.median(steps)) if repeats(times) and is_even(steps) else None
 
 
 def _once_a_step(stream: Stream) -> Stream:
-    """A value of the whole model is repeated in each agent's row, and must count once."""
+    """Keep one row per time step if all agents' rows hold the same model-wide value. Otherwise it is a tally."""
     runs = list(zip(stream.times or (), stream.values, strict=True))
     if any(np.diff(values)[np.diff(times) == 0].any() or not len(times) for times, values in runs):
         return replace(stream, kind="tally")
     firsts = [np.append(0, changes(times)) for times, _ in runs]
-    times, values = ([run[part][own] for run, own in zip(runs, firsts, strict=True)] for part in (0, 1))
+    times, values = ([run[part][rows] for run, rows in zip(runs, firsts, strict=True)] for part in (0, 1))
     return replace(stream, times=times, values=values, width=None)
 
 
 def _drop_missing(table: Table, stream: Stream, column: int | None, runs: list[Run], options: FileOptions) -> None:
-    """Leave out rows without a value, and say so."""
+    """Leave out rows without a value, with a warning."""
     masks = [np.isnan(values) for values in stream.values]
     missing, total = sum(int(mask.sum()) for mask in masks), sum(map(len, masks))
     if not missing:
@@ -162,21 +156,20 @@ def _drop_missing(table: Table, stream: Stream, column: int | None, runs: list[R
         place = f" (the first is at {table.locate(column, first)})"
     are_late = 2 * sum(int(mask[4 * len(mask) // 5 :].sum()) for mask in masks) > missing
     why = " as unfinished" if are_late and stream.kind in ("tally", "entities") else ""
-    table.warnings.append(
-        Message("rows_without_value", title=stream.title, count=missing, total=total, why=why, place=place)
-    )
+    warning = Message("rows_without_value", title=stream.title, count=missing, total=total, why=why, place=place)
+    table.warnings.append(warning)
     stream.values = [values[~mask] for values, mask in zip(stream.values, masks, strict=True)]
     if stream.times is not None:
         stream.times = [times[~mask] for times, mask in zip(stream.times, masks, strict=True)]
 
 
 def _check_gaps(table: Table, stream: Stream, column: int, runs: list[Run], options: FileOptions) -> None:
-    """In a regular audit or a bare column, a gap would shift all that follows."""
-    is_audit = stream.kind in ("unknown", "level") and stream.times is not None and is_even(np.diff(stream.times[0]))
-    is_bare = len(table.names) == len(runs) == 1
-    if options.interval is not None or not (is_audit or (is_bare and not options.missing)):
+    """Refuse a missing value in evenly spaced samples or in a lone column, where it would shift all later values."""
+    is_regular = stream.kind in ("unknown", "level") and stream.times is not None and is_even(np.diff(stream.times[0]))
+    is_lone = len(table.names) == len(runs) == 1
+    if options.interval is not None or not (is_regular or (is_lone and not options.missing)):
         return
     for run, mask in zip(runs, map(np.isnan, stream.values), strict=True):
         if mask[: len(mask) - mask.sum()].any():
-            remedy = "delete the row" if is_bare else Message("interval_to_average_others")
+            remedy = "delete the row" if is_lone else Message("interval_to_average_others")
             raise table.refuse(column, run.rows[mask.argmax()], Message("gap_in_series", remedy=remedy))

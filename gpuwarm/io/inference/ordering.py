@@ -1,4 +1,4 @@
-"""Sorting and dividing rows by their labels."""
+"""Sorting and grouping rows by their labels."""
 
 import numpy as np
 
@@ -8,16 +8,16 @@ from gpuwarm.io.tables.table import Table, look_up
 
 
 def sort_key(table: Table, column: int) -> np.ndarray:
-    """A column's values, or for text each label's place in natural order, whatever its letter case."""
+    """A column's values or, for text, each label's rank in natural order (run2 before run10), ignoring case."""
     if column not in table.labels:
         return table.numbers[column]
     keys = [natural(label.rstrip(".")) for label in table.labels[column]]
-    places = {label: place for place, label in enumerate(sorted(set(keys)))}
-    return look_up([places[label] for label in keys], table.numbers[column])
+    ranks = {label: rank for rank, label in enumerate(sorted(set(keys)))}
+    return look_up([ranks[label] for label in keys], table.numbers[column])
 
 
 def divide(table: Table, rows: np.ndarray, column: int) -> list[tuple[str, np.ndarray]]:
-    """These rows by their label in a column: labels in natural order, and rows in the order they had."""
+    """These rows grouped by their label in a column. Labels come in natural order, and rows keep their order."""
     values = sort_key(table, column)[selector(rows)]
     if not (values[1:] >= values[:-1]).all():
         values = np.where(np.isnan(values), np.inf, values)
@@ -29,14 +29,14 @@ def divide(table: Table, rows: np.ndarray, column: int) -> list[tuple[str, np.nd
 
 
 def selector(rows: np.ndarray) -> slice | np.ndarray:
-    """The rows as a slice if they follow one another, so that a column's values in them need no copy."""
+    """The rows as a slice if they are consecutive, so that indexing with them makes no copy."""
     if len(rows) and rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
         return slice(int(rows[0]), int(rows[-1]) + 1)
     return rows
 
 
 def in_order(rows: np.ndarray, keys: list[np.ndarray]) -> np.ndarray:
-    """Rows in order of the last key, with ties in order of the one before."""
+    """Rows sorted by the last key, with ties broken by the key before it, as in `np.lexsort`."""
     if not keys or ((last := keys[-1][selector(rows)])[1:] > last[:-1]).all():
         return rows
     order = np.argsort(last)  # much faster than a stable sort, which only ties need
@@ -46,11 +46,11 @@ def in_order(rows: np.ndarray, keys: list[np.ndarray]) -> np.ndarray:
 
 
 def combined(*columns: np.ndarray) -> np.ndarray:
-    """A whole number for each distinct combination of these columns' values."""
+    """Each row's code from 0 up, with one code for each distinct combination of these columns' values."""
     codes = np.zeros(len(columns[0]), int)
     for values in columns:
-        own = _ranks(values)
-        codes = _ranks(codes * (own.max(initial=0) + 1) + own) if codes.any() else own
+        ranks = _ranks(values)
+        codes = _ranks(codes * (ranks.max(initial=0) + 1) + ranks) if codes.any() else ranks
     return codes
 
 
@@ -61,7 +61,7 @@ def combined_labels(table: Table, columns: list[int], codes: np.ndarray) -> list
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:
-    """Each value's place among the distinct ones. Small whole numbers need no sorting."""
+    """Each value's rank among the distinct values. Small whole numbers need no sorting."""
     if len(values) and 0 <= values.min() <= values.max() <= 4 * len(values):
         whole = values.astype(int)
         if np.array_equal(whole, values):

@@ -23,10 +23,10 @@ _SINGLE_ROLES = ("replication", "time", "order", "entity", "member", "event")
 
 @dataclass
 class Roles:
-    """Columns by their positions. `Stated` explains the roles that it shares."""
+    """The position of the column that has each role. `Stated` describes the roles that both classes have."""
 
     chosen: dict[int, str]
-    """The columns that --value names, and how it spells them."""
+    """The columns that --value names, each with the name as the user wrote it."""
     replication: int | None = None
     time: int | None = None
     order: int | None = None
@@ -43,7 +43,7 @@ class Roles:
     conditions: list[np.ndarray] = field(default_factory=list)
     """For each column in --where, whether each row meets its condition."""
     kept: np.ndarray | None = None
-    """For each row, whether it meets them all."""
+    """For each row, whether it meets every condition."""
     is_timeless: bool = False
     """Whether --time none asks for the file's own order."""
     is_pooled: bool = False
@@ -51,40 +51,49 @@ class Roles:
 
     @property
     def axis(self) -> int | None:
+        """The column that orders a run's rows: the time, or else the row count."""
         return self.order if self.time is None else self.time
 
     @property
     def groups(self) -> list[int]:
         return [*self.parts, *self.scenarios]
 
+    @property
+    def candidates(self) -> list[int]:
+        return self.others[:MAX_CANDIDATES]
+
     def take(self, column: int) -> int:
-        """Remove a column from the others, now that it has a role."""
+        """Remove a column from `others`, now that it has a role, and return it."""
         if column in self.others:
             self.others.remove(column)
         return column
 
     def add_group(self, table: Table, column: int) -> None:
-        """Keep rows apart by this column, which is a scenario unless it is named as a part of the model."""
+        """Group the rows by this column. It is a scenario unless its name suggests a resource, node or entity."""
         is_part = means(table.names[column], "part", "place", "entity", "member")
         (self.parts if is_part else self.scenarios).append(self.take(column))
 
     def named(self, table: Table, role: str) -> list[int]:
-        """Columns without a role whose names suit this one. Of very many, only those at either end can."""
+        """The columns without a role whose names suggest this role. Only the first 100 and last 100 are checked."""
         ends = list(dict.fromkeys(self.others[:100] + self.others[-100:])) if any(table.names) else []
         return list(dict.fromkeys(ends[at] for at in ranked([table.names[at] for at in ends], role)))
 
     def numeric(self, table: Table) -> list[int]:
         return [at for at in self.others if at not in table.labels]
 
+    def measures(self, table: Table) -> list[int]:
+        """The first columns that are measures or still could be."""
+        return [*self.chosen, *self.numeric(table)][:MAX_CANDIDATES]
+
     def can_spare(self, table: Table, column: int) -> bool:
-        """Whether a column of numbers would remain to be the measure, if this one were taken."""
+        """Whether a measure would remain if this column were given a role."""
         needs_none = bool(self.chosen or self.empty) or self.event is not None
         if needs_none or column in table.labels or len(self.numeric(table)) > 1:
             return True
         return sum(looks_dated(table, at) for at in self.others) > 1  # the time between them is the measure
 
     def has_own_order(self, table: Table) -> bool:
-        """Whether a column counts the observations. Row numbers may have been added after the rows were sorted."""
+        """Whether a column gives the observations' true order. Row numbers don't: they may postdate a sort."""
         return self.order is not None and not means(table.names[self.order], "pandas index", "row number")
 
     def first_run(self, table: Table) -> np.ndarray:
@@ -98,7 +107,7 @@ class Roles:
 
 
 def given_roles(table: Table, options: FileOptions) -> Roles:
-    """The roles that the options give, and then the format."""
+    """The roles that the options give, then those that the format states."""
     roles = Roles(_chosen(table, options.value), is_timeless=_is_none(table, options.time))
     roles.is_pooled = any(_is_none(table, name) for name in options.scenario)
     if options.replication:
@@ -148,23 +157,23 @@ def _take_stated(table: Table, roles: Roles, options: FileOptions) -> None:
     stated = table.stated
     if stated == Stated():
         return
-    places = {table.name(at): at for at in reversed(roles.others)}
+    positions = {table.name(at): at for at in reversed(roles.others)}
     unwanted = {"time", "order"} if roles.is_timeless else set()
     unwanted |= {"replication"} if options.layout == "single" else set()
     for role in _SINGLE_ROLES:
-        if (column := places.get(getattr(stated, role))) is not None:
+        if (column := positions.get(getattr(stated, role))) is not None:
             roles.take(column)
             if getattr(roles, role) is None and role not in unwanted:
                 setattr(roles, role, column)
-    scenarios = [roles.take(places[name]) for name in stated.scenarios if name in places]
+    scenarios = [roles.take(positions[name]) for name in stated.scenarios if name in positions]
     roles.scenarios += [] if roles.is_pooled else scenarios
-    roles.parts = [roles.take(places[name]) for name in stated.parts if name in places]
+    roles.parts = [roles.take(positions[name]) for name in stated.parts if name in positions]
     ignored = set(stated.ignored)
     roles.others = [at for at in roles.others if table.name(at) not in ignored]
 
 
 def _set_aside_empty(table: Table, roles: Roles) -> None:
-    """Columns without a value have no role. The named ones are remembered, as measures that were not recorded."""
+    """Give no role to empty columns and side notes. Named empty columns go in `empty`, as unrecorded measures."""
     blank = np.flatnonzero(np.isnan(table.numbers[:, 0]))
     empty = {int(at) for at in blank if at not in table.faults and np.isnan(table.numbers[at]).all()}
     roles.empty = [at for at in roles.others if at in empty and table.names[at] and at not in table.labels]
@@ -179,9 +188,9 @@ def _is_note(table: Table, column: int) -> bool:
 
 
 def as_stated(table: Table, roles: Roles, measures: Sequence[str]) -> Stated:
-    """These roles by name, for reading other tables of the same program in the same way."""
+    """These roles by column name, so that other tables from the same program are read in the same way."""
     single = {role: table.name(at) for role in _SINGLE_ROLES if (at := getattr(roles, role)) is not None}
-    scenarios, parts = (tuple(map(table.name, own)) for own in (roles.scenarios, roles.parts))
+    scenarios, parts = (tuple(map(table.name, columns)) for columns in (roles.scenarios, roles.parts))
     stated = replace(table.stated, scenarios=scenarios, parts=parts, measures=tuple(measures), is_complete=True)
     return replace(stated, **single)  # type: ignore[arg-type]
 
@@ -195,8 +204,8 @@ def grouped(table: Table, roles: Roles, rows: np.ndarray) -> list[tuple[tuple[Ta
         prefix = "" if column in table.labels else f"{name} "
         groups = [
             ((*tags, Tag(prefix + label, f"{name}={label}" if is_scenario else "")), part)
-            for tags, own in groups
-            for label, part in divide(table, own, column)
+            for tags, group_rows in groups
+            for label, part in divide(table, group_rows, column)
         ]
     return groups
 

@@ -20,13 +20,13 @@ def is_transposed(table: Table, roles: Roles, sets: Sets) -> bool:
         return _has_a_row_for_each_run(table, roles, roles.replication, len(columns))
     if means(stem, "run stem") or roles.time is not None:
         return False
-    if means(stem, "observation stem"):  # but a few columns time_1, time_2 of many rows are runs of a time
+    if means(stem, "observation stem"):  # but a few long columns time_1, time_2 are replications of a duration
         return len(columns) >= 20 or table.rows < 5 * len(columns)
     if not means(stem, "plain stem"):
         return False
     if 0 in table.labels and any(means(word, "run stem") for word in families(table.labels[0])):
         return True
-    return _runs_across(table, columns)
+    return _time_runs_across(table, columns)
 
 
 def _has_a_row_for_each_run(table: Table, roles: Roles, replication: int, observations: int) -> bool:
@@ -40,8 +40,8 @@ def _has_a_row_for_each_run(table: Table, roles: Roles, replication: int, observ
     return observations >= 3
 
 
-def _runs_across(table: Table, columns: list[int]) -> bool:
-    """Time runs the way in which neighbours are alike, or else the longer way."""
+def _time_runs_across(table: Table, columns: list[int]) -> bool:
+    """Whether time runs along the rows: the direction in which neighbours are correlated, or else the longer one."""
     axis = time_axis(table.numbers[columns[:300], :300])
     is_across = len(columns) > table.rows if axis is None else axis == 0
     if axis is None and max(len(columns), table.rows) < 5 * min(len(columns), table.rows):
@@ -50,12 +50,12 @@ def _runs_across(table: Table, columns: list[int]) -> bool:
     return is_across
 
 
-def turned(table: Table, roles: Roles) -> Table:
-    """The table on its side, with the rows' labels for names."""
+def transpose(table: Table, roles: Roles) -> Table:
+    """The transposed table, whose columns are named by the original rows' labels."""
     keys = [at for at in (*roles.groups, roles.replication) if at is not None]
     keys += [at for at in table.labels if at not in keys and at < 3]
     columns = [at for at in roles.others if at not in keys and not is_summary(table, at)]
-    settings = _settings(table, columns)
+    settings = _parameter_columns(table, columns)
     keys, columns = settings + keys, columns[len(settings) :]
     if not columns:
         raise InputError.of("no_observation_columns", source=table.source)
@@ -79,8 +79,8 @@ def turned(table: Table, roles: Roles) -> Table:
     return Table(table.source, names, numbers, locate, warnings=table.warnings)
 
 
-def _settings(table: Table, columns: list[int]) -> list[int]:
-    """Leading columns such as `rho`, which have names of their own beside the numbered observations."""
+def _parameter_columns(table: Table, columns: list[int]) -> list[int]:
+    """Leading columns of parameters, such as `rho`, which have no digit in their names, unlike the observations."""
     leading = [at for at in columns[:10] if table.names[at] and not any(map(str.isdigit, table.names[at]))]
     is_beside_numbers = len(columns) > 10 and any(map(str.isdigit, table.names[columns[10]]))
     return leading if is_beside_numbers and leading == columns[: len(leading)] else []

@@ -1,4 +1,4 @@
-"""Choosing rows with --where. The others stay in the table, since they show how long each run lasted."""
+"""Choosing rows with --where. The other rows stay in the table, since they show how long each run lasted."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def apply_conditions(table: Table, where: Sequence[tuple[str, str]]) -> list[np.
     for name, text in table.stated.where:
         if (column := table.find(name)) is not None and column not in wanted:
             masks.append(_matching(table, column, [text]))
-            _warn_of_others(table, column, masks[-1])
+            _warn_of_dropped_rows(table, column, masks[-1])
     if masks and not np.logical_and.reduce(masks).any():
         raise InputError.of("where_conditions_conflict", source=table.source)
     return masks if where or not all(mask.all() for mask in masks) else []
@@ -35,30 +35,31 @@ def _matching(table: Table, column: int, texts: list[str]) -> np.ndarray:
     found = np.zeros(table.rows, bool)
     for text in texts:
         if column in table.labels:
-            own = np.isin(values, [at for at, label in enumerate(table.labels[column]) if fold(label) == fold(text)])
+            codes = [at for at, label in enumerate(table.labels[column]) if fold(label) == fold(text)]
+            matches = np.isin(values, codes)
         else:
             number = cells.any_number(text)
-            own = np.isclose(values, np.nan if number is None else number, rtol=1e-12, atol=0)
-        found |= own if text else np.isnan(values)
+            matches = np.isclose(values, np.nan if number is None else number, rtol=1e-12, atol=0)
+        found |= matches if text else np.isnan(values)
     if not found.any():
-        name, known = table.name(column), _values(table, column, ~found)
+        name, known = table.name(column), _listed_values(table, column, ~found)
         raise TooFewRows.of("where_matches_nothing", source=table.source, name=name, wanted=texts, values=known)
     return found
 
 
-def _values(table: Table, column: int, rows: np.ndarray) -> str:
+def _listed_values(table: Table, column: int, rows: np.ndarray) -> str:
     return listed([table.label(column, value) for value in np.unique(table.numbers[column][rows])[:1000]], 12)
 
 
-def _warn_of_others(table: Table, column: int, kept: np.ndarray) -> None:
+def _warn_of_dropped_rows(table: Table, column: int, kept: np.ndarray) -> None:
     if not kept.all():
         name, example = table.name(column), table.label(column, table.numbers[column, kept.argmin()])
-        count, values = (~kept).sum(), _values(table, column, ~kept)
+        count, values = (~kept).sum(), _listed_values(table, column, ~kept)
         table.warnings.append(Message("other_records_left_out", count=count, name=name, values=values, example=example))
 
 
 def blank_other_rows(table: Table, kept: np.ndarray, columns: Sequence[int], decimal: str | None) -> None:
-    """Empty these columns outside the kept rows, so that what the other rows hold cannot matter."""
+    """Blank these columns outside the kept rows, so that the other rows' cells cannot affect the reading."""
     for column in columns:
         table.numbers[column, ~kept] = np.nan
         if faults := {row: text for row, text in table.faults.pop(column, {}).items() if kept[row]}:

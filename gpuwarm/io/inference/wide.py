@@ -13,7 +13,7 @@ from gpuwarm.io.dataset import Reading, Stream, Tag
 from gpuwarm.io.inference.evidence import changes, differ, keeps_rising, restarts, rises
 from gpuwarm.io.inference.ordering import selector
 from gpuwarm.io.inference.roles import Roles, describe, describe_unused, grouped
-from gpuwarm.io.inference.times import clock
+from gpuwarm.io.inference.times import time_values
 from gpuwarm.io.names import are_settings, families, means
 from gpuwarm.io.tables.cleaning import check_marks
 from gpuwarm.io.tables.table import Table
@@ -34,42 +34,41 @@ def numbered_sets(table: Table, roles: Roles) -> Sets:
     """The sets of columns that might be replications."""
     columns = sorted([*roles.chosen, *(at for at in roles.others if not is_summary(table, at))]) or roles.numeric(table)
     sets = {}
-    for stem, places in families([table.names[at] for at in columns]).items():
-        own = [columns[at] for at in places]
-        is_set = len(own) > 1 or (means(stem, "run stem") and re.search(r"\d", table.names[own[0]]))
-        if is_set and not set(own) <= set(table.labels):
-            # Unnamed text columns are labels, not replications gone wrong.
-            sets[stem] = [at for at in own if at not in table.labels or table.names[at]]
+    for stem, positions in families([table.names[at] for at in columns]).items():
+        members = [columns[at] for at in positions]
+        is_set = len(members) > 1 or (means(stem, "run stem") and re.search(r"\d", table.names[members[0]]))
+        if is_set and not set(members) <= set(table.labels):
+            # Unnamed text columns are labels, not replications with bad cells.
+            sets[stem] = [at for at in members if at not in table.labels or table.names[at]]
     return sets
 
 
 def replication_sets(table: Table, roles: Roles, sets: Sets) -> Sets:
-    """Those of the sets that are replications and were asked for. Without any, the table is a long one."""
+    """The sets that are replications and that --value allows. If there are none, the table is a long one."""
     if roles.replication is not None or not sets:
         return {}
     is_sure = any(means(stem, "run stem") for stem in sets)
     if is_sure:
         sets = {stem: x for stem, x in sets.items() if means(stem, "run stem") or not _are_elements(table, stem, x)}
-    elif not _fill_the_table(table, roles, sets):
+    elif not _only_sets_vary(table, roles, sets):
         return {}
     if roles.chosen:
         sets = _chosen_sets(roles, sets) if is_sure or len(roles.chosen) > 1 else {}
-    are_measures = (_are_elements(table, stem, own) or _are_unlike(table, stem, own) for stem, own in sets.items())
-    if not is_sure and any(are_measures):
+    if not is_sure and any(_are_elements(table, *each) or _are_unlike(table, *each) for each in sets.items()):
         table.warnings.append(Message("columns_read_as_measures"))
         return {}
     return sets
 
 
 def _chosen_sets(roles: Roles, sets: Sets) -> Sets:
-    """The columns of each set that --value names, unless it names others too."""
-    sets = {stem: kept for stem, own in sets.items() if (kept := [at for at in own if at in roles.chosen])}
+    """The columns of each set that --value names. Empty if it also names columns outside the sets."""
+    sets = {stem: kept for stem, columns in sets.items() if (kept := [at for at in columns if at in roles.chosen])}
     return sets if sum(map(len, sets.values())) == len(roles.chosen) else {}
 
 
-def _fill_the_table(table: Table, roles: Roles, sets: Sets) -> bool:
-    """Whether the sets are all that varies in the table. Beside other measures, they are the elements of a vector."""
-    members = {at for own in sets.values() for at in own}
+def _only_sets_vary(table: Table, roles: Roles, sets: Sets) -> bool:
+    """Whether only the sets' columns vary. If other measures do too, the sets are the elements of a vector."""
+    members = {at for columns in sets.values() for at in columns}
     may_be_stacked = roles.axis is not None and not roles.groups and not table.blocks
     is_stacked = may_be_stacked and len(restarts(table.numbers[roles.axis]))
     if is_stacked or 2 * len(members) <= len(roles.numeric(table)) + 1 - len(roles.chosen):
@@ -87,7 +86,7 @@ def _are_elements(table: Table, stem: str, columns: list[int]) -> bool:
     """Whether the names say that the columns are a vector's elements, stations, users or scenarios."""
     if re.search(r"\w\[[\d, ]+\]$", table.names[columns[0]]) or are_settings([table.names[at] for at in columns]):
         return True
-    if means(stem, "level"):  # queue1 and queue2, but so many are more often runs
+    if means(stem, "level"):  # queue1 and queue2 are stations, but more than 4 are usually runs
         return len(columns) <= 4
     return any(means(word, "part", "place", "scenario", "member", "parameter") for word in stem.split("_"))
 
@@ -113,10 +112,10 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
         raise InputError.of("no_value_columns", source=table.source)
     reading = Reading([], "wide table, a column per replication")
     rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)
-    _find_setting(table, roles, used, rows)
+    _find_scenario(table, roles, used, rows)
     reading.details = describe(table, roles)
-    groups = [(tags, _blocks(table, roles, own)) for tags, own in grouped(table, roles, rows)]
-    times = None if roles.time is None else clock(table, roles.time)
+    groups = [(tags, _blocks(table, roles, group_rows)) for tags, group_rows in grouped(table, roles, rows)]
+    times = None if roles.time is None else time_values(table, roles.time)
     for (stem, columns), (name, setting) in zip(sets.items(), _titles(list(sets)), strict=True):
         reading.details.append(f"columns {listed([table.names[at] or str(at + 1) for at in columns], 3)}")
         aliases = (stem, *(roles.chosen[at] for at in columns if at in roles.chosen))
@@ -130,18 +129,18 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
     return reading
 
 
-def _find_setting(table: Table, roles: Roles, used: set[int], rows: np.ndarray) -> None:
-    """Where tables are stacked, a column that changes just where the time starts again tells their scenarios apart."""
+def _find_scenario(table: Table, roles: Roles, used: set[int], rows: np.ndarray) -> None:
+    """In stacked tables, group by any column that changes only where the time restarts: it names their scenarios."""
     if roles.axis is None or roles.groups or roles.is_pooled:
         return
-    joints = restarts(table.numbers[roles.axis][rows])
-    for column in [at for at in roles.others if at not in used][:50] if len(joints) else ():
-        if len(moves := changes(table.numbers[column][rows])) and np.isin(moves, joints).all():
+    boundaries = restarts(table.numbers[roles.axis][rows])
+    for column in [at for at in roles.others if at not in used][:50] if len(boundaries) else ():
+        if len(moves := changes(table.numbers[column][rows])) and np.isin(moves, boundaries).all():
             roles.add_group(table, column)
 
 
 def _titles(stems: list[str]) -> list[tuple[str, tuple[Tag, ...]]]:
-    """Each set's name as a measure, and its scenario if the sets differ only in a setting, as rho0.8 and rho0.9 do."""
+    """Each set's measure name, and its scenario if the sets differ only in a parameter, as rho0.8 and rho0.9 do."""
     titles = [_RUN_WORD.sub("", stem).strip("_ ") for stem in stems]
     if are_settings(titles):
         return [("value", (Tag(title, title),)) for title in titles]
@@ -156,10 +155,10 @@ def _blocks(table: Table, roles: Roles, rows: np.ndarray) -> list[np.ndarray]:
     axis = table.values(roles.axis)
     if (missing := np.isnan(axis[rows])).any():
         raise table.refuse(roles.axis, rows[missing.argmax()], Message("row_has_no_time", name=table.name(roles.axis)))
-    for own in pieces:
-        if len(again := restarts(axis[own])):
-            raise table.refuse(roles.axis, own[again[0]], Message("wide_table_restarts"))
-    return [own[np.argsort(axis[own], kind="stable")] for own in pieces]
+    for piece in pieces:
+        if len(again := restarts(axis[piece])):
+            raise table.refuse(roles.axis, piece[again[0]], Message("wide_table_restarts"))
+    return [piece[np.argsort(axis[piece], kind="stable")] for piece in pieces]
 
 
 def _stream(
@@ -169,14 +168,14 @@ def _stream(
     stream = Stream("", [], [], None if times is None else [])
     runs = []
     for number, rows in enumerate(blocks, 1):
-        own = None if times is None else times[rows]
+        block_times = None if times is None else times[rows]
         for column in columns:
             values = table.values(column)[rows] if has_gaps else whole_run(table, column, rows)
             kept = ~np.isnan(values) if has_gaps else slice(len(values))
             runs.append(values[kept])
             stream.labels.append(table.name(column) + (f" of table {number}" if blocks[1:] else ""))
-            if stream.times is not None and own is not None:
-                stream.times.append(own[kept])
+            if stream.times is not None and block_times is not None:
+                stream.times.append(block_times[kept])
     stream.values = runs
     for column in columns[:1000] if not options.missing else ():
         check_marks(table, column, table.numbers[column])
@@ -193,7 +192,7 @@ def _warn_of_unused(table: Table, roles: Roles, used: set[int]) -> None:
 
 
 def whole_run(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
-    """A replication's values. It may end early, but a gap would shift all that follows."""
+    """A replication's values. It may end early, but a gap is refused, since it would shift all later values."""
     values = table.values(column)[selector(rows)]
     missing = np.isnan(values)
     length = len(values) - int(np.count_nonzero(missing))
@@ -206,7 +205,7 @@ def is_paired(table: Table) -> bool:
     """Whether columns come as time, value, time, value, each pair with its own times."""
     if len(table.names) < 4 or len(table.names) % 2 or table.labels or table.blocks is not None:
         return False
-    if not table.names[0] and table.names[2]:  # an index, and not the first of the times
+    if not table.names[0] and table.names[2]:  # an unnamed first column is an index, not a time
         return False
     columns = (values[~np.isnan(values)] for values in table.numbers[:, :200])
     alternate = all(rises(values) == (at % 2 == 0) for at, values in enumerate(columns))
@@ -221,5 +220,5 @@ def read_pairs(table: Table) -> Reading:
             raise InputError.of("paired_times_invalid", source=table.source, number=at + 1)
     titles = [table.names[at + 1] or table.name(at) for at in range(0, len(runs), 2)]
     whole = Stream("", titles, runs[1::2], runs[::2])
-    streams = [replace(whole.only(own), name=stem or "value") for stem, own in families(titles).items()]
+    streams = [replace(whole.only(pairs), name=stem or "value") for stem, pairs in families(titles).items()]
     return Reading(streams, "pairs of time and value columns")
