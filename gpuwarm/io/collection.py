@@ -219,14 +219,11 @@ def _read_set(pieces: list[_Piece], options: FileOptions, are_runs: bool = False
         reading = read_table(stack(f"{tables[0].source} and the others", tables, "files", names), options)
         return reading if are_runs else _split_by_name(reading, names)
     readings = [read_table(p.content, options) if isinstance(p.content, Table) else p.content for p in pieces]
-    return _joined([_checked(own, options) for own in readings if isinstance(own, Reading)], names, are_runs)
-
-
-def _checked(reading: Reading, options: FileOptions) -> Reading:
-    """Refuse --where and --between if the format gave streams directly, with no table to filter."""
-    if not reading.columns and (options.where or options.between):
-        raise InputError.of("options_need_table", layout=reading.layout)
-    return reading
+    found = [own for own in readings if isinstance(own, Reading)]
+    for reading in found:
+        if not reading.columns and (options.where or options.between):  # its format gave streams, and no table
+            raise InputError.of("options_need_table", layout=reading.layout)
+    return _joined(found, names, are_runs)
 
 
 def _check_columns(pieces: list[_Piece], tables: list[Table]) -> None:
@@ -272,7 +269,7 @@ def _split_by_name(reading: Reading, names: list[str]) -> Reading:
             differ([list(x.values) for x in own]) for own in parts[:20]
         ):
             reading.streams = [stream for own in parts for stream in own]
-            reading.details.append(Message("scenarios_from_file_names"))
+            reading.details.append(str(Message("scenarios_from_file_names")))
             return reading
     if any(len(set(scenarios.values())) < len(names) for scenarios in _groupings(names)):
         reading.warnings.append(Message("files_pooled", names=listed(names, 4)))

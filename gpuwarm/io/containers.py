@@ -58,10 +58,7 @@ def _with_setting_columns(record: Mapping[Any, Any]) -> Mapping[Any, Any]:
         return record
     length = max(map(len, lists))
     settings = {name: cell for name, cell in record.items() if isinstance(cell, str | int | float)}
-    return {
-        **record,
-        **{name: [cell] * length for name, cell in settings.items() if not means(str(name), "replication")},
-    }
+    return {**record, **{name: [x] * length for name, x in settings.items() if not means(str(name), "replication")}}
 
 
 def _is_sequence(value: Any) -> bool:

@@ -145,7 +145,7 @@ class Reading:
     streams: list[Stream]
     layout: str
     """The layout or format, in words for the description."""
-    details: list[str | Message] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
     warnings: list[Message] = field(default_factory=list)
     columns: list[str] = field(default_factory=list)
     """The table's column names, to offer when --value names an unknown one."""

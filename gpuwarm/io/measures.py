@@ -25,7 +25,7 @@ class Sampled(NamedTuple):
     stream: Stream
     """As it was read, with its kind decided."""
     measure: Measure
-    how: str | Message
+    how: str
 
 
 def build(reading: Reading, options: FileOptions, paths: Sequence[Path] = ()) -> Dataset:
@@ -71,7 +71,7 @@ def details(reading: Reading, sampled: list[Sampled]) -> list[str]:
     """The clauses of the description that follow the layout and the shape."""
     titles = [each.measure.title for each in sampled]
     named = [] if titles == ["value"] else [f"measure{'s' * (len(titles) > 1)} {listed(titles, 8)}"]
-    return [*named, *map(str, [*reading.details, *dict.fromkeys(each.how for each in sampled if each.how)])]
+    return [*named, *reading.details, *dict.fromkeys(each.how for each in sampled if each.how)]
 
 
 def _select(reading: Reading, wanted: Sequence[str]) -> tuple[list[Stream], bool]:

@@ -146,11 +146,8 @@ def is_run_title(line: str) -> bool:
 
 def is_seed(name: str) -> bool:
     """Whether a program's setting only tells replications apart, as `random-seed` and `repetition` do."""
-    return bool(
-        re.fullmatch(
-            rf"((random|rand|rng|my|model|the|run)_?)?(seed(_?(set|value))?|rng|{_RUN}|trial){_NUMBER}", _word(name)
-        )
-    )
+    pattern = rf"((random|rand|rng|my|model|the|run)_?)?(seed(_?(set|value))?|rng|{_RUN}|trial){_NUMBER}"
+    return bool(re.fullmatch(pattern, _word(name)))
 
 
 def without_run_number(name: str) -> str:

@@ -50,18 +50,19 @@ def load(path: Path, options: FileOptions) -> Sheets:
     try:
         with path.open("rb") as file:
             start = file.peek(16)[:16]
-            _check_kind(source, start)
+            content: Any = file if file.seekable() else io.BytesIO(file.read())
+            if library := next((module for magic, module in _COMPRESSED.items() if re.match(magic, start)), None):
+                content = io.BytesIO(_unpacked(source, library, content))
+                start = content.getvalue()[:16]
+            for pattern, (kind, remedy) in _UNSUPPORTED.items():
+                if re.match(pattern, start):
+                    raise InputError.of("file_type_unsupported", source=source, kind=kind, remedy=remedy)
             if start.startswith(_BINARY):
-                return _binary(source, file if file.seekable() else io.BytesIO(file.read()), start, options)
-            data = _read_all(file)
-        if library := next((module for magic, module in _COMPRESSED.items() if re.match(magic, start)), None):
-            data = _unpacked(source, library, data)
+                return _binary(source, content, start, options)
+            data = _read_all(content)
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or shortened(str(error))
         raise InputError.of("cannot_read", source=source, reason=reason) from None
-    _check_kind(source, data[:16])
-    if data.startswith(_BINARY):
-        return _binary(source, io.BytesIO(data), data[:16], options)
     data = without_wrapping(text.normalise(source, data))
     if known := text_format(data, options):
         return {"": known.read(source, data, options)}
@@ -70,22 +71,16 @@ def load(path: Path, options: FileOptions) -> Sheets:
     return {"": text.read_text(source, data, MARKS.get(options.decimal or ""))}
 
 
-def _check_kind(source: str, start: bytes) -> None:
-    for pattern, (kind, remedy) in _UNSUPPORTED.items():
-        if re.match(pattern, start):
-            raise InputError.of("file_type_unsupported", source=source, kind=kind, remedy=remedy)
-
-
 def _read_all(file: Any) -> bytes:
-    if not file.seekable():
-        return file.read()
+    if isinstance(file, io.BytesIO):
+        return file.getvalue()
     file.raw.seek(0)  # going through the buffer would copy the whole file once more
     return file.raw.readall()
 
 
-def _unpacked(source: str, library: Any, packed: bytes) -> bytes:
+def _unpacked(source: str, library: Any, packed: Any) -> bytes:
     """Decompress. A large file is first measured in chunks, so that one over the limit never fills the memory."""
-    with library.open(io.BytesIO(packed)) as file:
+    with library.open(packed) as file:
         piece = file.read(_HELD_BYTES)
         check_size(f"{source}, unpacked,", size=len(piece))
         if len(piece) < _HELD_BYTES:

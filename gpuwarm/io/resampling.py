@@ -49,27 +49,23 @@ def aggregate_for(stream: Stream, options: FileOptions) -> str | None:
     return options.aggregate or _AGGREGATES.get(stream.kind, "mean" if options.interval or stream.width else None)
 
 
-def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str | Message]:
+def to_measure(stream: Stream, options: FileOptions) -> tuple[Measure, str]:
     """The stream as a matrix of (replications, observations), and a clause on how it was made."""
     warnings: list[Message] = []
     aggregate = aggregate_for(stream, options)
     stream = _without_summary_run(stream, warnings)
     if aggregate is None:
         measure = _by_order(stream, warnings)
-        how: str | Message = "in order of time" if measure.times is not None and measure.interval is None else ""
+        how = "in order of time" if measure.times is not None and measure.interval is None else ""
     else:
         measure = _by_interval(stream, options.interval or stream.width, aggregate, warnings)
         how = f"{aggregate} per interval of {measure.interval:g}"
-        how = how if options.interval else Message("interval_was_chosen", how=how)
+        how = how if options.interval else str(Message("interval_was_chosen", how=how))
     found, is_running_mean = examine(stream.title, measure.values, measure.labels)
-    return replace(
-        measure,
-        name=titled(stream.name, [tag for tag in stream.tags if not tag.scenario]),
-        title=stream.title,
-        scenario=", ".join(tag.scenario for tag in stream.tags if tag.scenario) or None,
-        warnings=(*warnings, *found),
-        running_mean=is_running_mean,
-    ), how
+    name = titled(stream.name, [tag for tag in stream.tags if not tag.scenario])
+    scenario = ", ".join(tag.scenario for tag in stream.tags if tag.scenario) or None
+    measure = replace(measure, name=name, title=stream.title, scenario=scenario)
+    return replace(measure, warnings=(*warnings, *found), running_mean=is_running_mean), how
 
 
 def _without_short_runs(stream: Stream, extents: np.ndarray, warnings: list[Message]) -> Stream:

@@ -149,11 +149,9 @@ def _result_measure(sampled: Sampled, options: FileOptions) -> ResultMeasure:
     measure, aggregate = sampled.measure, aggregate_for(sampled.stream, options)
     start = None if measure.times is None else float(measure.times[0])
     kind: Literal["tally", "level"] = "level" if aggregate == "time-average" else "tally"
-    warnings = examine(measure.title, measure.values, measure.labels)[0]
+    warnings, running_mean = examine(measure.title, measure.values, measure.labels)
     keeps_rows = measure.records is not None
-    return ResultMeasure(
-        measure.title, kind, aggregate, measure.interval, start, keeps_rows, measure.running_mean, warnings
-    )
+    return ResultMeasure(measure.title, kind, aggregate, measure.interval, start, keeps_rows, running_mean, warnings)
 
 
 def _rows(measure: ResultMeasure, stream: Stream | None) -> tuple[np.ndarray | None, np.ndarray]:
@@ -178,9 +176,8 @@ def _columns(run: Tables) -> list[str]:
 
 
 def _is_collection(value: Any) -> bool:
-    return is_table(value) or (
-        isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
-    )
+    is_iterable = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return is_table(value) or (is_iterable and getattr(value, "ndim", 1) > 0)
 
 
 def _is_series(value: Any) -> bool:

@@ -59,14 +59,14 @@ def test_running_means_are_told_from_transients(replications):
 
 def test_identical_replications(data):
     assert not from_array(data).measures[0].warnings
-    assert "(1, 4), so only 4 of 5" in from_array(data[[0, 1, 2, 3, 1]]).measures[0].warnings[0]
+    assert "(1, 4), so only 4 of 5" in str(from_array(data[[0, 1, 2, 3, 1]]).measures[0].warnings[0])
     rare = np.random.default_rng(1).random((200, 100)) < 0.01
     assert not from_array(rare).measures[0].warnings
 
 
 def test_a_transposed_array_is_noticed():
     values = autoregressive(1, (100, 200))
-    assert "looks transposed" in from_array(values.T).warnings[0]
+    assert "looks transposed" in str(from_array(values.T).warnings[0])
     assert not from_array(values).warnings and not from_array(autoregressive(1, (1000, 100))).warnings
 
 

@@ -3,6 +3,7 @@
 import json
 import os
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from numpy.testing import assert_array_equal
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.io import is_table, limits, read, write
+from gpuwarm.io.writing import FORMULA_START
 
 WRITERS = {
     "parquet": lambda frame, path: frame.to_parquet(path),
@@ -94,7 +96,7 @@ def test_strays_in_a_folder_are_named(long, data, save, tmp_path):
     save(long, "all.csv"), save("nothing of use\n", "notes.txt")
     found = read(tmp_path)
     assert_array_equal(found.measures[0].values, data)
-    assert "notes.txt" in found.warnings[0] and "left out all" in found.warnings[1]
+    assert "notes.txt" in str(found.warnings[0]) and "left out all" in str(found.warnings[1])
     assert len(found.paths) == 6
     save("time,wait\n1,2.5\n2,3.5\n", "run5.csv")
     with pytest.raises(InputError, match=r"run5\.csv has the columns time, wait, but"):
@@ -126,7 +128,7 @@ def test_scenarios_in_file_names_stay_apart(name, data, save, tmp_path):
 def test_pooling_files_that_may_be_scenarios_is_warned_of(data, save, tmp_path):
     for number, run in enumerate(data):
         save(pd.DataFrame({"wait": run}), f"out_{80 + 10 * (number // 2)}_{number % 2}.csv")
-    assert "if their names mark scenarios" in read(tmp_path).warnings[0]
+    assert "if their names mark scenarios" in str(read(tmp_path).warnings[0])
 
 
 def test_files_of_several_replications(long, data, save):
@@ -222,3 +224,40 @@ def test_several_measures_round_trip(suffix, data, tmp_path):
     measures = {"station1": data, "station2": data[::-1] + 1, "file": data**2}
     write(tmp_path / f"a{suffix}", measures)
     np.testing.assert_equal({each.name: each.values for each in read(tmp_path / f"a{suffix}").measures}, measures)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+wait", "-wait", "@wait", "-1", "'=1+1"])
+def test_a_name_that_starts_like_a_formula_is_written_as_text(name, data, tmp_path):
+    measures = {name: data, "'plain": data + 1, "a-b": data**2}
+    write(path := tmp_path / "a.csv", measures)
+    assert path.read_text().partition("\n")[0] == f'''"replication","observation","'{name}","'plain","a-b"'''
+    np.testing.assert_equal({each.name: each.values for each in read(path).measures}, measures)
+
+
+def test_a_repeated_header_with_a_formula_is_not_data(data, tmp_path):
+    write(path := tmp_path / "a.csv", {"=1+1": data})
+    header, *rows = path.read_text().splitlines(keepends=True)
+    path.write_text("".join([header, *rows[:120], header, *rows[120:]]))
+    assert_array_equal(read(path).measures[0].values, data)
+
+
+def test_arrow_and_re_find_the_same_formulas():
+    from pyarrow import compute
+
+    formulas, others = ["=1", " +1", "-x", "@x", "\tx", "\rx"], ["", "x=1", "'=1", " x"]
+    expected = [True] * len(formulas) + [False] * len(others)
+    assert [bool(re.match(FORMULA_START, text)) for text in formulas + others] == expected
+    assert compute.match_substring_regex(formulas + others, FORMULA_START).to_pylist() == expected
+
+
+def test_a_warning_that_several_files_share_is_given_once(data, save, tmp_path):
+    for at, run in enumerate(data):
+        save("".join(["n,wait\n", *(f"{n},{x}\n" for n, x in enumerate(run)), "Total,1\n"]), f"run{at}.csv")
+    (warning,) = read(tmp_path).warnings
+    assert warning.code == "summary_rows_left_out" and str(warning).endswith("(likewise in 3 more)")
+
+
+def test_a_format_that_lacks_a_column_has_a_remedy_that_works(long, data):
+    with pytest.raises(InputError, match="no column 'RunId', which its format needs; give --format table"):
+        read(long, format="mesa")
+    assert_array_equal(read(long, format="table").measures[0].values, data)

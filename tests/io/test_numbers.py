@@ -50,7 +50,7 @@ def test_thousands_in_a_bare_column_are_not_two_columns(costs, save):
 
 def test_three_decimals_between_tabs_come_with_a_warning(costs, save):
     path = save(table(costs / 1000, "{:.3f}".format), sep="\t")
-    assert "--decimal comma" in read(path).warnings[0]
+    assert "--decimal comma" in str(read(path).warnings[0])
     assert_allclose(only(path), costs / 1000)
     assert_array_equal(only(path, decimal="comma"), costs)
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.records import run_start
 from gpuwarm.io import TooFewRows
 from gpuwarm.io.results import ResultReader
 
@@ -70,3 +71,12 @@ def test_refusals(data):
         ResultReader([None], FileOptions())
     with pytest.raises(TooFewRows):
         ResultReader([[]], FileOptions())
+
+
+@pytest.mark.parametrize(("first", "start"), [(0, 0), (20, 0), (20.5, 20.5), (-1, -1)])
+def test_a_run_starts_at_zero_unless_its_first_row_is_over_ten_gaps_late(first, start):
+    reader = ResultReader(
+        [{"time": first + np.r_[0, 2 * np.arange(1, 59) + TIMES[0, :58] % 1, 118], "x": TIMES[1] % 1}],
+        FileOptions(interval=30),
+    )
+    assert reader.measures[0].start == run_start(first, 2) == start

@@ -40,8 +40,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Table:
     for name, texts in (("scenario", scenarios), ("replication", replications)):
         known: dict[str, int] = {}
         table.append(name, np.repeat(encode(texts, known), sizes))
-        table.labels[len(table.names) - 1] = list(known)
-        table.type_texts(len(table.names) - 1, ".")
+        table.type_texts(len(table.names) - 1, ".", known)
     if re.search(rb"## RUN \d+-", data):
         table.warnings.append(Message("jaamsim_run_index_assumed"))
     has_events = table.has("this.obj", "Event", "EventTime")  # an entity's whole history, written as it leaves

@@ -53,7 +53,7 @@ def _reading(source: str, results: list[dict[str, Any]], options: FileOptions) -
             labels = [f"fork {at + 1}" for at in range(len(forks))]
             reading.streams.append(Stream(title, labels, forks, None, "tally", tags, own))
         if count := int(result.get("warmupIterations", 0)):
-            reading.warnings.append(Message("jmh_warmup_not_saved", count=count))
+            reading.warnings.append(Message("warmup_not_saved", program="JMH", count=count, remedy="-wi 0 saves all"))
     return reading
 
 

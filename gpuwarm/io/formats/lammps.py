@@ -24,6 +24,7 @@ _BOOKKEEPING = (
     *("Nbuild", "Ndanger", "Ecouple", "Econserve"),
 )
 _MEMORY = rb"Per MPI rank memory allocation|Memory usage per processor"  # stands just above a run's header
+_SIGNATURE = re.compile(rb"(?m)^(LAMMPS \(\d+ \w+ \d{4}|" + _MEMORY + rb")")
 _NEAR = 50  # a run's first and last rows are looked for within 50 lines of its ends
 _NUMBERS = re.compile(rb"(?:[-+.\deE\s]++|nan|inf)++")
 _HEADER = re.compile(rb"(?:\s*+[A-Za-z%][^\s=:]*+(?!\S))++\s*")
@@ -50,9 +51,7 @@ class _Run:
 
 
 def _matches(data: bytes) -> object:
-    return (b"LAMMPS" in data or b"emory " in data) and re.search(
-        rb"(?m)^(LAMMPS \(\d+ \w+ \d{4}|" + _MEMORY + rb")", data
-    )
+    return (b"LAMMPS" in data or b"emory " in data) and _SIGNATURE.search(data)
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
@@ -75,9 +74,8 @@ def _in_line_style(data: bytes) -> bytes:
     """The styles `yaml` and `multi` as headers and rows, with all line numbers unchanged."""
 
     def from_multi(match: re.Match[bytes]) -> bytes:
-        names, values = zip(
-            (b"Step", match[1]), (b"CPU", match[2]), *re.findall(rb"(\S+) *= +(\S+)", match[3]), strict=True
-        )
+        pairs = (b"Step", match[1]), (b"CPU", match[2]), *re.findall(rb"(\S+) *= +(\S+)", match[3])
+        names, values = zip(*pairs, strict=True)
         return b" ".join(names) + b"\n" + b" ".join(values) + b"\n" * match[3].count(b"\n")
 
     if b"\nkeywords: [" in data:

@@ -122,8 +122,8 @@ def _large_table(source: str, names: list[str], rows: Sequence[LineGroup], separ
     separator = separator or " "
     last = data[data.rfind(b"\n", 0, span.stop - 1) + 1 : span.stop].decode().strip().split(separator)
     texts = [at for at, cell in enumerate(last[: len(names)]) if not re.fullmatch(r"[-+.\deE]+|-?nan|-?inf", cell)]
-    heading = Heading(names, 1, texts)
-    table = None if separator[1:] else with_arrow(source, data, span, separator, heading, ".", len(places))
+    heading = Heading(source, names, 1, texts)
+    table = None if separator[1:] else with_arrow(data, span, separator, heading, len(places))
     if table is None or table.rows != len(places):
         return None
     return replace(table, locate=Locator(source, names, "line", places))

@@ -20,7 +20,8 @@ def _read(table: Table, options: FileOptions) -> Table:
     _, firsts, runs = np.unique(table.numbers[run][starts], return_index=True, return_inverse=True)
     firsts = starts[firsts]
     if _is_constant(table.numbers[step], starts, firsts[runs]):
-        raise TooFewRows.of("mesa_last_step_only", source=table.source)
+        remedy = "give batch_run data_collection_period=1"
+        raise TooFewRows.of("only_last_step_saved", source=table.source, what="last step", remedy=remedy)
     constants = [at for at in range(len(table.names)) if _is_constant(table.numbers[at], starts, firsts[runs])]
     parameters = [at for at in constants if at > run and _is_parameter(table, at, firsts)]
     table.stated = Stated(

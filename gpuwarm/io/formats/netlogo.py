@@ -21,10 +21,8 @@ from gpuwarm.io.tables.text import read_text, split
 _RUN, _STEP = "[run number]", "[step]"
 _CLOCKS = ("ticks", "timer", "behaviorspace-run-number")
 _FIRST_ROW = re.compile(rb'(?m)^"?\[run number\]"?([,;\t])"?(\d+"?(?:\1|\r?$))?')
-
-
-def _matches(data: bytes) -> object:
-    return re.match(rb'\W*BehaviorSpace results|"?\[run number\]', data)
+_EVERY_STEP = "run the experiment with its metrics at every step"
+_matches = re.compile(rb'\W*BehaviorSpace results|"?\[run number\]').match
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
@@ -53,7 +51,7 @@ def _read_table(table: Table, options: FileOptions) -> Table:
     """The settings stand between the run number and the step, and the reporters after them."""
     run, step = table.format_columns(_RUN, _STEP)
     if len(np.unique(table.numbers[run])) == table.rows:
-        raise TooFewRows.of("netlogo_last_step_only", source=table.source)
+        raise TooFewRows.of("only_last_step_saved", source=table.source, what="final values", remedy=_EVERY_STEP)
     for at in range(run + 1, step):
         if table.names[at] in table.names[step:]:  # it is reported too, and may change during a run
             table.names[at] = f"initial {table.names[at]}"
@@ -77,7 +75,7 @@ def _from_spreadsheet(source: str, rows: Iterator[Row], decimal: str | None) -> 
         if row[:1] == ["[all run data]"]:
             break
     else:
-        raise TooFewRows.of("netlogo_last_step_only", source=source)
+        raise TooFewRows.of("only_last_step_saved", source=source, what="final values", remedy=_EVERY_STEP)
     numbers, reporters = above[_RUN], above["[all run data]"]
     runs = [list(own) for number, own in groupby(range(1, len(numbers)), numbers.__getitem__) if number]
     settings = [row for name, row in above.items() if not name.startswith("[")]
@@ -94,9 +92,7 @@ def _from_spreadsheet(source: str, rows: Iterator[Row], decimal: str | None) -> 
                     yield line, [*lead, *[str(step)] * len(steps), *cells]
 
     table = from_sheet(source, long_rows(), decimal)
-    table.locate = lambda column, row: (
-        f"{source}, run {table.label(0, table.numbers[0, row])}, column {table.name(column)}"
-    )
+    table.locate = lambda at, row: f"{source}, run {table.label(0, table.numbers[0, row])}, column {table.name(at)}"
     return table
 
 

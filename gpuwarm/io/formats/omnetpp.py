@@ -17,9 +17,8 @@ from gpuwarm.io.dataset import Kind, Reading, Stream, Tag
 from gpuwarm.io.formats.base import TextFormat
 from gpuwarm.io.names import fold, is_seed, natural, tidy
 
-Attributes = dict[str, dict[str, str]]
-"""The attributes of each run, by the run's name."""
-
+# Files of OMNeT++ 3 begin with a vector, and some of version 4 with the run.
+_SIGNATURE = re.compile(rb"(\s|#.*\n)*+(version \d+\s+run |run \S+\s+(attr|vector) |vector \d+\s)")
 _KINDS: dict[str, Kind] = {"sample-hold": "level", "backward-sample-hold": "level", "none": "entities"}
 
 
@@ -28,21 +27,17 @@ class Vector:
     run: str
     module: str
     name: str
+    run_attributes: dict[str, str]
     times: array = field(default_factory=lambda: array("d"))
     values: array = field(default_factory=lambda: array("d"))
     attributes: dict[str, str] = field(default_factory=dict)
-
-
-def _matches(data: bytes) -> object:
-    """Files of OMNeT++ 3 begin with a vector, and some of 4 with the run."""
-    return re.match(rb"(\s|#.*\n)*+(version \d+\s+run |run \S+\s+(attr|vector) |vector \d+\s)", data)
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Reading:
     """Declarations `vector id module name ETV`, then lines of `id event time value`."""
     vectors: list[Vector] = []
     declared: dict[bytes, tuple[Vector, int, int, int]] = {}
-    attributes: Attributes = defaultdict(dict)
+    attributes: dict[str, dict[str, str]] = defaultdict(dict)
     run, warnings = source, []
     for number, line in enumerate(io.BytesIO(data), 1):
         words = line.split()
@@ -57,7 +52,7 @@ def _read(source: str, data: bytes, options: FileOptions) -> Reading:
             elif words[:1] == [b"vector"]:
                 _, name, module, title, *rest = shlex.split(line.decode())
                 columns = rest[0] if rest and rest[0].isalpha() else "TV"
-                vectors.append(Vector(run, module, title))
+                vectors.append(Vector(run, module, title, attributes[run]))
                 places = columns.index("T") + 1, columns.index("V") + 1, len(columns) + 1
                 declared[name.encode()] = (vectors[-1], *places)
             elif words[:1] == [b"run"]:
@@ -70,20 +65,18 @@ def _read(source: str, data: bytes, options: FileOptions) -> Reading:
                 text = shortened(line.decode().rstrip("\r\n"), 60)
                 raise InputError.of("omnetpp_line_unreadable", source=source, line=number, text=text) from None
             warnings.append(Message("last_line_incomplete", source=source, line=number))
-    return as_reading(source, Reading([], "OMNeT++ vectors", warnings=warnings), vectors, attributes, options)
+    return as_reading(source, Reading([], "OMNeT++ vectors", warnings=warnings), vectors, options)
 
 
-def as_reading(
-    source: str, reading: Reading, vectors: list[Vector], attributes: Attributes, options: FileOptions
-) -> Reading:
+def as_reading(source: str, reading: Reading, vectors: list[Vector], options: FileOptions) -> Reading:
     """Give the reading a stream for each vector of each configuration, with a replication for each run."""
     groups: dict[tuple[str, str, str], list[Vector]] = defaultdict(list)
     for vector in vectors:
         if vector.values:
-            groups[vector.name, vector.module, _configuration(attributes[vector.run], options)].append(vector)
+            groups[vector.name, vector.module, _configuration(vector.run_attributes, options)].append(vector)
     if not groups:
         raise InputError.of("omnetpp_no_vectors", source=source)
-    streams = [(_stream(source, *key, runs, reading.warnings), runs[0]) for key, runs in groups.items()]
+    streams = [(_stream(source, key[2], runs, reading.warnings), runs[0]) for key, runs in groups.items()]
     wanted = set(map(fold, options.value))
     unused = [own for own, first in streams if _is_bookkeeping(first) and not wanted & set(map(fold, own.aliases))]
     if 0 < len(unused) < len(streams):
@@ -91,7 +84,7 @@ def as_reading(
         left_out = set(map(id, unused))
         streams = [pair for pair in streams if id(pair[0]) not in left_out]
     reading.streams = [own for own, _ in streams]
-    reading.names_runs = all("configname" in attributes[vector.run] for vector in vectors)
+    reading.names_runs = all("configname" in vector.run_attributes for vector in vectors)
     return reading
 
 
@@ -108,9 +101,8 @@ def _is_bookkeeping(vector: Vector) -> bool:
     return "enum" in vector.attributes or vector.name.endswith("vector(count)")
 
 
-def _stream(
-    source: str, title: str, module: str, configuration: str, runs: list[Vector], warnings: list[Message]
-) -> Stream:
+def _stream(source: str, configuration: str, runs: list[Vector], warnings: list[Message]) -> Stream:
+    title, module = runs[0].name, runs[0].module
     name, mode = title.removesuffix(":vector"), runs[0].attributes.get("interpolationmode", "")
     runs.sort(key=lambda vector: natural(vector.run))
     times, values = [], []
@@ -125,15 +117,9 @@ def _stream(
             pairs[1, :-1] = pairs[1, 1:].copy()
         times.append(pairs[0])
         values.append(pairs[1])
-    return Stream(
-        tidy(name),
-        [tidy(vector.run) for vector in runs],
-        values,
-        times,
-        _KINDS.get(mode, "unknown"),
-        tags=(Tag(tidy(module)), Tag(configuration, configuration)),
-        aliases=(name, title, f"{module}.{name}", f"{module}.{title}"),
-    )
+    labels, kind = [tidy(vector.run) for vector in runs], _KINDS.get(mode, "unknown")
+    tags = Tag(tidy(module)), Tag(configuration, configuration)
+    return Stream(tidy(name), labels, values, times, kind, tags, (name, title, f"{module}.{name}", f"{module}.{title}"))
 
 
-FORMATS = (TextFormat("omnetpp", _matches, _read),)
+FORMATS = (TextFormat("omnetpp", _SIGNATURE.match, _read),)

@@ -11,13 +11,14 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.wording import shortened
 from gpuwarm.io.dataset import Reading
 from gpuwarm.io.formats.base import TableFormat, TextFormat
-from gpuwarm.io.formats.omnetpp import Attributes, Vector, as_reading
+from gpuwarm.io.formats.omnetpp import Vector, as_reading
 from gpuwarm.io.tables.documents import parse_json
 from gpuwarm.io.tables.heading import Row
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.tables.text import split
 
 _RUN = r"(?P<configuration>\S+?)-\d+-\d{8}-\d\d:\d\d:\d\d-\d+"
+_JSON = re.compile(rb'\s*\{\s*"[^"]+"\s*:\s*\{\s*"attributes"\s*:[^@]*?"configname"')
 _TITLE = re.compile(rf"(?P<name>.+?) (?P<module>[^\s(]+) ?\((?:(?P<variables>\$.*), )?#\d* - (?P<run>{_RUN}|\S+)\)")
 
 
@@ -50,7 +51,7 @@ def _run_attributes(run: str, variables: str) -> dict[str, str]:
 def _read_records(source: str, data: bytes, options: FileOptions) -> Reading:
     """Records of which those of type `vector` hold whole arrays in `vectime` and `vecvalue`."""
     vectors, header = [], list[str]()
-    runs: Attributes = defaultdict(dict)
+    runs: dict[str, dict[str, str]] = defaultdict(dict)
     attributes: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for line, row in _rows(source, data):
         header = header or [name.strip().lower() for name in row]
@@ -62,8 +63,8 @@ def _read_records(source: str, data: bytes, options: FileOptions) -> Reading:
         elif record["type"] == "vector":
             place = f"{source}, line {line}"
             times, values = (_numbers(f"{place} ({name})", record[name].split()) for name in ("vectime", "vecvalue"))
-            vectors.append(_filled(place, Vector(*owner, attributes=attributes[owner]), times, values))
-    return as_reading(source, Reading([], "OMNeT++ scavetool vectors"), vectors, runs, options)
+            vectors.append(_filled(place, Vector(*owner, runs[owner[0]], attributes=attributes[owner]), times, values))
+    return as_reading(source, Reading([], "OMNeT++ scavetool vectors"), vectors, options)
 
 
 def _read_horizontal(source: str, data: bytes, options: FileOptions) -> Reading:
@@ -72,18 +73,15 @@ def _read_horizontal(source: str, data: bytes, options: FileOptions) -> Reading:
     header = next(rows)[1]
     kind = header.index("rowtype")
     vectors, times = [], list[float]()
-    runs: Attributes = defaultdict(dict)
     for line, row in rows:
         if row[kind : kind + 1] in (["TIME"], ["VALUE"]):
             place = f"{source}, line {line}"
             numbers = _numbers(place, filter(None, row[kind + 1 :]))
             if row[kind] == "VALUE":
-                runs[row[0]] = _run_attributes(
-                    row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3))
-                )
-                vectors.append(_filled(place, Vector(row[0], row[kind - 2], row[kind - 1]), times, numbers))
+                run = _run_attributes(row[0], ", ".join(f"${header[at]}={row[at]}" for at in range(1, kind - 3)))
+                vectors.append(_filled(place, Vector(row[0], row[kind - 2], row[kind - 1], run), times, numbers))
             times = numbers
-    return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
+    return as_reading(source, Reading([], "OMNeT++ export"), vectors, options)
 
 
 def _is_vertical(table: Table) -> object:
@@ -93,37 +91,33 @@ def _is_vertical(table: Table) -> object:
 def _read_vertical(table: Table, options: FileOptions) -> Reading:
     """Each vector's title stands above its times, with its values next to them; or all share the first column."""
     vectors = []
-    runs: Attributes = defaultdict(dict)
     is_joined = not _TITLE.fullmatch(table.names[0])
     for at, name in enumerate(table.names):
         if (title := _TITLE.fullmatch(name)) and (is_joined or at + 1 < len(table.names)):
             times, values = (table.values(column) for column in ((0, at) if is_joined else (at, at + 1)))
             kept = ~np.isnan(values if is_joined else times)
-            runs[title["run"]] = _run_attributes(title["run"], title["variables"] or "")
-            vector = Vector(title["run"], title["module"], title["name"])
+            run = _run_attributes(title["run"], title["variables"] or "")
+            vector = Vector(title["run"], title["module"], title["name"], run)
             vectors.append(_filled(table.source, vector, times[kept].tolist(), values[kept].tolist()))
-    return as_reading(table.source, Reading([], "OMNeT++ export", warnings=table.warnings), vectors, runs, options)
+    return as_reading(table.source, Reading([], "OMNeT++ export", warnings=table.warnings), vectors, options)
 
 
 def _read_json(source: str, data: bytes, options: FileOptions) -> Reading:
     vectors = []
-    runs: Attributes = defaultdict(dict)
     try:
         for run, results in parse_json(source, data).items():
-            runs[run] = results["attributes"]
+            own = results["attributes"]
             for each in results.get("vectors", ()):
-                vector = Vector(run, each["module"], each["name"], attributes=each.get("attributes", {}))
+                vector = Vector(run, each["module"], each["name"], own, attributes=each.get("attributes", {}))
                 vectors.append(_filled(source, vector, *(_numbers(source, each[part]) for part in ("time", "value"))))
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError.of("omnetpp_json_unexpected", source=source, reason=shortened(repr(error))) from None
-    return as_reading(source, Reading([], "OMNeT++ export"), vectors, runs, options)
+    return as_reading(source, Reading([], "OMNeT++ export"), vectors, options)
 
 
 FORMATS = (
     TextFormat("omnetpp", re.compile(rb"(?i)\W*run\W+type\W+module\W+name\W").match, _read_records),
     TextFormat("omnetpp", re.compile(rb"run\W.*\Wmodule\Wname\Wrowtype\W").match, _read_horizontal),
-    TextFormat(
-        "omnetpp", re.compile(rb'\s*\{\s*"[^"]+"\s*:\s*\{\s*"attributes"\s*:[^@]*?"configname"').match, _read_json
-    ),
+    TextFormat("omnetpp", _JSON.match, _read_json),
     TableFormat("omnetpp", _is_vertical, _read_vertical),
 )

@@ -16,10 +16,7 @@ from gpuwarm.io.tables.table import Table
 
 _CHAINS = ("chain__", ".chain")
 _ORDERS = ("iter__", ".iteration")
-
-
-def _matches(data: bytes) -> object:
-    return re.match(rb"(#.*\n|\s*\n)*+lp__,", data)
+_SIGNATURE = re.compile(rb"(#.*\n|\s*\n)*+lp__,")
 
 
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
@@ -53,7 +50,7 @@ def _about_warmup(settings: dict[str, str]) -> list[Message]:
     if not (count.isdigit() and thin.isdigit() and int(count) and int(thin)):
         return []
     if settings.get("save_warmup") not in ("1", "true"):
-        return [Message("stan_warmup_not_saved", count=int(count))]
+        return [Message("warmup_not_saved", program="Stan", count=int(count), remedy="")]
     return [Message("stan_warmup_included", count=-(-int(count) // int(thin)))]
 
 
@@ -74,4 +71,4 @@ def _has_chains(table: Table) -> bool:
     return any(table.has(*pair) for pair in zip(_CHAINS, _ORDERS, strict=True))
 
 
-FORMATS = (TextFormat("stan", _matches, _read), TableFormat("stan", _has_chains, _read_table))
+FORMATS = (TextFormat("stan", _SIGNATURE.match, _read), TableFormat("stan", _has_chains, _read_table))

@@ -93,8 +93,7 @@ def from_lists(source: str, columns: Mapping[Any, Any], decimal: str | None = No
             continue
         known: dict[str, int] = {}
         table.numbers[at, : len(column)] = encode([_text(cell) for cell in column], known)
-        table.labels[at] = list(known)
-        table.type_texts(at, decimal)
+        table.type_texts(at, decimal, known)
     return table
 
 
@@ -146,8 +145,7 @@ def _fill(table: Table, column: int, array: Any, decimal: str | None) -> None:
         table.numbers[column] = floats(array if kind == pa.float64() else array.cast("float64", safe=False))
     elif not types.is_nested(kind) and "binary" not in str(kind):
         table.numbers[column] = codes(array.cast("large_string").dictionary_encode(), known)
-        table.labels[column] = list(known)
-        table.type_texts(column, "." if types.is_decimal(kind) else decimal)
+        table.type_texts(column, "." if types.is_decimal(kind) else decimal, known)
     else:
         if "binary" in str(kind) and means(table.names[column], "replication", "scenario", "entity"):  # such as UUIDs
             table.numbers[column] = encode([cell.hex() if cell else "" for cell in array.to_pylist()], known)

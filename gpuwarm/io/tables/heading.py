@@ -31,6 +31,9 @@ _UNUSABLE_CELL = re.compile(r"|nan|n/?a|<na>|null|none|#[a-z/0]+[!?]?|([a-z]+ |[
 
 @dataclass
 class Heading:
+    """What a parser needs to know about a table before it reads the rows."""
+
+    source: str
     names: list[str]
     first_line: int = 0
     """The number of the first line of data."""
@@ -39,6 +42,7 @@ class Heading:
     sample: list[list[str]] = field(default_factory=list)
     """Some rows of data."""
     warnings: list[Message] = field(default_factory=list)
+    decimal: str = "."
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -94,7 +98,7 @@ def find_heading(source: str, head: list[Row], later: Sequence[list[str]] = ()) 
     sample = [row[:1000] for row in (*data[:: 1 + len(data) // 30], *later)]
     texts = [at for at in text_columns(sample) if at < len(names)]
     warnings += _title_warnings(source, plain[:start], header)
-    return Heading(names, plain[start][0], texts, sample, warnings)
+    return Heading(source, names, plain[start][0], texts, sample, warnings)
 
 
 def _count_cells(rows: Sequence[Sequence[str]]) -> list[list[int]]:

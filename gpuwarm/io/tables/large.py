@@ -15,7 +15,7 @@ import numpy as np
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.frames import codes, floats
 from gpuwarm.io.tables.heading import Heading
-from gpuwarm.io.tables.rows import make_table
+from gpuwarm.io.tables.rows import Known, make_table
 from gpuwarm.io.tables.table import Table, encode
 
 # The start of a row that has no number, yet is not blank.
@@ -24,8 +24,6 @@ _ONLY_MISSING = re.compile(rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))')
 _MAX_THREADS = 4  # one thread stores the blocks, and cannot keep up with more
 
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
-
-Known = dict[int, dict[str, int]]
 
 
 @contextmanager
@@ -44,21 +42,21 @@ def allowed_threads() -> int:
     return int(min(pa.cpu_count(), _THREADS.get() or pa.cpu_count()))
 
 
-def with_arrow(
-    source: str, data: bytes, span: slice, separator: str, heading: Heading, decimal: str, lines: int
-) -> Table | None:
+def with_arrow(data: bytes, span: slice, separator: str, heading: Heading, lines: int) -> Table | None:
     """The table that `from_rows` would give for this span of the text, or None if some row is irregular."""
+    import pyarrow as pa
     from pyarrow import csv
 
     width = len(heading.names)
     # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
     by_row = width > max(2000, lines) and not set(heading.texts) - {0}
-    types = {"0": "float64"} if by_row else _types(heading)
+    text = pa.dictionary(pa.int32(), pa.string())
+    types = {"0": "float64"} if by_row else {str(at): text if at in heading.texts else "float64" for at in range(width)}
     block = min(max(2**22, 400 * len(data) // lines), 2**30)  # twice what a thread is given, so that its last line fits
     settings = (
         csv.ReadOptions(column_names=list(types), block_size=block, use_threads=False),
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=decimal),
+        csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=heading.decimal),
     )
     known: Known = {column: {} for column in heading.texts}
     try:
@@ -74,14 +72,7 @@ def with_arrow(
     if not len(used) or used[0] or _has_other_rows(heading, known):
         return None
     numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
-    return make_table(source, heading, numbers, known, used + heading.first_line, decimal)
-
-
-def _types(heading: Heading) -> dict[str, Any]:
-    import pyarrow as pa
-
-    text = pa.dictionary(pa.int32(), pa.string())
-    return {str(at): text if at in heading.texts else pa.float64() for at in range(len(heading.names))}
+    return make_table(heading, numbers, known, used + heading.first_line)
 
 
 def _has_other_rows(heading: Heading, known: Known) -> bool:

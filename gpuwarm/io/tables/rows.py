@@ -16,14 +16,17 @@ from gpuwarm.io.writing import unescape_formula
 
 _CELLS_AT_ONCE = 200_000
 
+Known = dict[int, dict[str, int]]
+"""For each text column, the position of each text that has been seen in it."""
+
 
 def from_sheet(source: str, rows: Iterable[Row], decimal: str | None) -> Table:
     """The table in a spreadsheet's rows, below any titles."""
     rows = iter(rows)
     head = top(rows)
     heading = find_heading(source, head)
-    decimal = decimal or cells.decimal_mark(source, heading.sample) or "."
-    return from_rows(source, chain(head, rows), heading, decimal, "row")
+    heading.decimal = decimal or cells.decimal_mark(source, heading.sample) or "."
+    return from_rows(chain(head, rows), heading, "row")
 
 
 def from_named_rows(source: str, names: list[str], rows: Iterable[Row]) -> Table:
@@ -31,22 +34,22 @@ def from_named_rows(source: str, names: list[str], rows: Iterable[Row]) -> Table
     rows = iter(rows)
     head = top(rows)
     texts = [at for at in text_columns([row for _, row in head]) if at < len(names)]
-    return from_rows(source, chain(head, rows), Heading(names, texts=texts), ".")
+    return from_rows(chain(head, rows), Heading(source, names, texts=texts))
 
 
-def from_rows(source: str, rows: Iterable[Row], heading: Heading, decimal: str, unit: str = "line") -> Table:
+def from_rows(rows: Iterable[Row], heading: Heading, unit: str = "line") -> Table:
     """The table in these rows, without blank rows, comments, titles of runs and repeats of the header."""
     width = len(heading.names)
-    known: dict[int, dict[str, int]] = {column: {} for column in heading.texts}
+    known: Known = {column: {} for column in heading.texts}
     numeric = [column for column in range(width) if column not in known]
     titles: list[int] = []
     headers: list[int] = []
-    pieces, remaining = [], _data_rows(source, rows, heading, titles, headers)
+    pieces, remaining = [], _data_rows(rows, heading, titles, headers)
     lines: list[int] = []
     faults: dict[int, dict[int, str]] = {}
     while piece := list(islice(remaining, max(1, _CELLS_AT_ONCE // width))):
         flat = [row[column] for _, row in piece for column in numeric]
-        values, texts = cells.numbers(flat, decimal)
+        values, texts = cells.numbers(flat, heading.decimal)
         for at in texts:
             faults.setdefault(numeric[at % len(numeric)], {})[len(lines) + at // len(numeric)] = flat[at].strip()
         pieces.append(np.empty((width, len(piece))))
@@ -54,37 +57,26 @@ def from_rows(source: str, rows: Iterable[Row], heading: Heading, decimal: str, 
         for column, seen in known.items():
             pieces[-1][column] = encode([row[column] for _, row in piece], seen)
         lines += [line for line, _ in piece]
-        check_size(source, cells=len(lines) * width)
+        check_size(heading.source, cells=len(lines) * width)
     if not pieces:
-        raise InputError.of("no_rows", source=source)
-    table = make_table(source, heading, np.concatenate(pieces, axis=1), known, np.array(lines), decimal, unit)
+        raise InputError.of("no_rows", source=heading.source)
+    table = make_table(heading, np.concatenate(pieces, axis=1), known, np.array(lines), unit)
     table.faults |= faults
     if titles or headers:
         _divide(table, np.array(lines), titles, headers)
     return table
 
 
-def make_table(
-    source: str,
-    heading: Heading,
-    numbers: np.ndarray,
-    known: dict[int, dict[str, int]],
-    lines: np.ndarray,
-    decimal: str,
-    unit: str = "line",
-) -> Table:
+def make_table(heading: Heading, numbers: np.ndarray, known: Known, lines: np.ndarray, unit: str = "line") -> Table:
     """The table of these parsed cells."""
-    table = Table(source, heading.names, numbers, Locator(source, heading.names, unit, lines))
-    table.warnings = heading.warnings + (_joined_blocks(source, lines) if len(numbers) == 1 else [])
+    table = Table(heading.source, heading.names, numbers, Locator(heading.source, heading.names, unit, lines))
+    table.warnings = heading.warnings + (_joined_blocks(heading.source, lines) if len(numbers) == 1 else [])
     for column, seen in known.items():
-        table.labels[column] = list(seen)
-        table.type_texts(column, decimal)
+        table.type_texts(column, heading.decimal, seen)
     return table
 
 
-def _data_rows(
-    source: str, rows: Iterable[Row], heading: Heading, titles: list[int], headers: list[int]
-) -> Iterator[Row]:
+def _data_rows(rows: Iterable[Row], heading: Heading, titles: list[int], headers: list[int]) -> Iterator[Row]:
     """The rows of data, at the table's width. The lines of run titles and of repeated headers go into the lists."""
     width, header = len(heading.names), [fold(name) for name in heading.names]
     named = next((at for at, name in enumerate(header) if name and not cells.is_number(name)), None)
@@ -99,7 +91,7 @@ def _data_rows(
             titles.append(line)
         elif not _is_blank(row, width):
             if filled(row) > width:
-                raise too_long(source, (line, row), width)
+                raise too_long(heading.source, (line, row), width)
             yield line, [*row, *[""] * (width - len(row))][:width]
 
 

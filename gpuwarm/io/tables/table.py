@@ -1,7 +1,7 @@
 """A table from any source, as one matrix of numbers, with the location of each cell for messages."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -146,8 +146,9 @@ class Table:
         if self.faults.get(column):
             _make_text(self, column, [(self, column)])
 
-    def type_texts(self, column: int, decimal: str | None) -> None:
-        """Convert a text column to numbers, if most of its cells are numbers."""
+    def type_texts(self, column: int, decimal: str | None, known: Iterable[str] | None = None) -> None:
+        """Convert a text column to numbers, if most of its cells are numbers. `known` gives a new column its labels."""
+        self.labels[column] = self.labels[column] if known is None else list(known)
         codes, labels = self.numbers[column], cells.without_unit(self.labels[column])
         sample = codes[:: 1 + len(codes) // 200]
         sample = sample[sample >= 0] if (sample >= 0).any() else codes[codes >= 0][:200]

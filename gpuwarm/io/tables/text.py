@@ -25,17 +25,15 @@ from gpuwarm.io.tables.thousands import check_thousands, three_decimals
 
 ARROW_FROM = 500_000  # bytes; a smaller file is read in less time than pyarrow takes to load
 _WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, since one of its marks begins with one of UTF-16's
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def normalise(source: str, data: bytes) -> bytes:
     """The text as UTF-8 with no byte-order mark, and with a line feed at the end of each line."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = next((name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
     start = data[:2000]
     if not encoding and 4 * start.count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -99,14 +97,13 @@ def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     heading = find_heading(source, head, _cells(source, _sampled_lines(data), separator) if len(head) >= 20 else [])
     if len(printed) == len(heading.names):
         heading.names = printed
-    mark = decimal or _decimal_mark(source, data, separator, heading)
+    heading.decimal = decimal or _decimal_mark(data, separator, heading)
     if not decimal and not printed and separator in ";\t":
-        heading.warnings += three_decimals(source, heading, mark)
+        heading.warnings += three_decimals(heading)
     _widen(heading, len(head), data, separator)
-    rows = split(source, data, separator)
-    table = _parsed(source, data, separator, heading, mark) or from_rows(source, rows, heading, mark)
+    table = _parsed(data, separator, heading) or from_rows(split(source, data, separator), heading)
     if not decimal:
-        check_thousands(table, heading.sample, mark, _texts(table, data, separator))
+        check_thousands(table, heading.sample, heading.decimal, _texts(table, data, separator))
     return table
 
 
@@ -130,13 +127,14 @@ def _texts(table: Table, data: bytes, separator: str) -> Callable[[int, int], st
     return lambda column, row: texts(row)[column]
 
 
-def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal: str) -> Table | None:
+def _parsed(data: bytes, separator: str, heading: Heading) -> Table | None:
     """The table, if its rows are regular enough to be parsed all at once."""
     lines, start = count_lines(data) + 1, line_start(data, heading.first_line)
     if len(data) >= ARROW_FROM:
-        check_size(source, cells=lines * len(heading.names))
-        return with_arrow(source, data, slice(start, len(data)), separator, heading, decimal, lines)
-    if heading.texts or decimal != "." or data[start:].translate(None, b"0123456789+-.eE\r\n" + separator.encode()):
+        check_size(heading.source, cells=lines * len(heading.names))
+        return with_arrow(data, slice(start, len(data)), separator, heading, lines)
+    plain = b"0123456789+-.eE\r\n" + separator.encode()
+    if heading.texts or heading.decimal != "." or data[start:].translate(None, plain):
         return None
     try:
         delimiter = None if separator == " " else separator
@@ -145,16 +143,16 @@ def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal:
         return None
     places = np.arange(heading.first_line, lines + (not data.endswith(b"\n")))
     is_whole = numbers.shape == (len(places), len(heading.names))  # loadtxt skips blank lines silently
-    return make_table(source, heading, numbers.T.copy(), {}, places, decimal) if is_whole else None
+    return make_table(heading, numbers.T.copy(), {}, places) if is_whole else None
 
 
 def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
     return [row for _, row in split(source, lines, separator) if row and not is_comment(row)]
 
 
-def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) -> str:
+def _decimal_mark(data: bytes, separator: str, heading: Heading) -> str:
     """The decimal mark, from the sampled rows, or else from the lines that contain a point or a comma."""
-    start = line_start(data, heading.first_line)
+    source, start = heading.source, line_start(data, heading.first_line)
     if separator == "," and data.find(b'"', start) < 0 and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
         return "."
     with suppress(cells.AmbiguousMark):
@@ -189,9 +187,8 @@ def find_separator(data: bytes, decimal: str | None = None) -> str:
     """The separator that leaves the largest share of numbers; in a tie, the one least likely in a cell."""
     if len(data) < ARROW_FROM and len(data.translate(None, b"\t;|, ")) == len(data):
         return ","
-    lines = [
-        line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)
-    ]
+    uncommented = (line for line in io.BytesIO(data) if not line.startswith((b"# ", b"#\n")))
+    lines = [line[:2000].decode(errors="replace").strip("\r\n") for line in islice(uncommented, 80)]
     if declared := re.match(rb'(?i)"?sep=([^"\w])"?\r?\n', data):
         return declared[1].decode(errors="replace")
     lines = [line for line in lines if line[:1].isdigit() or (line.strip(' \t,;|"') and not is_comment([line]))]
@@ -219,10 +216,6 @@ def _has_header(lines: list[str], separator: str, width: int) -> bool:
     """Whether this separator splits an early line into `width` words. That outweighs the share of numbers."""
     rows = (line.split(separator) for line in lines[:10] if line.count(separator) == width - 1)
     return any(not any(re.match(r'"?[-+.\d]', cell) for cell in row) for row in rows)
-
-
-def _has_cells(line: bytes) -> bool:
-    return not line.startswith((b"# ", b"#\n"))
 
 
 def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: str | None) -> bool:

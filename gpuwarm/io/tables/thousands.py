@@ -15,13 +15,13 @@ _MIN_CELLS = 10  # allowed for each column, however many columns there are
 _MIN_WHOLE = 10  # a smaller whole number is no evidence, since a run may open with a bare 0 or 1
 
 
-def three_decimals(source: str, heading: Heading, decimal: str) -> list[Message]:
+def three_decimals(heading: Heading) -> list[Message]:
     """A warning if 1.500 was read as 1.5 only because that decimal mark is usual with the file's separator."""
     cell = cells.doubtful_cell(heading.sample)
-    if cell is None or decimal not in cell:
+    if cell is None or heading.decimal not in cell:
         return []
-    other = "comma" if decimal == "." else "point"
-    return [Message("three_decimals_assumed", source=source, cell=cell, other=other)]
+    other = "comma" if heading.decimal == "." else "point"
+    return [Message("three_decimals_assumed", source=heading.source, cell=cell, other=other)]
 
 
 def check_thousands(table: Table, sample: list[list[str]], decimal: str, cell: Callable[[int, int], str]) -> None:

@@ -53,7 +53,7 @@ def test_lammps_skips_minimisation_and_joins_continued_runs(is_screen, data, sav
 def test_lammps_stages(second, data, save):
     path = save(thermo(data[0, :20]) + thermo(data[1], **second), "log.lammps")
     assert series(read(path)) == {"Temp": [data[1].tolist()]}
-    assert "only stage 2 was read" in read(path).warnings[0]
+    assert "only stage 2 was read" in str(read(path).warnings[0])
     assert series(read(path, where="stage=1")) == {"Temp": [data[0, :20].tolist()]}
     assert series(read(path, where=["stage=1", "stage=2"])) == {"Temp": [[*data[0, :20], *data[1]]]}
     assert list(series(read(path, scenario="stage"))) == ["Temp [stage 1]", "Temp [stage 2]"]
@@ -70,7 +70,7 @@ def test_lammps_killed_in_a_line_or_before_a_run(data, save):
     text = thermo(data[0]).removesuffix(LOOP) + "       600 3."
     found = read(save(text, "log.lammps"))
     assert series(found) == {"Temp": [data[0].tolist()]}
-    assert "line 64: the last line is cut short" in found.warnings[0]
+    assert "line 64: the last line is cut short" in str(found.warnings[0])
     with pytest.raises(InputError, match="no thermo output"):
         read(save("LAMMPS (2 Aug 2023)\nERROR: Unknown command\n", "log.lammps"))
 
@@ -109,7 +109,7 @@ def test_xvg_restarts_and_data_sets(data, save):
     lost = [*data[0, :30], *data[1, :10]]
     found = read(save(xvg([lost], ["T"]) + xvg([data[0, 30:]], ["T"], start=30), "a.xvg"))
     assert series(found) == {"T": [[*data[0]]]}
-    assert "10 rows that a restart wrote again" in found.warnings[0]
+    assert "10 rows that a restart wrote again" in str(found.warnings[0])
     sets = save("&\n".join(xvg([run], ["T"]) for run in data), "a.xvg")
     assert series(read(sets, replication="stage")) == {"T": data.tolist()}
     with pytest.raises(InputError, match="joins plots of T and of P"):

@@ -26,13 +26,13 @@ def test_stan_chains_are_replications_even_if_they_have_not_met(is_joined, data,
     found = read(tmp_path)
     assert [measure.title for measure in found.measures] == ["lp__", "y.1", "y.2", "seed"]
     assert_array_equal([measure.values for measure in found.measures], [-data, data, 2 * data, data + 1])
-    assert "the first 20 draws are Stan's warm-up" in found.warnings[0]
+    assert "the first 20 draws are Stan's warm-up" in str(found.warnings[0])
 
 
 def test_stan_without_its_warm_up(data, save):
     found = read(save(chain(data[0], saved="0 (Default)")), value="divergent__")
     assert found.measures[0].values.mean() == 0.5
-    assert "in addition" in found.warnings[0]
+    assert "in addition" in str(found.warnings[0])
 
 
 def test_stan_without_a_chain_is_refused(data, save):
@@ -61,7 +61,7 @@ def test_jmh_benchmarks_and_parameters(data, save):
     assert [each.title for each in found.measures] == ["A.sum [size 1]", "A.sum [size 2]", "B.sum", "sort"]
     assert [each.scenario for each in found.measures] == ["size=1", "size=2", None, None]
     assert_array_equal([each.values for each in found.measures], [data, 2 * data, 3 * data, 4 * data])
-    assert "5 warm-up iterations" in found.warnings[0]
+    assert "5 warm-up iterations" in str(found.warnings[0])
     assert_array_equal(read(path, value="sort gc.alloc.rate").measures[0].values, 4 * data + 1)
 
 
