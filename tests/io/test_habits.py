@@ -27,7 +27,7 @@ def test_a_header_of_whole_numbers(names, index, data, save):
 def test_a_first_zero_among_whole_numbers_is_data(data, save):
     data[0, [0, 5]] = 0
     [warning] = check(save("".join(f"{value:.9g}\n" for value in data[0])), data[:1])
-    assert "line 1 was read as data" in warning
+    assert "line 1 was read as data" in str(warning)
 
 
 def test_a_first_record_at_time_zero_is_data(data, save):
@@ -96,7 +96,7 @@ def test_a_title_above_each_run(title, header, data, save):
 
 def test_blocks_between_blank_lines_are_noticed(data, save):
     [warning] = check(save("\n\n".join("\n".join(map(str, run)) for run in data)), data.reshape(1, -1))
-    assert "4 blocks" in warning
+    assert "4 blocks" in str(warning)
 
 
 def test_printed_lines(data, long, save):
@@ -121,7 +121,7 @@ def test_settings_beside_each_run(data, save, tmp_path):
     for number, run in enumerate(data):
         save(pd.DataFrame({"wait": run}), f"seed{number}/out.csv")
         save('{"rho": 0.8}', f"seed{number}/config.json")
-    assert "config.json" in check(tmp_path, data)[0]
+    assert "config.json" in str(check(tmp_path, data)[0])
 
 
 def test_concatenated_ciw_records(data):

@@ -1,5 +1,7 @@
 """Rows and runs that sum up the others, notes below a table, and marks for missing values."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,7 +67,7 @@ def test_marks_are_refused_with_a_remedy_that_works(mark, queue, save):
     path = save(queue[["run"]].assign(arrival=queue["came"], stay=stays.where(queue["id"] % 50 > 0, mark)))
     with pytest.raises(InputError, match="may stand for a missing one") as refusal:
         read(path)
-    advised = str(refusal.value).partition("--missing=")[2].split()[0]
+    advised = shlex.split(str(refusal.value).partition("--missing")[2].removeprefix("="))[0]
     assert_array_equal(read(path, missing=advised).measures[0].values.ravel(), stays[queue["id"] % 50 > 0])
 
 

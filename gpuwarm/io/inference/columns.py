@@ -191,14 +191,15 @@ def _from_times(table: Table, roles: Roles, options: FileOptions, rows: np.ndarr
     stamps = other_timestamps(table, roles, rows) if roles.time is not None else []
     if unusable := [at for at in unusable if at not in stamps]:
         table.values(unusable[-1])
+    counting = "" if roles.time is None else Message("rate_to_count_rows")
     if roles.empty and not options.where:
-        raise InputError.of("measure_column_empty", source=table.source, names=listed([*map(table.name, roles.empty)]))
+        names = listed([table.name(at) for at in roles.empty])
+        raise InputError.of("measure_column_empty", source=table.source, names=names, counting=counting)
     if roles.time is not None and stamps and not options.where:
         return _elapsed_time(table, roles.time, stamps)
     texts = [at for at in roles.others if len(table.labels.get(at, ())) > 1 and not means(table.names[at], "label")]
     if roles.time is None or not (options.where or not (texts or is_even(np.diff(table.numbers[roles.time][rows])))):
         names = listed([table.name(at) for at in range(len(table.names))], 16)
-        counting = "" if roles.time is None else Message("rate_to_count_rows")
         raise InputError.of("no_measure_column", source=table.source, names=names, counting=counting)
     return Column("rate", None, np.ones(table.rows))
 
