@@ -82,7 +82,7 @@ def _read_by_roles(table: Table, options: FileOptions) -> Reading:
         return read_long(table, roles, options)
     reading = wide.read_wide(table, roles, options, sets)
     if not any(means(stem, "run stem") for stem in sets):
-        reading.details.append(Message("if_columns_are_not_runs"))
+        reading.details.append(str(Message("if_columns_are_not_runs")))
     return reading
 
 
@@ -99,7 +99,7 @@ def _read_transposed(table: Table, options: FileOptions) -> Reading:
     sets = {} if _is_long(table, roles) else wide.replication_sets(table, roles, wide.numbered_sets(table, roles))
     reading = wide.read_wide(table, roles, options, sets) if sets else read_long(table, roles, options)
     layout = "transposed table, a row per " + ("replication" if sets else "measure")
-    return replace(reading, layout=layout, details=[Message("if_columns_are_runs")])
+    return replace(reading, layout=layout, details=[str(Message("if_columns_are_runs"))])
 
 
 def holds_one_run(table: Table, options: FileOptions) -> bool:

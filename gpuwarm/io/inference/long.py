@@ -31,7 +31,7 @@ def read_long(table: Table, roles: Roles, options: FileOptions) -> Reading:
     times = _times(table, roles, groups)
     sort_rows(table, roles, groups, times)
     sample = max(all_runs(groups)[:20], key=lambda run: len(run.rows)).rows
-    reading = Reading([], _layout(table, roles, groups), [*describe(table, roles)])
+    reading = Reading([], _layout(table, roles, groups), describe(table, roles))
     columns = [] if options.between and not roles.chosen else find_measures(table, roles, options, sample)
     used = [each.place for each in columns if each.place is not None]
     reading.stated = as_stated(table, roles, list(map(table.name, used)))

@@ -113,7 +113,7 @@ def read_wide(table: Table, roles: Roles, options: FileOptions, sets: Sets) -> R
     reading = Reading([], "wide table, a column per replication")
     rows = np.arange(table.rows) if roles.kept is None else np.flatnonzero(roles.kept)
     _find_scenario(table, roles, used, rows)
-    reading.details += describe(table, roles)
+    reading.details = describe(table, roles)
     groups = [(tags, _blocks(table, roles, group_rows)) for tags, group_rows in grouped(table, roles, rows)]
     times = None if roles.time is None else time_values(table, roles.time)
     for (stem, columns), (name, setting) in zip(sets.items(), _titles(list(sets)), strict=True):
