@@ -12,30 +12,28 @@ from itertools import islice
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.wording import shortened
 from gpuwarm.io.limits import check_size
 from gpuwarm.io.tables import cells, dates
 from gpuwarm.io.tables.heading import MANY_COLUMNS, Heading, Row, find_heading, is_comment, top
 from gpuwarm.io.tables.large import with_arrow
 from gpuwarm.io.tables.lines import count_lines, line_bounds, line_start
 from gpuwarm.io.tables.printed import tabulated
-from gpuwarm.io.tables.rows import finished, from_rows
+from gpuwarm.io.tables.rows import from_rows, make_table
 from gpuwarm.io.tables.table import Table
 from gpuwarm.io.tables.thousands import check_thousands, three_decimals
-from gpuwarm.io.wording import one_line
 
 ARROW_FROM = 500_000  # bytes; a smaller file is read in less time than pyarrow takes to load
 _WRAPPED = re.compile(rb'^"((?:[^"\n]|"")*+)"[,;]*(?=\r?$)', re.MULTILINE)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, since one of its marks begins with one of UTF-16's
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 
 
 def normalise(source: str, data: bytes) -> bytes:
     """The text as UTF-8 with no byte-order mark, and with a line feed at the end of each line."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for name, marks in _BYTE_ORDER_MARKS.items() if data.startswith(marks)), None)
     start = data[:2000]
     if not encoding and 4 * start.count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -44,12 +42,12 @@ def normalise(source: str, data: bytes) -> bytes:
     if not data.isascii():
         try:
             data.decode()
-        except UnicodeDecodeError:  # digits are the same in every code page, so only names can suffer
+        except UnicodeDecodeError:  # digits are the same in every code page, so only names can be misread
             data = data.decode("cp1252", errors="replace").encode()
         if b"\xef" in data:
-            data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
+            data = data.replace(codecs.BOM_UTF8, b"")  # concatenated files have one at the start of each
     if re.search(rb"[\x00-\x08]", data[:2000]):
-        raise InputError(f"{source} is not text, nor a format that gpuwarm reads; export it as CSV")
+        raise InputError.of("file_not_text", source=source)
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     return _unwrapped(data.removesuffix(b"\x1a"))
@@ -70,7 +68,7 @@ def _is_one_value(cell: bytes) -> bool:
 
 
 def split(source: str, data: bytes, separator: str, start: int = 0) -> Iterator[Row]:
-    """Each row's first line and its cells. A space stands for any run of blanks."""
+    """Each row's first line number and its cells. The separator " " means any run of blanks."""
     stream = io.BytesIO(data)
     stream.seek(start)
     lines: Iterator[str] = ("" if line.isspace() else line.decode("utf-8", "replace") for line in stream)
@@ -86,32 +84,31 @@ def split(source: str, data: bytes, separator: str, start: int = 0) -> Iterator[
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{source}, line {line}: {one_line(error)}; correct the line") from None
+        raise InputError.of("csv_syntax", source=source, line=line, reason=shortened(str(error))) from None
 
 
 def read_text(source: str, data: bytes, decimal: str | None = None) -> Table:
     """The table in normalised text."""
     if not re.search(rb"\S", data):
-        raise InputError(f"{source} is empty; check that the simulation wrote its output")
+        raise InputError.of("file_empty", source=source)
     printed, data = tabulated(data)
     separator = "\t" if printed else find_separator(data, decimal)
     head = top(split(source, data, separator))
-    heading = find_heading(source, head, _cells(source, _spread(data), separator) if len(head) >= 20 else [])
+    heading = find_heading(source, head, _cells(source, _sampled_lines(data), separator) if len(head) >= 20 else [])
     if len(printed) == len(heading.names):
         heading.names = printed
-    mark = decimal or _decimal_mark(source, data, separator, heading)
+    heading.decimal = decimal or _decimal_mark(data, separator, heading)
     if not decimal and not printed and separator in ";\t":
-        heading.warnings += three_decimals(source, heading, mark)
+        heading.warnings += three_decimals(heading)
     _widen(heading, len(head), data, separator)
-    rows = split(source, data, separator)
-    table = _parsed(source, data, separator, heading, mark) or from_rows(source, rows, heading, mark)
+    table = _parsed(data, separator, heading) or from_rows(split(source, data, separator), heading)
     if not decimal:
-        check_thousands(table, heading.sample, mark, _texts(table, data, separator))
+        check_thousands(table, heading.sample, heading.decimal, _texts(table, data, separator))
     return table
 
 
 def _widen(heading: Heading, rows: int, data: bytes, separator: str) -> None:
-    """Where each row is a run, the longest may be anywhere."""
+    """Widen a headerless table to its longest row, which may be anywhere if each row is a run."""
     if not any(heading.names) and len(heading.names) > rows and separator != " ":
         widest = max(line.count(separator.encode()) for line in io.BytesIO(data)) + 1
         if widest > MANY_COLUMNS:
@@ -130,13 +127,14 @@ def _texts(table: Table, data: bytes, separator: str) -> Callable[[int, int], st
     return lambda column, row: texts(row)[column]
 
 
-def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal: str) -> Table | None:
+def _parsed(data: bytes, separator: str, heading: Heading) -> Table | None:
     """The table, if its rows are regular enough to be parsed all at once."""
     lines, start = count_lines(data) + 1, line_start(data, heading.first_line)
     if len(data) >= ARROW_FROM:
-        check_size(source, cells=lines * len(heading.names))
-        return with_arrow(source, data, slice(start, len(data)), separator, heading, decimal, lines)
-    if heading.texts or decimal != "." or data[start:].translate(None, b"0123456789+-.eE\r\n" + separator.encode()):
+        check_size(heading.source, cells=lines * len(heading.names))
+        return with_arrow(data, slice(start, len(data)), separator, heading, lines)
+    plain = b"0123456789+-.eE\r\n" + separator.encode()
+    if heading.texts or heading.decimal != "." or data[start:].translate(None, plain):
         return None
     try:
         delimiter = None if separator == " " else separator
@@ -144,17 +142,17 @@ def _parsed(source: str, data: bytes, separator: str, heading: Heading, decimal:
     except ValueError:
         return None
     places = np.arange(heading.first_line, lines + (not data.endswith(b"\n")))
-    is_whole = numbers.shape == (len(places), len(heading.names))  # blank lines are skipped without a word
-    return finished(source, heading, numbers.T.copy(), {}, places, decimal) if is_whole else None
+    is_whole = numbers.shape == (len(places), len(heading.names))  # loadtxt skips blank lines silently
+    return make_table(heading, numbers.T.copy(), {}, places) if is_whole else None
 
 
 def _cells(source: str, lines: bytes, separator: str) -> list[list[str]]:
     return [row for _, row in split(source, lines, separator) if row and not is_comment(row)]
 
 
-def _decimal_mark(source: str, data: bytes, separator: str, heading: Heading) -> str:
-    """The mark that the sampled rows show, or else that the lines with points or commas in them show."""
-    start = line_start(data, heading.first_line)
+def _decimal_mark(data: bytes, separator: str, heading: Heading) -> str:
+    """The decimal mark, from the sampled rows, or else from the lines that contain a point or a comma."""
+    source, start = heading.source, line_start(data, heading.first_line)
     if separator == "," and data.find(b'"', start) < 0 and re.search(rb"\.\d{4}|\b0\.", data[-2000:]):
         return "."
     with suppress(cells.AmbiguousMark):
@@ -176,8 +174,8 @@ def _lines_with(data: bytes, sign: bytes, start: int) -> Iterator[bytes]:
             yield line.rstrip() + b"\n"
 
 
-def _spread(data: bytes) -> bytes:
-    """Lines from all through a long file, since its first rows may show no fraction and no label."""
+def _sampled_lines(data: bytes) -> bytes:
+    """About 20 evenly spaced lines of a long file, since its first rows may show no fraction and no label."""
     if len(data) < 1000:
         return b""
     starts = {data.find(b"\n", at) + 1 for at in range(len(data) // 20, len(data), len(data) // 20)} - {0}
@@ -186,12 +184,11 @@ def _spread(data: bytes) -> bytes:
 
 
 def find_separator(data: bytes, decimal: str | None = None) -> str:
-    """The separator that leaves the largest share of numbers; of equals, the one least likely in a cell."""
+    """The separator that leaves the largest share of numbers; in a tie, the one least likely in a cell."""
     if len(data) < ARROW_FROM and len(data.translate(None, b"\t;|, ")) == len(data):
         return ","
-    lines = [
-        line[:2000].decode(errors="replace").strip("\r\n") for line in islice(filter(_has_cells, io.BytesIO(data)), 80)
-    ]
+    uncommented = (line for line in io.BytesIO(data) if not line.startswith((b"# ", b"#\n")))
+    lines = [line[:2000].decode(errors="replace").strip("\r\n") for line in islice(uncommented, 80)]
     if declared := re.match(rb'(?i)"?sep=([^"\w])"?\r?\n', data):
         return declared[1].decode(errors="replace")
     lines = [line for line in lines if line[:1].isdigit() or (line.strip(' \t,;|"') and not is_comment([line]))]
@@ -216,17 +213,13 @@ def find_separator(data: bytes, decimal: str | None = None) -> str:
 
 
 def _has_header(lines: list[str], separator: str, width: int) -> bool:
-    """A row of so many words shows the separator, even where decimal commas would make more numbers."""
+    """Whether this separator splits an early line into `width` words. That outweighs the share of numbers."""
     rows = (line.split(separator) for line in lines[:10] if line.count(separator) == width - 1)
     return any(not any(re.match(r'"?[-+.\d]', cell) for cell in row) for row in rows)
 
 
-def _has_cells(line: bytes) -> bool:
-    return not line.startswith((b"# ", b"#\n"))
-
-
 def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: str | None) -> bool:
-    """`0,53` is one number or two. A header of one name tells, as does a zero that leads the second half."""
+    """`0,53` may be one number or two. It is one under a single name, or if a second half has a leading zero."""
     pattern = re.compile(r"\s*(-?\d+)(?:,(\d+(?:[eE][+-]?\d+)?))?\s*")
     if not all(map(pattern.fullmatch, body)) or not any("," in line for line in lines[1:]):
         return False
@@ -234,10 +227,12 @@ def _one_column_of_decimal_commas(lines: list[str], body: list[str], decimal: st
     titles = [line for line, match in zip(lines, matches, strict=True) if not match]
     if any("," in title for title in titles):
         return False
-    return decimal == "," or _are_one_number([match.groups("") for match in matches if match], has_name=bool(titles))
+    return decimal == "," or _are_decimal_halves(
+        [match.groups("") for match in matches if match], has_name=bool(titles)
+    )
 
 
-def _are_one_number(halves: list[tuple[str, ...]], *, has_name: bool) -> bool:
+def _are_decimal_halves(halves: list[tuple[str, ...]], *, has_name: bool) -> bool:
     if any(re.match(r"0\d", fraction) or whole == "-0" for whole, fraction in halves):
         return True
     steps = np.diff([float(whole) for whole, _ in halves])
