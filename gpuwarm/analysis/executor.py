@@ -12,6 +12,7 @@ import numpy as np
 from gpuwarm import backends, detectors
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
+from gpuwarm.core.arrays import is_on_gpu
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import MachineOptions, OutputOptions, RunOptions
@@ -21,7 +22,6 @@ from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.threads import run_threaded
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
-from gpuwarm.sources.data import is_on_gpu
 from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.analysis.executor import Executor, prepare
+from gpuwarm.core.arrays import is_on_gpu
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MachineOptions
-from gpuwarm.sources.data import DataSource, is_on_gpu
+from gpuwarm.sources.data import DataSource
 from gpuwarm.sources.inputs import Inputs
 
 _MAX_RECIPE = 100_000

@@ -10,9 +10,9 @@ from gpuwarm import backends
 from gpuwarm.analysis.executor import retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
+from gpuwarm.core.arrays import is_on_gpu, on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MachineOptions
-from gpuwarm.sources.data import is_on_gpu, on_host
 from gpuwarm.stats.twosample import ad_deviation, ad_tail, ks_tail
 
 
@@ -36,7 +36,7 @@ def ks_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
         from scipy.stats import ks_2samp
 
         pairs = (np.unravel_index(example, scaled.shape) for example in examples)
-        tails = [ks_2samp(_on_host(a[pair]), _on_host(b[pair])).pvalue for pair in pairs]
+        tails = [ks_2samp(*(np.asarray(on_host(x[pair]), np.float64) for x in (a, b))).pvalue for pair in pairs]
     return TestResult((scaled / (n * m))[()], np.array(tails, np.float64)[which].reshape(scaled.shape)[()])
 
 
@@ -47,10 +47,6 @@ def ad_test(a: Any, b: Any, backend: str, threads: int | None) -> TestResult:
         raise InputError(f"the Anderson-Darling test needs 4 values between both samples, got {n + m}; give more")
     standardised = (raw - 1) / ad_deviation(n, m)
     return TestResult(standardised[()], ad_tail(standardised)[()])
-
-
-def _on_host(values: Any) -> np.ndarray:
-    return np.asarray(on_host(values), np.float64)
 
 
 def _sample(name: str, values: Any) -> Any:

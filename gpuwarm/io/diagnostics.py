@@ -5,11 +5,11 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.arrays import on_host
 from gpuwarm.io.wording import listed
 
 _AVERAGE = re.compile("mean|avg|average", re.IGNORECASE)
@@ -19,7 +19,7 @@ _RUNNING = re.compile("running|cum|so.?far|to.?date", re.IGNORECASE)
 def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[tuple[str, ...], bool]:
     """The warnings that these values call for, and whether they are a running mean."""
     found = []
-    head = _on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float, copy=False)
+    head = on_host(values[: max(1, min(30, 10**6 // values.shape[1]))]).astype(float, copy=False)
     with np.errstate(all="ignore"):
         running = is_running_mean(name, head)
         later, earlier = head[:, 1:], head[:, :-1]
@@ -41,11 +41,6 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
             "the verdict needs independent ones, so give each its own seed"
         )
     return tuple(found), running
-
-
-def _on_host(part: Any) -> np.ndarray:
-    """The data may be a CuPy array."""
-    return part if isinstance(part, np.ndarray) else part.get()
 
 
 def is_running_mean(name: str, values: np.ndarray) -> bool:
@@ -83,13 +78,13 @@ def _shrinks(steps: np.ndarray) -> bool:
 
 def _identical(values: np.ndarray) -> list[list[int]]:
     """The sets of rows that are equal, and too varied to be so by chance."""
-    probe = _on_host(values[:, :: max(1, values.shape[1] // 64)])
+    probe = on_host(values[:, :: max(1, values.shape[1] // 64)])
     alike = defaultdict(list)
     for row, cells in enumerate(probe):
         alike[hash(cells.tobytes())].append(row)
     equal = defaultdict(list)
     for row in (row for rows in alike.values() if len(rows) > 1 for row in rows):
-        run = np.ascontiguousarray(_on_host(values[row]))
+        run = np.ascontiguousarray(on_host(values[row]))
         if np.count_nonzero(run[1:] != run[:-1]) >= (20 if (run == np.round(run)).all() else 3):
             equal[hashlib.sha1(run.data, usedforsecurity=False).digest()].append(row)
     return [rows for rows in equal.values() if len(rows) > 1]
@@ -101,7 +96,7 @@ def time_axis(values: np.ndarray) -> int | None:
     Replications are exchangeable, so neighbours among them are no more alike than distant ones.
     Neighbours in time usually are.
     """
-    corner = _on_host(values[:300, :300]).astype(float)
+    corner = on_host(values[:300, :300]).astype(float)
     if not np.isfinite(corner).all():
         return None
     ranks = np.searchsorted(np.sort(corner, axis=None), corner).astype(float)

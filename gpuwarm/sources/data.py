@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.arrays import is_on_gpu, on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
@@ -59,18 +60,6 @@ class DataSource(Source):
 
     def records(self, seed: int = 0, experiment: int = 0, observations: int = 0) -> Records | None:
         return self.rows
-
-
-def is_on_gpu(source: Any) -> bool:
-    return hasattr(source, "__cuda_array_interface__")
-
-
-def on_host(values: Any) -> np.ndarray:
-    if not is_on_gpu(values):
-        return values
-    from gpuwarm.backends.cuda import to_host
-
-    return to_host(values)
 
 
 def open_data(source: Any, files: FileOptions, replications: int | None, threads: int | None = None) -> Inputs:

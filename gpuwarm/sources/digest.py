@@ -6,26 +6,24 @@ It is taken over syntax trees, so comments, layout and the version of Python do 
 import ast
 import hashlib
 import inspect
-import sysconfig
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from gpuwarm.core.references import closure_of, codes_of, globals_of, is_users_file, wrapped_by
 from gpuwarm.sources.usercode import Code
 
-_LIBRARIES = (*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), str(Path(__file__).parents[1]))
 _PLAIN = (str, bytes, int, float, complex, np.generic, range, Path)
 _MAX_OBJECTS = 100_000
 
 
 def digest(code: Code) -> str:
-    """For a file, it covers the modules that it imports from its folder. For an object, what its code refers to."""
+    """Hash a file with the modules that it imports from its folder, or an object with all that it refers to."""
     parts = [code.name, *_file_parts(code.path, code.path.parent, set())] if code.path else _parts(code.target)
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]
 
@@ -69,21 +67,17 @@ def _parts(target: Any) -> Iterator[str]:
         elif isinstance(value, set | frozenset):
             yield from sorted(repr(item) for item in value if isinstance(item, _PLAIN))
         elif id(value) not in seen:
-            seen[id(value)] = value  # It is held, so that its identity is not reused.
+            seen[id(value)] = value  # Keeping the object alive stops its id from being reused.
             with suppress(Exception):  # Looking into the user's objects runs their code.
                 waiting += reversed(_contents(value))
 
 
 def _contents(value: Any) -> list[Any]:
-    """What decides how an object behaves. A library's objects are known by their names alone."""
+    """The values that decide how an object behaves. For a library's object, that is only its name."""
     if isinstance(value, list | tuple | dict):
         return [len(value), *(value.items() if isinstance(value, dict) else value)]
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType):
-        return [value.__func__, value.__self__]
-    if isinstance(value, staticmethod | classmethod | property):
-        return [value.fget if isinstance(value, property) else value.__func__]
+    if parts := wrapped_by(value):
+        return parts
     if not isinstance(value, FunctionType | ModuleType | type):
         return [type(value), getattr(value, "__dict__", None) if _is_users(type(value)) else None]
     if not _is_users(value):
@@ -95,25 +89,17 @@ def _contents(value: Any) -> list[Any]:
 
 
 def _function_contents(function: FunctionType) -> list[Any]:
-    codes = [function.__code__]
-    for code in codes:
-        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-    names = sorted({name for code in codes for name in code.co_names} & function.__globals__.keys())
-    contents = [function.__defaults__, function.__kwdefaults__, {name: function.__globals__[name] for name in names}]
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # The variable has no value yet.
-            contents.append(cell.cell_contents)
+    used = {each.name: each.value for each in globals_of(function)}
+    contents = [function.__defaults__, function.__kwdefaults__, used, *(each.value for each in closure_of(function))]
     try:
         return [_syntax(ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))), *contents]
     except (OSError, SyntaxError):  # It was typed at a prompt, or is a lambda within a longer statement.
-        return [[(code.co_code, code.co_names, code.co_consts) for code in codes], *contents]
+        return [[(code.co_code, code.co_names, code.co_consts) for code in codes_of(function)], *contents]
 
 
 def _is_users(value: Any) -> bool:
-    file: str | None
     if isinstance(value, FunctionType):
-        file = value.__code__.co_filename
-    else:
-        module = inspect.getmodule(value)
-        file = getattr(module, "__file__", None) or ("" if getattr(module, "__name__", "") == "__main__" else None)
-    return file is not None and not file.startswith((*_LIBRARIES, "<frozen"))
+        return is_users_file(value.__code__.co_filename)
+    module = inspect.getmodule(value)
+    file = getattr(module, "__file__", None)
+    return is_users_file(file) if file else getattr(module, "__name__", "") == "__main__"

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import reduce
-from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.core import checks
+from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -125,19 +125,6 @@ def explained(failure: InputError, cause: BaseException, frames_only: bool = Fal
     if trace.stack or not frames_only:
         failure.add_note("".join(lines).rstrip())
     return failure
-
-
-def on_host(array: Any) -> Any:
-    """A GPU array as NumPy can read it. Anything else is returned as it is."""
-    if hasattr(type(array), "detach") and hasattr(type(array), "cpu"):  # PyTorch, with or without gradients.
-        return array.detach().cpu()
-    if hasattr(array, "__cuda_array_interface__"):
-        for method in ("copy_to_host", "to_numpy", "get"):  # Numba, cuDF and CuPy.
-            if hasattr(array, method):
-                return getattr(array, method)()
-        if not hasattr(array, "__array__"):  # JAX has it, and copies by itself.
-            return import_module("cupy").asnumpy(array)
-    return array
 
 
 def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:

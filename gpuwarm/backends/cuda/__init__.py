@@ -4,11 +4,11 @@ from typing import Any
 
 from gpuwarm.backends import Unavailable, notice
 from gpuwarm.backends.cuda import devices
-from gpuwarm.backends.cuda.arrays import checked_array, to_host
+from gpuwarm.backends.cuda.arrays import checked_array
 from gpuwarm.backends.cuda.backend import CudaBackend
 from gpuwarm.core.errors import InputError
 
-__all__ = ["CudaBackend", "by_name", "checked_array", "if_sound", "to_host"]
+__all__ = ["CudaBackend", "by_name", "checked_array", "if_sound"]
 
 
 def by_name(device: str, beside: Any = None) -> CudaBackend:

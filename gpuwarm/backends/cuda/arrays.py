@@ -7,24 +7,8 @@ import numpy as np
 from gpuwarm.backends.cuda import devices
 from gpuwarm.backends.cuda.backend import on_device
 from gpuwarm.core import checks
+from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
-
-
-def to_host(values: Any) -> np.ndarray:
-    """A CuPy array as NumPy's, even from a GPU that is full."""
-    cupy = devices.library()
-    try:
-        with on_device(cupy, values.device.id):
-            return values.get()
-    except MemoryError:
-        # CuPy first gathers a strided array on the device. Copying all the bytes that it spans needs no room there.
-        reaches = [(length - 1) * stride for length, stride in zip(values.shape, values.strides, strict=True)]
-        before = -sum(reach for reach in reaches if reach < 0)
-        span = np.empty(sum(map(abs, reaches)) + values.itemsize, np.uint8)
-        with values.device:
-            cupy.cuda.get_current_stream().synchronize()
-            (values.data - before).copy_to_host(span.ctypes.data, span.size)
-        return np.ndarray(values.shape, values.dtype, span, before, values.strides).copy()
 
 
 def checked_array(values: Any, name: str = "the data", finite: bool = True) -> Any:
@@ -42,7 +26,7 @@ def checked_array(values: Any, name: str = "the data", finite: bool = True) -> A
         with on_device(cupy, number):
             return _checked(cupy, values, name, finite)
     except MemoryError:
-        return to_host(values)
+        return on_host(values)
 
 
 def _checked(cupy: Any, values: Any, name: str, finite: bool) -> Any:

@@ -1,33 +1,29 @@
-"""What a model's code can reach: its attributes, globals and closures.
+"""The values that a model's code can reach: its attributes, globals and closures.
 
-NumPy's dispatch does not see `np.zeros(replications)` or `table[index]`. So while a model is traced, the `np` that
-it reaches is a wrapper that makes traced arrays, and its constant arrays are tables. NumPy itself is left alone.
+NumPy's dispatch does not see `np.zeros(replications)` or `table[index]`. So while a model is traced, its `np` is
+replaced by a wrapper that makes traced arrays, and its constant arrays by `Table`s. NumPy itself is not patched.
 """
 
 import dis
 import sys
-import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import partial, wraps
 from itertools import count
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 
 from gpuwarm.compiler.graph import TraceError
 from gpuwarm.compiler.tracing.arrays import CURRENT, HANDLERS, Table, Traced, holds_traced, stand_in, traced
+from gpuwarm.core.references import Reference, closure_of, codes_of, globals_of, is_users_file, wrapped_by
 
-_LIBRARIES = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    *(str(Path(file).parent) for file in (np.__file__, Path(__file__).parents[1])),
-    "<frozen",
-)
+_NUMPY = str(Path(np.__file__).parent)
 _MAX_ITEMS = 1000
-"""A longer list or dict is taken for data, and is not searched for arrays."""
+"""A longer list or dict is assumed to be data, and is not searched for arrays."""
 _PLAIN = (bool, int, float, complex, str, bytes, np.generic, type(None), count)
 
 
@@ -40,7 +36,7 @@ class _Numpy:
 
 
 class _Ufunc:
-    """It takes a list of traced arrays as one array, as in `np.minimum.reduce([a, b, c])`."""
+    """A ufunc that stacks a list of traced arrays into one, as in `np.minimum.reduce([a, b, c])`."""
 
     def __init__(self, function: Any) -> None:
         self._function = function
@@ -58,12 +54,12 @@ class _Random:
     def __getattr__(self, name: str) -> Any:
         value = getattr(np.random, name)
         if CURRENT.get(None) and name.islower() and name != "default_rng":
-            raise TraceError(f"np.random.{name} would be drawn only once; draw every random number from rng")
+            raise TraceError.of("jit_global_random", name=name)
         return value
 
 
 def _replacement(value: Any) -> Any:
-    """What the model gets in place of a value. It is the value itself for all but NumPy, its functions and arrays."""
+    """What the model sees while it is traced. Only NumPy, its functions and its arrays are replaced."""
     if value is np or value is sys.modules.get("numpy.random", np):
         return _Numpy() if value is np else _Random()
     if type(value) is np.ndarray and value.ndim:
@@ -91,15 +87,6 @@ def _wrapped(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-class Place(NamedTuple):
-    """Somewhere that holds a value."""
-
-    name: str
-    """The variable or attribute through which the code reaches it."""
-    value: Any
-    put: Callable[[Any], None] | None = None
-
-
 class Reach:
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -109,87 +96,72 @@ class Reach:
 
     def is_own(self, file: str | None) -> bool:
         """Whether a file is the user's, and not a library's."""
-        return file is not None and (file in self._own_files or not file.startswith(_LIBRARIES))
+        return file in self._own_files or (is_users_file(file) and not str(file).startswith(_NUMPY))
 
-    def places(self) -> list[Place]:
-        found, seen = [Place("self", self.model)], set[int]()
+    def references(self) -> list[Reference]:
+        found, seen = [Reference("self", self.model)], set[int]()
         self.codes = []
-        for place in found:
-            if id(place.value) not in seen and not isinstance(place.value, _PLAIN):
-                seen.add(id(place.value))
-                found += self._within(place.name, place.value)
+        for each in found:
+            if id(each.value) not in seen and not isinstance(each.value, _PLAIN):
+                seen.add(id(each.value))
+                found += self._within(each.name, each.value)
         return found
 
-    def _within(self, name: str, value: Any) -> Iterator[Place]:
+    def _within(self, name: str, value: Any) -> Iterator[Reference]:
         if isinstance(value, dict | list | tuple) and len(value) <= _MAX_ITEMS:
             for key, item in list(value.items() if isinstance(value, dict) else enumerate(value)):
-                yield Place(name, item, None if isinstance(value, tuple) else partial(value.__setitem__, key))
+                yield Reference(name, item, None if isinstance(value, tuple) else partial(value.__setitem__, key))
         elif isinstance(value, FunctionType):
-            yield from self._around(value)
-        elif isinstance(value, MethodType | staticmethod | classmethod | property | partial):
-            parts = "__func__", "__self__", "fget", "func", "args", "keywords"
-            yield from (Place(name, getattr(value, part, None)) for part in parts)
+            yield from self._variables(value)
+        elif parts := wrapped_by(value):
+            yield from (Reference(name, part) for part in parts)
         else:
             yield from self._attributes(value)
 
-    def _attributes(self, value: Any) -> Iterator[Place]:
+    def _attributes(self, value: Any) -> Iterator[Reference]:
         is_namespace = isinstance(value, type | ModuleType)
         owner = value if is_namespace else type(value)
         module = owner if isinstance(owner, ModuleType) else sys.modules.get(owner.__module__)
-        is_library = (
-            not self.is_own(getattr(module, "__file__", None)) and getattr(module, "__name__", "__main__") != "__main__"
-        )
-        if is_library and owner not in type(self.model).__mro__[:-1] and owner.__name__ != "SimpleNamespace":
+        is_own = self.is_own(getattr(module, "__file__", None)) or getattr(module, "__name__", "__main__") == "__main__"
+        if not is_own and owner not in type(self.model).__mro__[:-1] and owner.__name__ != "SimpleNamespace":
             return
         names = [*getattr(value, "__dict__", ()), *(() if is_namespace else getattr(value, "__slots__", ()))]
         for key in names:
             item = vars(value)[key] if is_namespace else getattr(value, key, None)
             if not str(key).startswith("__") or key == "__call__":
-                yield Place(key, item, partial(setattr if is_namespace else object.__setattr__, value, key))
-        yield from (Place("self", kind) for kind in getattr(owner, "__mro__", ()))
+                yield Reference(key, item, partial(setattr if is_namespace else object.__setattr__, value, key))
+        yield from (Reference("self", kind) for kind in getattr(owner, "__mro__", ()))
 
-    def _around(self, function: FunctionType) -> Iterator[Place]:
-        """The globals and the variables of enclosing functions that a function uses."""
-        yield Place(function.__name__, vars(function).get("__wrapped__"))
+    def _variables(self, function: FunctionType) -> Iterator[Reference]:
+        """A function's globals, closure and defaults, and any function that it wraps."""
+        yield Reference(function.__name__, vars(function).get("__wrapped__"))
         if not self.is_own(function.__code__.co_filename):
             return
-        codes, namespace = [function.__code__], function.__globals__
-        for code in codes:
-            codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-        self.codes += codes
-        for name in sorted({name for code in codes for name in code.co_names} & namespace.keys()):
-            yield Place(name, namespace[name], partial(namespace.__setitem__, name))
-        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # The variable has no value yet.
-                yield Place(name, cell.cell_contents, partial(setattr, cell, "cell_contents"))
-        yield Place(function.__name__, function.__defaults__, partial(setattr, function, "__defaults__"))
+        self.codes += codes_of(function)
+        yield from (*globals_of(function), *closure_of(function))
+        yield Reference(function.__name__, function.__defaults__, partial(setattr, function, "__defaults__"))
 
     @contextmanager
     def replaced(self) -> Iterator[None]:
         with ExitStack() as undo:
-            for _, value, put in self.places():
+            for _, value, put in self.references():
                 if put and (new := _replacement(value)) is not value:
                     put(new)
                     undo.callback(put, value)
             yield
 
     def contents(self) -> list[tuple[str, Any]]:
-        """What is in each place, in a form that can be compared later."""
-        return [(name, _summary(value)) for name, value, _ in self.places()]
+        """A snapshot of every reachable value, to compare with a later one."""
+        return [(name, _summary(value)) for name, value, _ in self.references()]
 
     def line_of(self, name: str) -> str | None:
-        """Where the code assigns to a name, or else uses it. `init` is left out."""
+        """The file and line, outside `init`, that assigns to a name, or else one that reads it."""
         uses = [
-            (
-                not instruction.opname.startswith("STORE"),
-                code.co_name != "step",
-                code.co_filename,
-                instruction.positions,
-            )
+            (not use.opname.startswith("STORE"), code.co_name != "step", code.co_filename, use.positions)
             for code in self.codes
             if code.co_name != "init"
-            for instruction in dis.get_instructions(code)
-            if instruction.argval == name
+            for use in dis.get_instructions(code)
+            if use.argval == name
         ]
         *_, file, positions = min(uses, key=lambda use: use[:2], default=(None, None))
         return f"{file}:{positions.lineno}" if positions else None

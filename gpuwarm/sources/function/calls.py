@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.sources.function.signature import Signature
 from gpuwarm.sources.function.timeouts import time_limit
-from gpuwarm.sources.usercode import Code, on_host, reporting
+from gpuwarm.sources.usercode import Code, reporting
 
 _REACH = 64
 """A generator that is to be resumed is asked for this many times the items that are needed at first."""
