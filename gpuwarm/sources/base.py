@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend, Store, Sums
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import MAX_OBSERVATIONS
 from gpuwarm.core.records import Records
 
@@ -34,7 +35,7 @@ class Runs:
         return self.position, None
 
     def restore(self, checkpoint: tuple[int, Any]) -> None:
-        """Go to a checkpoint of any runs of the same experiments."""
+        """Go to a checkpoint, which may come from another `Runs` of the same experiments."""
         self.position = checkpoint[0]
 
 
@@ -42,21 +43,21 @@ class Source:
     replications: int
     dtype: Any = np.float64
     is_recorded = False
-    """Whether it is a data set, whose replications and length are what they are."""
+    """Whether it is a data set, whose number of replications and length cannot grow."""
     has_fixed_length = False
     """Whether it is a simulator whose runs cannot be extended. All `longest` observations should then be used."""
-    remedy = "raise --max-observations"
+    remedy = Message("extend_by_max_observations")
     """What the user can do about runs that end too early."""
     longest = MAX_OBSERVATIONS
     """The most observations that a replication can have."""
     time_scale = 1000.0
-    """Roughly the observations over which it changes. A guess, unless it is a built-in model."""
+    """Its relaxation time in observations, roughly. It is a guess unless the source is a built-in model."""
     cost = 1.0
-    """The work in an observation, roughly, with an M/M/1 customer as 1."""
+    """The work of simulating one observation, roughly, where an M/M/1 customer costs 1."""
     experiments_kept: int | None = None
     """For a source whose measures share costly runs: how many experiments it can keep for all of them."""
     interval: float | None = None
-    """The model time that each observation stands for, where that is the same for all. It is None for entities."""
+    """The model time between observations, if they are evenly spaced. It is None for entities."""
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> Runs:
         """Runs at their beginning, with a slot for each experiment number (uint32)."""
@@ -71,22 +72,22 @@ class Source:
         return self
 
     def time(self, deleted: int) -> float | None:
-        """The model time from which output is kept when this many observations go, if the source has times."""
+        """The model time from which output is kept once `deleted` observations are cut, if the source has times."""
         return None
 
     def cut_times(self, seed: int, experiments: np.ndarray, deleted: np.ndarray) -> np.ndarray | None:
-        """The same for each of several experiments. It is NaN where `deleted` is negative."""
+        """`time` for each of several experiments. It is NaN where `deleted` is negative."""
         if self.time(0) is None:
             return None
         counts, positions = np.unique(deleted, return_inverse=True)
         return np.array([self.time(count) if count >= 0 else None for count in counts.tolist()], float)[positions]
 
     def records(self, seed: int, experiment: int, observations: int) -> Records | None:
-        """The original rows behind at least so many observations, where the source recorded rows in model time."""
+        """The original rows behind at least the first `observations`, if the source recorded rows in model time."""
         return None
 
-    def warnings(self) -> list[str]:
-        """What its runs so far have shown to be odd about it."""
+    def warnings(self) -> list[Message]:
+        """Warnings about the source, from its runs so far."""
         return []
 
     def close(self) -> None:

@@ -63,7 +63,7 @@ class DataSource(Source):
 
 
 def open_data(source: Any, files: FileOptions, replications: int | None, threads: int | None = None) -> Inputs:
-    """Paths, tables or an array, with all their replications or the first so many."""
+    """Paths, tables or an array, with only the first `replications` if that is given."""
     from gpuwarm import io
 
     if not is_on_gpu(source) and not io.is_plain_array(source):
@@ -74,26 +74,24 @@ def open_data(source: Any, files: FileOptions, replications: int | None, threads
             from gpuwarm.backends.cuda import checked_array
 
             source = checked_array(source)
-        dataset = _on_gpu(source) if is_on_gpu(source) else io.from_array(source)
+        dataset = _gpu_dataset(source) if is_on_gpu(source) else io.from_array(source)
     measures = []
     for measure in dataset.measures:
         data = DataSource(measure.values, measure.times, measure.records, measure.interval)
         if replications is not None and replications > data.replications:
-            raise InputError(
-                f"the data has {data.replications} replications, not {replications}; leave --replications out"
-            )
+            raise InputError.of("too_few_recorded_replications", has=data.replications, wanted=replications)
         decides = not measure.running_mean or all(other.running_mean for other in dataset.measures)
         data, labels = data.resized(replications or data.replications), measure.labels[:replications]
         measures.append(Measure(data, measure.name, measure.warnings, decides, measure.scenario, labels, measure.title))
     return Inputs(dataset.description, tuple(measures), None, dataset.warnings, dataset.paths)
 
 
-def _on_gpu(values: Any) -> Any:
+def _gpu_dataset(values: Any) -> Any:
     from gpuwarm.io.arrays import described
 
     values = values.reshape(1, -1) if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
-        raise InputError(f"the array's shape is {values.shape}; give one of (replications, observations)")
+        raise InputError.of("gpu_array_shape", shape=str(values.shape))
     try:
         return described(values, "GPU array")
     except MemoryError:  # The GPU has no room to gather the parts that are examined.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import unknown
+from gpuwarm.core.messages import Message
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
 
@@ -16,9 +17,9 @@ class Measure:
 
     source: Source
     name: str | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     decides: bool = True
-    """Whether it has a say in the overall verdict."""
+    """Whether it counts towards the overall verdict."""
     scenario: str | None = None
     """Such as `servers=3`, where the data holds several. The name does not repeat it."""
     labels: tuple[str, ...] = ()
@@ -33,15 +34,23 @@ class Measure:
 
 @dataclass(frozen=True)
 class Inputs:
-    description: str
-    """The model with its parameters, or how the data was read."""
+    subject: str
+    """The model or simulator with its parameters, or the data's layout."""
     measures: tuple[Measure, ...]
     model: Model | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Message, ...] = ()
     paths: tuple[Path, ...] = ()
     """The files that were read, which no output may overwrite."""
     digest: str | None = None
     """Changes when the user's code does, so that a sweep can tell an edited model from the one that it stored."""
+    name: str = ""
+    """The model's or simulator's title without its parameters."""
+    reading: str = ""
+    """How a simulator's output was read."""
+
+    @property
+    def description(self) -> str:
+        return "; ".join(filter(None, [self.subject, self.reading]))
 
     def close(self) -> None:
         for measure in self.measures:

@@ -1,7 +1,6 @@
 """A built-in or `jit` model as a source."""
 
 import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from gpuwarm.backends.protocol import Array, Backend, Store, Sums
 from gpuwarm.backends.streams import Streams
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import MAX_OBSERVATIONS, RunOptions
 from gpuwarm.models import as_model
 from gpuwarm.models.base import Model
@@ -35,7 +35,7 @@ class ModelRuns(Runs):
         self.advanced(steps)
 
     def advanced(self, steps: int) -> None:
-        """Take note that the back end has advanced the streams, and raise what went wrong in those steps."""
+        """Count the steps that the back end has taken, and raise any error that the model met in them."""
         self.position += steps
         self.streams.check(self.backend)
 
@@ -65,23 +65,21 @@ class ModelSource(Source):
     def time(self, deleted: int) -> float | None:
         return None if self.interval is None else deleted * self.interval
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         warnings = self.model._warnings(self.dtype)
         if self.dtype == np.float32 and self.model._level() > 1e6:
-            warnings.append("float32 rounds off the noise in values this large; use --precision 64")
+            warnings.append(Message("float32_hides_noise"))
         if self.longest < MAX_OBSERVATIONS:
-            warnings.append(f"this model explodes, so its runs end at {self.longest:,} observations whatever the limit")
+            warnings.append(Message("explosive_runs_capped", longest=self.longest))
         return warnings
 
 
 def open_model(source: Any, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
-    """`source` is a built-in model's name, or anything of which `models.is_model` holds."""
-    run.refuse("a simulator", "give a model's run length as --observations", "until", "timeout")
+    """`source` is a built-in model's name, or an object for which `models.is_model` is true."""
+    run.refuse("a simulator", Message("length_as_observations", whose="a model's"), "until", "timeout")
     model = as_model(source, run.parameters)
     digest, names = model._digest(run.dtype), [name for name in model._measures() if name is not None]
-    (replace(files, value=()) if names else files).refuse(
-        "a file's columns", "a model's parameters go in --set KEY=VALUE"
-    )
+    files.refuse("a file's columns", Message("parameters_in_set"), but=["value"] if names else [])
     chosen: list[str | None] = [*chosen_measures(model.name, names, files.value)] or [None]
     measures = (Measure(ModelSource(model, replications, run.dtype, name), name) for name in chosen)
-    return Inputs(str(model), tuple(measures), model, digest=digest)
+    return Inputs(str(model), tuple(measures), model, digest=digest, name=model.name)

@@ -1,14 +1,15 @@
 """Running the user's code: loading its file, keeping its prints off stdout, and reporting its failures."""
 
+import ast
 import contextlib
 import os
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,7 +18,8 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.arrays import on_host
-from gpuwarm.core.errors import InputError
+from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.wording import reason
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _PREFIX = "_gpuwarm_simulator_"
@@ -28,7 +30,7 @@ _loading: set[Path] = set()
 
 @dataclass
 class Code:
-    """A function or a model with its parameters. One from a file travels to other processes as its path and name."""
+    """The user's function, class or object, with its parameters. One from a file is pickled as its path and name."""
 
     title: str
     target: Any = None
@@ -53,20 +55,51 @@ class Code:
         return self.target
 
 
+def load_code(source: Any, noun: str, forms: str, rank: Callable[[Any], int | None] = lambda _: 0) -> Code:
+    """The `Code` for `file.py:name` or an object. Errors call it a `noun`, and describe the accepted `forms`.
+
+    `rank` orders a file's definitions (as `ast` nodes) for suggestions, and gives None for those to leave out.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return Code(_name_of(source), source)
+    title = os.fspath(source)
+    file, _, name = (title, "", "") if title.endswith(".py") else title.rpartition(":")
+    path = Path(os.path.realpath(os.path.expanduser(file)))
+    if not path.is_file():
+        raise InputError.of("code_file_missing", file=file or title, noun=noun)
+    if name:
+        module = visit(path)
+        with suppress(AttributeError):
+            return Code(title, reduce(getattr, name.split("."), module), path, name)
+    ranks: dict[str, int] = {}
+    with suppress(SyntaxError, ValueError, OSError):
+        for node in ast.parse(path.read_bytes()).body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) and (place := rank(node)) is not None:
+                ranks[node.name] = place
+    if not (names := sorted(ranks, key=ranks.__getitem__)):
+        raise InputError.of("code_not_defined", file=file, noun=noun, called=name and f" called {name}", forms=forms)
+    if name:
+        raise unknown(f"{noun} in {file}:", name, names)
+    others = f"it also has {', '.join(names[1:])}" if names[1:] else ""
+    raise InputError.of("code_not_named", file=file, first=names[0], others=others)
+
+
+def _name_of(target: Any) -> str:
+    return _name_of(target.func) if isinstance(target, partial) else getattr(target, "__name__", type(target).__name__)
+
+
 def load(path: Path) -> ModuleType:
     """Run a file as a module, afresh, so that an edit since the last call counts."""
     module = ModuleType(f"{_PREFIX}{path.stem}")
     module.__file__ = str(path)
     with _LOCK:
         if path in _loading:
-            raise InputError(
-                f'{path.name} runs gpuwarm on itself when imported; put that under if __name__ == "__main__"'
-            )
+            raise InputError.of("code_imports_itself", file=path.name)
         arguments = sys.argv
         sys.modules[module.__name__], sys.argv = module, [str(path)]
         _loading.add(path)
         try:
-            with surroundings(path), reporting(f"{path.name} could not be imported"):
+            with user_environment(path), reporting("code_import_failed", file=path.name):
                 exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
         finally:
             _loading.remove(path)
@@ -75,21 +108,21 @@ def load(path: Path) -> ModuleType:
 
 
 def visit(path: Path) -> ModuleType:
-    """Load a file in the user's own process, and leave that as it was."""
+    """Load a file in the caller's process, then restore the working directory and forget its sibling modules."""
     with _LOCK, chdir("."):
         before = set(sys.modules)
         try:
             return load(path)
         finally:
-            # The modules beside it may be edited too, and another simulator's may have the same names.
+            # A sibling may be edited before the next call, and another file's siblings may have the same names.
             for name in set(sys.modules) - before - {f"{_PREFIX}{path.stem}"}:
                 if Path(getattr(sys.modules[name], "__file__", None) or "").parent == path.parent:
                     del sys.modules[name]
 
 
 @contextmanager
-def surroundings(path: Path | None) -> Iterator[None]:
-    """Modules beside the file can be imported, and whatever is printed goes to stderr, even by a child process."""
+def user_environment(path: Path | None) -> Iterator[None]:
+    """Let the user's code import the modules beside its file, and send its stdout, and its children's, to stderr."""
     with _LOCK, ExitStack() as undo:
         with suppress(OSError, AttributeError, ValueError):  # There may be no console.
             sys.stdout.flush()
@@ -106,17 +139,16 @@ def surroundings(path: Path | None) -> Iterator[None]:
 
 
 @contextmanager
-def reporting(what: str) -> Iterator[None]:
-    """Turn a failure into an `InputError` whose note is the traceback of the user's own frames."""
+def reporting(key: str, /, **parts: Any) -> Iterator[None]:
+    """Turn a failure of the user's code into the error `key`, which has a part `reason` besides these."""
     try:
         yield
     except (Exception, SystemExit) as error:
-        reason = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")
-        raise explained(InputError(f"{what}: {reason[:300]}"), error) from None
+        raise with_traceback(InputError.of(key, reason=reason(error), **parts), error) from None
 
 
-def explained(failure: InputError, cause: BaseException, frames_only: bool = False) -> InputError:
-    """The failure, with the traceback of its cause as a note. That leaves out gpuwarm's own frames."""
+def with_traceback(failure: InputError, cause: BaseException, frames_only: bool = False) -> InputError:
+    """The failure, with the traceback of its cause as a note, less gpuwarm's own frames."""
     trace = traceback.TracebackException.from_exception(cause)
     if frames_only and trace.__cause__:  # SimPy raises a copy of the exception that ended a process.
         trace = trace.__cause__
@@ -127,10 +159,10 @@ def explained(failure: InputError, cause: BaseException, frames_only: bool = Fal
     return failure
 
 
-def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
+def numbers(returned: Any, what: str = "", remedy: str = "") -> np.ndarray:
     """What the user's code returned, as a row of float64. `what` names the call."""
     kind = "nothing" if returned is None else f"a {type(returned).__name__}"
-    with reporting(f"{what} returned {kind} that could not be copied to the host"):
+    with reporting("output_not_copied", call=what, kind=kind):
         returned = on_host(returned)
     try:
         values = np.asarray(returned)
@@ -148,13 +180,7 @@ def numbers(returned: Any, what: str, remedy: str) -> np.ndarray:
         raise
     except (TypeError, ValueError, OverflowError):
         kind += " of values that are not single numbers"
-    raise InputError(f"{what} returned {kind}; {remedy}")
-
-
-def ignored_seed(title: str, argument: str, alike: bool) -> str:
-    """The warning for replications that are alike, or else for ones that cannot be repeated."""
-    symptom = "gave identical replications, which are no more evidence than one" if alike else "cannot be repeated"
-    return f"{title} {symptom}: it seems to ignore its {argument}; draw every random number from that"
+    raise InputError.of("output_not_numbers", call=what, kind=kind, remedy=remedy)
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> bool:
@@ -164,7 +190,7 @@ def agree(first: np.ndarray, second: np.ndarray) -> bool:
     return np.array_equal(first, second) or np.allclose(first, second, rtol=0, atol=1e-9 * np.abs(first).max())
 
 
-def has_twins(runs: Any) -> bool:
-    """Whether two of the first rows are the same, although they vary too much for that to be chance."""
+def has_duplicates(runs: Any) -> bool:
+    """Whether two of the first 256 runs are identical, among those that vary too much for that to be chance."""
     varied = [run.tobytes() for run in runs[:256] if np.count_nonzero(np.diff(run)) >= min(len(run) // 2, 50) > 8]
     return len(set(varied)) < len(varied)

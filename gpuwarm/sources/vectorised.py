@@ -12,23 +12,25 @@ from gpuwarm.backends.protocol import Array, Backend
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.inputs import Inputs, Measure, chosen_measures
-from gpuwarm.sources.usercode import Code, has_twins, ignored_seed, numbers, reporting, surroundings
+from gpuwarm.sources.usercode import Code, has_duplicates, numbers, reporting, user_environment
 
 _TRIAL_STEPS = 64
 
 
-class Experiment:
-    """One experiment's replications. It has its own copy of the model, which may keep state in itself."""
+class ModelRun:
+    """One experiment's replications. It has its own copy of the model, whose attributes may hold state."""
 
     def __init__(self, source: "VectorisedSource", seed: int, number: int) -> None:
         code, self.replications, self.position = source.code, source.replications, 0
         self.measure, self.names = source.measure, source.names
         self.title, self.where = code.title, f"with seed {seed} in experiment {number}"
+        self.label = "" if self.measure is None else f" as {self.measure}"
         model = code.resolve()
-        with reporting(f"{self.title} failed to start {self.where}"):
+        with reporting("model_init_failed", title=self.title, where=self.where):
             self.model = model(**code.parameters) if isinstance(model, type) else _copied(model)[0]
             key = np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(1, np.uint64)
             self.xp = getattr(self.model, "xp", np)
@@ -37,10 +39,10 @@ class Experiment:
 
     def step(self, number: int) -> Any:
         """Take one step, and give its values as the model returned them."""
-        with reporting(f"{self.title} failed at step {number} {self.where}"):
+        with reporting("model_step_failed", title=self.title, step=number, where=self.where):
             returned = self.model.step(self.state, self.rng)
         if not (isinstance(returned, tuple) and len(returned) == 2):
-            raise InputError(f"{self.title}.step must return a pair; end it with `return state, values`")
+            raise InputError.of("model_step_not_pair", title=self.title)
         self.state, values = returned
         return values
 
@@ -48,12 +50,10 @@ class Experiment:
         """The next samples, (steps, replications), in the model's own kind of array."""
         samples, shape = self.xp.empty((steps, self.replications), np.float64), (self.replications,)
         for step in range(steps):
-            values = self.step(self.position + step + 1)
+            values = self.step(number := self.position + step + 1)
             if (names := _names(values)) != self.names and set(names) != set(self.names):
-                raise InputError(
-                    f"{self.title}.step returned {_described(names)} at step {self.position + step + 1:,} "
-                    f"{self.where}, but {_described(self.names)} at first; return the same measures from every step"
-                )
+                change = {"first": _described(self.names), "now": _described(names)}
+                raise InputError.of("model_measures_changed", title=self.title, step=number, where=self.where, **change)
             values = values if self.measure is None else values[self.measure]
             if not (type(values) is self.xp.ndarray and values.shape == shape and values.dtype.kind in "biuf"):
                 values = self.xp.asarray(self._converted(values))
@@ -61,23 +61,17 @@ class Experiment:
                 checks.exact_as_float(f"the output of {self.title}.step", values)
             samples[step] = values
         if not (finite := self.xp.isfinite(samples)).all():
-            step, replication = divmod(int(finite.argmin()), self.replications)
-            raise InputError(
-                f"{self.title} returned {samples[step, replication]}{self._label} for replication {replication + 1:,} "
-                f"at step {self.position + step + 1:,} {self.where}; every value must be a finite number"
-            )
+            step, row = divmod(int(finite.argmin()), self.replications)
+            place = f"{self.label} for replication {row + 1:,} at step {self.position + step + 1:,} {self.where}"
+            raise InputError.of("simulator_value_not_finite", title=self.title, value=samples[step, row], place=place)
         self.position += steps
         return samples
 
-    @property
-    def _label(self) -> str:
-        return "" if self.measure is None else f" as {self.measure}"
-
     def _converted(self, returned: Any) -> np.ndarray:
-        remedy = f"its values{self._label} must be one number for each of the {self.replications:,} replications"
-        values = numbers(returned, f"{self.title}.step", remedy)
+        remedy = f"its values{self.label} must be one number for each of the {self.replications:,} replications"
+        values = numbers(returned, call := f"{self.title}.step", remedy)
         if len(values) != self.replications:
-            raise InputError(f"{self.title}.step returned {len(values):,} values; {remedy}")
+            raise InputError.of("output_not_numbers", call=call, kind=f"{len(values):,} values", remedy=remedy)
         return values
 
 
@@ -91,7 +85,7 @@ def _described(names: tuple[Any, ...]) -> str:
 
 
 def _copied(value: Any) -> tuple[Any, int]:
-    """A deep copy that shares modules, as in `self.xp = cupy`, and the bytes in its arrays."""
+    """A deep copy that shares modules, as in `self.xp = cupy`, and the size of its arrays in bytes."""
     modules = {id(module): module for module in list(sys.modules.values()) if isinstance(module, ModuleType)}
     memo: dict[int, Any] = dict(modules)
     result = copy.deepcopy(value, memo)
@@ -101,7 +95,7 @@ def _copied(value: Any) -> tuple[Any, int]:
 
 @dataclass(frozen=True)
 class Snapshot:
-    experiments: dict[int, Experiment]
+    experiments: dict[int, ModelRun]
     nbytes: int
 
 
@@ -109,14 +103,14 @@ class VectorisedRuns(Runs):
     def __init__(self, backend: Backend, source: "VectorisedSource", seed: int, experiments: list[int]) -> None:
         super().__init__(backend)
         self.source, self.seed, self.numbers = source, seed, experiments
-        self._live: dict[int, Experiment] = {}
+        self._live: dict[int, ModelRun] = {}
 
     def draw(self, active: np.ndarray, steps: int) -> Array:
         source, earlier, self._live = self.source, self._live, {}
         samples = self.backend.empty((len(active), steps, source.replications), np.float64)
-        with surroundings(source.code.path):
+        with user_environment(source.code.path):
             for row, slot in enumerate(active.tolist()):
-                experiment = self._live[slot] = earlier.get(slot) or Experiment(source, self.seed, self.numbers[slot])
+                experiment = self._live[slot] = earlier.get(slot) or ModelRun(source, self.seed, self.numbers[slot])
                 while experiment.position < self.position:  # After a checkpoint that has no state.
                     experiment.advance(min(self.position - experiment.position, steps))
                 self.backend.upload(experiment.advance(steps), samples[row])
@@ -142,46 +136,43 @@ class VectorisedSource(Source):
     measure: Any = None
     names: tuple[Any, ...] = ()
     """This measure's key and all the keys, where a step gives a dict."""
-    notes: dict[str, list[str]] = field(default_factory=dict)
+    trial: dict[str, list[Message]] = field(default_factory=dict)
+    """The warnings of the trial runs, once those are made. Resized copies share it."""
     cost = 30.0  # A few NumPy calls for each step of some hundred replications.
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> VectorisedRuns:
-        if not self.notes:
-            self.notes["rng"] = self._try_out(seed)
+        if not self.trial:
+            self.trial["rng"] = self._seed_warnings(seed)
         return VectorisedRuns(backend, self, seed, experiments.tolist())
 
-    def _try_out(self, seed: int) -> list[str]:
+    def _seed_warnings(self, seed: int) -> list[Message]:
         """Two short runs with one seed should agree, and one with another seed should not."""
         small = self.resized(min(self.replications, 256))
-        with surroundings(self.code.path):
+        with user_environment(self.code.path):
             first, again, other = (
-                numbers(Experiment(small, seed, number).advance(_TRIAL_STEPS).ravel(), "", "") for number in (0, 0, 1)
+                numbers(ModelRun(small, seed, number).advance(_TRIAL_STEPS).ravel()) for number in (0, 0, 1)
             )
         if not np.array_equal(first, again):
-            return [ignored_seed(self.code.title, "rng", alike=False)]
-        if has_twins([first, other]) or has_twins(first.reshape(_TRIAL_STEPS, -1).T):
-            return [ignored_seed(self.code.title, "rng", alike=True)]
+            return [Message("simulator_not_repeatable", title=self.code.title, argument="rng")]
+        if has_duplicates([first, other]) or has_duplicates(first.reshape(_TRIAL_STEPS, -1).T):
+            return [Message("simulator_runs_identical", title=self.code.title, argument="rng")]
         return []
 
     def resized(self, replications: int) -> "VectorisedSource":
         return replace(self, replications=replications)
 
-    def warnings(self) -> list[str]:
-        return self.notes.get("rng", [])
+    def warnings(self) -> list[Message]:
+        return self.trial.get("rng", [])
 
 
 def open_vectorised(code: Code, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
-    """Each measure runs the model for itself, with the same random numbers."""
-    run.refuse("a simulator that is a function", "give a class's run length as --observations", "until")
+    """The model is run once for each measure, with the same random numbers."""
+    run.refuse("a simulator that is a function", Message("length_as_observations", whose="a class's"), "until")
     run.refuse("a simulator that is a function", "leave it out", "timeout")
-    with surroundings(code.path):
-        names = _names(Experiment(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
-    (replace(files, value=()) if names else files).refuse(
-        "a table's columns", f"{code.title} returns its values itself"
-    )
-    if not names:
-        return Inputs(code.description, (Measure(VectorisedSource(code, replications)),))
+    with user_environment(code.path):
+        names = _names(ModelRun(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
+    files.refuse("a table's columns", f"{code.title} returns its values itself", but=["value"] if names else [])
     keys = {str(name): name for name in names}
     chosen = chosen_measures(code.title, list(keys), files.value)
-    measures = (Measure(VectorisedSource(code, replications, keys[name], names), name) for name in chosen)
-    return Inputs(code.description, tuple(measures))
+    measures = tuple(Measure(VectorisedSource(code, replications, keys[name], names), name) for name in chosen)
+    return Inputs(code.description, measures or (Measure(VectorisedSource(code, replications)),))

@@ -7,11 +7,12 @@ from types import ModuleType
 import pytest
 
 from gpuwarm.core.options import RunOptions
-from gpuwarm.sources.user import identify
+from gpuwarm.sources.digest import digest as digest_of
+from gpuwarm.sources.user import checked_code
 
 
 def digest(source, **parameters):
-    return identify(source, RunOptions(set=parameters or None))[1]
+    return digest_of(checked_code(source, RunOptions(set=parameters or None))[0])
 
 
 def test_a_file_with_the_modules_that_it_imports(script, tmp_path):

@@ -153,7 +153,7 @@ def restarting(seed, until):
 def test_values_do_not_depend_on_chunks_memory_or_other_replications(monkeypatch):
     with opened(restarting, 6) as inputs:
         expected = draw(inputs.measures[0].source, 5000)
-        assert "does not begin a longer run" in inputs.measures[0].source.warnings()[0]
+        assert "does not begin a longer run" in str(inputs.measures[0].source.warnings()[0])
     monkeypatch.setattr(experiments, "_IN_MEMORY", 1000)
     with opened(restarting, 3) as inputs:
         assert (draw(inputs.measures[0].source, *[500] * 10) == expected[:, :3]).all()
@@ -251,7 +251,7 @@ def test_entities_without_times_get_them_from_shorter_runs():
 
     with opened(stays) as inputs:
         source = inputs.measures[0].source
-        assert source.time(74) == pytest.approx(100, rel=0.1) and "without their times" in source.warnings()[0]
+        assert source.time(74) == pytest.approx(100, rel=0.1) and "without their times" in str(source.warnings()[0])
 
 
 def test_several_measures_by_count_are_those_of_single_ones():

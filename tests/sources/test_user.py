@@ -91,7 +91,7 @@ def test_lengths_double_and_a_plot_runs_nothing_again():
     calls = len(asked)
     result.plot()
     assert len(asked) == calls
-    assert gw.detect(growing, **SETTLING).observations == pilot.GIVE_UP
+    assert gw.detect(growing, **SETTLING).observations == pilot.DEFAULT_LIMIT
 
 
 def test_a_function_whose_runs_do_not_extend_is_noticed():

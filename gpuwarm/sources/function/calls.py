@@ -3,8 +3,8 @@
 import pickle
 import random
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -14,11 +14,13 @@ import numpy as np
 from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.sources.function.signature import Signature
-from gpuwarm.sources.function.timeouts import time_limit
-from gpuwarm.sources.usercode import Code, reporting
+from gpuwarm.sources.timeouts import guarded
+from gpuwarm.sources.usercode import Code
 
-_REACH = 64
-"""A generator that is to be resumed is asked for this many times the items that are needed at first."""
+Task = Callable[["Function", int, Any], Any]
+"""Takes the function, a seed and a run length, and calls the function once or a few times. It can be pickled."""
+_LENGTH_MARGIN = 64
+"""The run length that a resumable generator is given, as a multiple of the items that are needed at first."""
 
 
 def global_state() -> tuple[Any, Any]:
@@ -45,34 +47,42 @@ class Function:
     signature: Signature
     timeout: float | None = None
     _paused: dict[int, _Paused] = field(default_factory=dict, init=False)
-    """By seed, with the one that was used last at the end."""
+    """The paused generators by seed, from the least to the most recently used."""
+
+    def __call__(self, task: Task, signature: Signature, seed: int, length: Any) -> Any:
+        """Run a task in a worker. The signature comes with it, since trial runs may change that after it starts."""
+        self.signature = signature
+        return task(self, seed, length)
+
+    def describe(self, task: Task, signature: Signature, seed: int, length: Any) -> str:
+        return signature.describe(seed, length)
 
     def call(self, seed: int, length: float | None, items: int | None = None) -> Any:
-        """What a fresh run returns. Of a generator, that is a list of so many items at most."""
-        return self.call_and_tell(seed, length, items)[0]
+        """What a fresh run returns. Of a generator, that is a list of at most `items` items."""
+        return self.call_and_classify(seed, length, items)[0]
 
-    def call_and_tell(self, seed: int, length: float | None, items: int | None) -> tuple[Any, bool]:
-        """The same, and whether it was a generator."""
-        with self._guarded(seed, length):
+    def call_and_classify(self, seed: int, length: float | None, items: int | None) -> tuple[Any, bool]:
+        """What `call` returns, and whether that came from a generator."""
+        with guarded(self.code, self.timeout, self.signature.describe(seed, length)):
             returned = self._start(seed, length)
             if isinstance(returned, Iterator):
                 return list(islice(returned, items)), True
             return _output_of(returned), False
 
-    def resume(self, seed: int, items: int, reach: int, capacity: int) -> list[Any]:
+    def resume(self, seed: int, items: int, length: int, capacity: int) -> list[Any]:
         """A generator's first items, without running again what an earlier call has run.
 
-        A new generator is given the run length `reach`. Only the `capacity` latest ones are kept.
+        A new generator is given `length` as its run length. At most `capacity` generators are kept, the latest used.
         """
-        with self._guarded(seed, items):
-            paused = self._paused.pop(seed, None) or _Paused(iter(self._start(seed, reach)), global_state())
+        with guarded(self.code, self.timeout, self.signature.describe(seed, items)):
+            paused = self._paused.pop(seed, None) or _Paused(iter(self._start(seed, length)), global_state())
             set_global_state(paused.state)
             earlier = [item for chunk in paused.chunks for item in pickle.loads(chunk)]
             later = list(islice(paused.generator, max(items - len(earlier), 0)))
             paused.chunks.append(pickle.dumps(later))
             paused.state = global_state()
         if len(earlier) + len(later) < items:
-            return self.resume(seed, items, reach, capacity) if earlier else later
+            return self.resume(seed, items, length, capacity) if earlier else later
         self._paused[seed] = paused
         while len(self._paused) > capacity:
             del self._paused[next(iter(self._paused))]
@@ -87,17 +97,10 @@ class Function:
         arguments, keywords = self.signature.arguments(seed, length)
         return self.code.resolve()(*arguments, **keywords, **self.code.parameters)
 
-    @contextmanager
-    def _guarded(self, seed: int, length: float | None) -> Iterator[None]:
-        title, arguments = self.code.description, self.signature.describe(seed, length)
-        self.code.resolve()  # Importing does not count towards the time limit.
-        with time_limit(self.timeout, title, arguments), reporting(f"{title} failed with {arguments}"):
-            yield
-
 
 @dataclass(frozen=True)
 class Resumption:
-    """The terms on which generators are resumed. With a capacity of 0 they are started afresh."""
+    """How many paused generators to keep, and their greatest run length. With none kept, each call starts afresh."""
 
     capacity: int = 0
     longest: int = 0
@@ -105,30 +108,30 @@ class Resumption:
     def call(self, function: Function, seed: int, items: int) -> Any:
         if not self.capacity:
             return function.call(seed, items, items)
-        return function.resume(seed, items, max(min(_REACH * items, self.longest), items), self.capacity)
+        return function.resume(seed, items, max(min(_LENGTH_MARGIN * items, self.longest), items), self.capacity)
 
 
 def is_resumable(function: Function, seed: int, items: int) -> bool:
-    """Whether generators give the same items when they are asked for more and take turns, and as soon.
+    """Whether generators yield the same items, about as fast, when given a greater run length and interleaved.
 
     They do not if they share state, such as a global SimPy environment, or do all their work before the first item.
     """
     trial, pair = replace(function), (seed, seed ^ 1)
 
-    def timed(reach: int | None) -> tuple[list[Any], float]:
+    def timed(length: int | None) -> tuple[list[Any], float]:
         began = time.perf_counter()
-        if reach is None:
+        if length is None:
             runs = [trial.call(each, items, items) for each in pair]
         else:
-            runs = [trial.resume(each, count, reach, 2) for count in (items // 2, items) for each in pair][2:]
+            runs = [trial.resume(each, count, length, 2) for count in (items // 2, items) for each in pair][2:]
         trial.forget()
         return [pickle.dumps(item) for run in runs for item in run], time.perf_counter() - began
 
     with suppress(InputError, pickle.PicklingError, AttributeError, TypeError):
         expected, seconds = timed(None)
-        for reach in (4 * items, _REACH * items):
+        for length in (4 * items, _LENGTH_MARGIN * items):
             for _ in range(3):  # Another process may have had the core.
-                found, taken = timed(reach)
+                found, taken = timed(length)
                 if found != expected or taken < 2.5 * seconds + 0.003:
                     break
             if found != expected or taken >= 2.5 * seconds + 0.003:

@@ -11,10 +11,10 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from gpuwarm.core.errors import InputError
-from gpuwarm.sources.function.plans import Plan, Replication, Series
+from gpuwarm.sources.function.plans import Replication, RunPlan, Series
 
 _IN_MEMORY = 64 * 10**6
-"""An experiment's bytes beyond this go to a temporary file, and no more are kept for a second look."""
+"""An experiment's bytes beyond this go to a temporary file. It also bounds the cache of recent experiments."""
 _FILE_VALUES = 2**23
 
 
@@ -39,18 +39,18 @@ class Experiment:
 
 
 class Experiments:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._lock = threading.RLock()
         self._in_use: WeakValueDictionary[tuple[int, int], Experiment] = WeakValueDictionary()
         self._recent: dict[Experiment, None] = {}
-        self._live = 64
+        self._most_together = 64
         """The most replications that have been extended together."""
-        self._spare = np.empty(0)
-        """What is left of the latest temporary file."""
+        self._file_space = np.empty(0)
+        """The unused part of the latest temporary file."""
 
     def get(self, seed: int, number: int, replications: int) -> Experiment:
-        """An experiment as far as it has been run, with at least so many replications."""
+        """An experiment as far as it has been run, with at least `replications` replications."""
         with self._lock:
             experiment = self._in_use.setdefault((seed, number), Experiment())
             if (missing := replications - len(experiment.seeds)) > 0:
@@ -60,7 +60,7 @@ class Experiments:
             return experiment
 
     def extend(self, experiments: Sequence[Experiment], replications: int, index: int, needed: int) -> None:
-        """Run these experiments' first replications until each has so many observations of measure `index`."""
+        """Run these experiments' first replications until each has `needed` observations of measure `index`."""
         with self._lock:
             while short := [
                 (experiment, row)
@@ -69,14 +69,14 @@ class Experiments:
                 if len(each.series[index].observations) < needed or not each.length
             ]:
                 fresh = [experiment for experiment, row in short if not row and not experiment.replications[0].length]
-                self._climb(short, replications, index, needed)
+                self._rerun(short, replications, index, needed)
                 for experiment in fresh:
                     self.plan.inspect(experiment.replications[:replications])
                 for experiment in experiments:
                     self._remember(experiment)
 
     def add(self, experiment: Experiment, row: int, length: float, answer: object) -> None:
-        """Join the answer of a run to its replication."""
+        """Extend a replication with the result of a run."""
         old = experiment.replications[row]
         new = self.plan.extended(old, length, answer, experiment.seeds[row])
         experiment.nbytes += _nbytes(new) - _nbytes(old)
@@ -85,16 +85,16 @@ class Experiments:
             new = Replication(length, tuple(Series._make(copies.get(id(x), x) for x in each) for each in new.series))
         experiment.replications[row] = new
 
-    def _climb(self, short: list[tuple[Experiment, int]], replications: int, index: int, needed: int) -> None:
-        """Take each of these replications up one rung."""
-        plan, self._live = self.plan, max(self._live, len(short))
-        orders = [
+    def _rerun(self, short: list[tuple[Experiment, int]], replications: int, index: int, needed: int) -> None:
+        """Rerun each of these replications at its next length."""
+        plan, self._most_together = self.plan, max(self._most_together, len(short))
+        calls = [
             (each.seeds[row], plan.next_length(each.replications[row], index, needed, each.seeds[row]))
             for each, row in short
         ]
-        places = [row / replications for _, row in short] if plan.is_resumed else []
-        with closing(plan.runner.run(plan.task(self._live), orders, places)) as answers:
-            for (experiment, row), (_, length), answer in zip(short, orders, answers, strict=True):
+        positions = [row / replications for _, row in short] if plan.is_resumed else []
+        with closing(plan.runner.run(plan.task(self._most_together), calls, positions)) as answers:
+            for (experiment, row), (_, length), answer in zip(short, calls, answers, strict=True):
                 self.add(experiment, row, length, answer)
 
     def _remember(self, experiment: Experiment) -> None:
@@ -104,10 +104,10 @@ class Experiments:
             del self._recent[next(iter(self._recent))]
 
     def _on_disk(self, array: np.ndarray) -> np.ndarray:
-        """A copy in a temporary file. Many share one, which goes when the last of them does."""
-        if len(self._spare) < len(array):
-            self._spare = _mapped(max(len(array), _FILE_VALUES))
-        copy, self._spare = self._spare[: len(array)], self._spare[len(array) :]
+        """A copy in a temporary file. Many copies share one file, which is deleted once they are all freed."""
+        if len(self._file_space) < len(array):
+            self._file_space = _mapped(max(len(array), _FILE_VALUES))
+        copy, self._file_space = self._file_space[: len(array)], self._file_space[len(array) :]
         copy[:] = array
         return copy
 
@@ -127,7 +127,4 @@ def _mapped(values: int) -> np.ndarray:
                 os.posix_fallocate(file.fileno(), 0, 8 * values)
             return np.asarray(np.memmap(file, np.float64, "w+", shape=values))
     except OSError as error:
-        raise InputError(
-            f"cannot keep more of the simulator's output in {tempfile.gettempdir()}: {error.strerror}; "
-            "set TMPDIR to a larger disk, or use fewer replications or observations"
-        ) from None
+        raise InputError.of("temporary_disk_full", folder=tempfile.gettempdir(), reason=error.strerror) from None

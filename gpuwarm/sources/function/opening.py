@@ -1,6 +1,7 @@
 """Opens the user's function, with a source for each of its measures."""
 
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import Message
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.function.calls import Function
 from gpuwarm.sources.function.experiments import Experiments, seeds
@@ -34,5 +35,5 @@ def open_function(
         measures.append(Measure(source, name, measure.warnings, decides))
     seed_name, *length = function.signature.names
     call = function.code.describe_call(seed_name, *([f"{length[0]}={plan.first}"] if run.until else length))
-    warnings = tuple(f"{warning} (in the first {PILOTS} runs)" for warning in reader.warnings)
-    return Inputs("; ".join(filter(None, [call, reader.description])), tuple(measures), None, warnings)
+    warnings = tuple(Message("in_pilot_runs", message=warning, runs=PILOTS) for warning in reader.warnings)
+    return Inputs(call, tuple(measures), warnings=warnings, reading=reader.description)

@@ -13,20 +13,19 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.resampling import round_up
 from gpuwarm.io.results import tabulate
-from gpuwarm.io.wording import counted
 from gpuwarm.sources.function.calls import Function
-from gpuwarm.sources.function.plans import reading
+from gpuwarm.sources.function.plans import reading_output
 from gpuwarm.sources.function.runner import Runner
 from gpuwarm.sources.function.signature import Signature
-from gpuwarm.sources.function.timeouts import TimedOut
+from gpuwarm.sources.timeouts import TimedOut
 from gpuwarm.sources.usercode import agree, numbers
 
 _ROWS, _FEWEST_ROWS, _MOST_ROWS = 500, 16, 16_000
-"""A pilot run is to have the first number of rows. For a sparse measure to have the second, it may have the third."""
+"""A pilot run aims at 500 rows. It may have 16,000 to get 16 of a sparse measure."""
 _MAX_UNTIL = 10**15
 _MAX_ITEMS = 10**6
 _FRUITLESS_SECONDS = 1.0
-"""The search for a time scale ends when a run that gives nothing takes this much longer than the shortest run."""
+"""The search for a time scale ends when a run that adds no rows takes this much longer than the shortest run."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Probe:
     """What one call gave."""
 
     sizes: tuple[int, ...] = (0,)
-    """The rows of each of its parts."""
+    """The number of rows in each part of the output."""
     values: np.ndarray | None = None
     """The output, if it is a plain sequence of numbers."""
     is_generator: bool = False
@@ -51,15 +50,15 @@ def probe(function: Function, seed: int, length: Any, items: int = _MAX_ITEMS) -
     function.code.resolve()
     began = time.perf_counter()
     try:
-        returned, is_generator = function.call_and_tell(seed, length, items)
+        returned, is_generator = function.call_and_classify(seed, length, items)
     except TimedOut:
         raise
     except InputError as failure:
         return Probe(failure=failure, seconds=time.perf_counter() - began)
     seconds, values = time.perf_counter() - began, None
-    with reading(function, returned, seed, length) as source:
+    with reading_output(function, returned, seed, length) as source:
         with suppress(InputError):
-            values = numbers(returned, "", "").copy()
+            values = numbers(returned).copy()
         if isinstance(returned, Mapping) and returned:
             with suppress(TooFewRows):
                 tabulate(returned, source)  # This refuses a summary of the run.
@@ -87,18 +86,18 @@ def successful_probe(runner: Runner, seed: int, length: Any, items: int = _MAX_I
     return found
 
 
-def resolved(runner: Runner, seed: int, until: float | None) -> Signature:
-    """The function's signature, once trial runs have shown what its second argument is. `until` is the user's."""
+def confirmed_signature(runner: Runner, seed: int, until: float | None) -> Signature:
+    """The signature, once trial runs have shown what the second argument is. `until` is the option's value."""
     signature = runner.function.signature
-    if signature.may_be_timed and (until or _is_model_time(runner, seed, signature.doubtful)):
+    if signature.may_be_timed and (until or _is_model_time(runner, seed, signature.trial_length)):
         return replace(signature, is_timed=True)
-    if signature.doubtful is not None and not _is_count(runner, seed, signature.doubtful):
+    if signature.trial_length is not None and not _is_count(runner, seed, signature.trial_length):
         return replace(signature, length=None, positional=min(signature.positional, 1))
     return signature
 
 
 def _doubled(runner: Runner, seed: int, value: float) -> tuple[Probe, Probe] | None:
-    """Runs with this value of the second argument and with twice it, if that makes the output longer."""
+    """Probes with `value` and twice `value` as the second argument, or None unless doubling lengthens the output."""
     try:
         short, long = runner.run(partial(probe, items=int(4 * value) + _ROWS), [(seed, value), (seed, 2 * value)])
     except TimedOut:
@@ -144,14 +143,14 @@ def time_scale(runner: Runner, seed: int) -> float:
     until, base = 1, runner.run_one(probe, seed, 1)
     found, failures = base, dict[str, InputError]()
     if base.is_generator and base.rows == _MAX_ITEMS:
-        call = runner.function.signature.describe(seed, until)
-        raise InputError(f"{runner.title} yielded a million rows with {call}; make it stop at that model time")
+        arguments = runner.function.signature.describe(seed, until)
+        raise InputError.of("simulator_never_stops", title=runner.title, arguments=arguments)
     while True:
         gained = found.rows - base.rows
         if gained >= _MOST_ROWS or (gained >= _ROWS // 2 and min(found.sizes) >= _FEWEST_ROWS):
             break
-        # Of the runs that fail in one way, the shortest is the one to report.
-        failure = found.failure and failures.setdefault(str(found.failure).partition(": ")[2], found.failure)
+        # Of the runs that fail for the same reason, report the shortest.
+        failure = found.failure and failures.setdefault(dict(found.failure.message.parts)["reason"], found.failure)
         is_fruitless = gained <= 0 and found.seconds > _FRUITLESS_SECONDS + 4 * base.seconds
         if is_fruitless or until > _MAX_UNTIL:
             raise failure or _does_not_grow(runner, seed, found.rows, until)
@@ -166,10 +165,7 @@ def time_scale(runner: Runner, seed: int) -> float:
 
 
 def _does_not_grow(runner: Runner, seed: int, rows: int, until: int) -> InputError:
-    call = f"with seed {seed}, even with {runner.function.signature.length}={until}"
+    arguments = f"seed {seed}, even with {runner.function.signature.length}={until}"
     if not rows:
-        return InputError(f"{runner.title} returned no rows {call}; return what it recorded")
-    return InputError(
-        f"{runner.title} returned only {counted(rows, 'row')} {call}; "
-        "run the model until that time and return every row, or fix the length with --until"
-    )
+        return InputError.of("simulator_no_rows", title=runner.title, arguments=arguments)
+    return InputError.of("simulator_ignores_until", title=runner.title, rows=rows, arguments=arguments)

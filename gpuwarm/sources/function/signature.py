@@ -25,8 +25,8 @@ class Signature:
     """The argument that takes the run length. It is None for `function(seed)`."""
     positional: int = 2
     """How many of those two are passed by position. The rest go by name."""
-    doubtful: float | None = None
-    """Where only a trial can tell whether `length` is the run length or a parameter, a value to try for it."""
+    trial_length: float | None = None
+    """A value to try for `length`, if only a trial run can tell whether that is the run length or a parameter."""
     is_timed: bool = False
     """Whether the run length is a model time. Otherwise it counts observations."""
 
@@ -54,27 +54,24 @@ def signature_of(function: Callable[..., Any], title: str, given: set[str]) -> S
     """`given` names the parameters that the user has set."""
     try:
         parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):  # Compiled code may not tell.
+    except (TypeError, ValueError):  # Compiled code may have no signature.
         return Signature()
     named = [each for each in parameters.values() if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     if len(named) < 2 and any(each.kind == each.VAR_POSITIONAL for each in parameters.values()):
         return Signature()
     if not named:
-        raise InputError(f"{title} takes no seed; write it as function(seed, until), and draw everything from the seed")
+        raise InputError.of("simulator_takes_no_seed", title=title)
     seed = _seed_name([each.name for each in named])
     others = [each for each in named if each.name != seed]
     is_first = seed == named[0].name and named[0].kind != named[0].KEYWORD_ONLY
-    length, doubtful = _length(others, given)
+    length, trial_length = _length(others, given)
     if length is None:
         return Signature(seed, None, int(is_first))
     positional = 1 + (length is others[0] and length.kind != length.KEYWORD_ONLY) if is_first else 0
     is_known = length.name == "until" or _COUNT.fullmatch(length.name) or _TIME.fullmatch(length.name)
     if not (is_first or is_known) and length.default is length.empty:
-        raise InputError(
-            f"{title} takes its seed after {length.name}; if that is the run length, call it until (a model time) or "
-            f"observations, and otherwise give --set {length.name}=VALUE"
-        )
-    return Signature(seed, length.name, positional, doubtful, length.name == "until")
+        raise InputError.of("simulator_seed_not_first", title=title, name=length.name)
+    return Signature(seed, length.name, positional, trial_length, length.name == "until")
 
 
 def _seed_name(names: list[str]) -> str:

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.messages import Message
 from gpuwarm.core.records import Records
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.function.experiments import Experiment, Experiments
 from gpuwarm.sources.function.plans import RowsPlan, Series
 
-_SAMPLED, _DEVIATIONS = 16, 7
-"""A study of runs that cannot be extended uses a length so many standard deviations below the mean of so many."""
+_SAMPLED_RUNS, _DEVIATIONS = 16, 7
+"""A study of runs that cannot be extended uses the mean less 7 standard deviations of 16 runs' lengths."""
 _REPLICATIONS_KEPT = 128
 """Enough to keep the workers busy, and few enough to stay in memory until every measure has been judged."""
 
@@ -43,7 +44,7 @@ class FunctionRuns(Runs):
 class FunctionSource(Source):
     experiments: Experiments
     index: int
-    """The measure's place among the function's."""
+    """The index of this measure among the function's measures."""
     replications: int
     seed: int
     """The first experiment of this seed gives the times of entities, and the length of runs that are fixed."""
@@ -58,29 +59,25 @@ class FunctionSource(Source):
             self.experiments_kept = max(_REPLICATIONS_KEPT // self.replications, 1)
         if self.has_fixed_length:
             is_timed = self.experiments.plan.runner.function.signature.is_timed
-            self.remedy = (
-                "raise --until" if is_timed else "lengthen the model's runs, or give it an argument named until"
-            )
+            self.remedy = Message("extend_by_until" if is_timed else "extend_in_simulator")
 
     @cached_property
     def longest(self) -> int:  # type: ignore[override]
         if not self.has_fixed_length:
             return self.output.longest
-        count = _SAMPLED if self.is_study else self.replications
+        count = _SAMPLED_RUNS if self.is_study else self.replications
         lengths = np.array([len(series.observations) for series in self._series(self.seed, 0, 1, count)])
-        shortest, usual = int(lengths.min()), float(np.median(lengths))
-        if shortest < usual / 2:
-            self.experiments.plan.runner.note(
-                "stub", f"gave one replication of only {shortest:,} observations, against a median of {usual:,.0f}"
-            )
+        shortest, median = int(lengths.min()), float(np.median(lengths))
+        if shortest < median / 2:
+            self.experiments.plan.runner.warn("simulator_short_replication", shortest=shortest, median=median)
         if not self.is_study or (shortest == lengths.max() and not self._ends_at_random):
             return shortest
-        deviation = max(lengths.std(ddof=1), 1 if self.interval else math.sqrt(usual))
+        deviation = max(lengths.std(ddof=1), 1 if self.interval else math.sqrt(median))
         return int(max(min(lengths.mean() - _DEVIATIONS * deviation, shortest), shortest / 4, 1))
 
     @property
     def _ends_at_random(self) -> bool:
-        """Whether its intervals end with a run's last row, for want of a known end."""
+        """Whether its intervals end at each run's last row, because the run's end time is unknown."""
         plan, measure = self.experiments.plan, self.output.measure
         return bool(measure and measure.aggregate and isinstance(plan, RowsPlan) and plan.reader.until is None)
 
@@ -128,7 +125,7 @@ class FunctionSource(Source):
         times, values, ends = [], [], []
         for series in self._series(seed, experiment, count):
             assert series.times is not None
-            # A run may have gone further for another measure's sake, which must not show in this one.
+            # A run may have been extended for another measure, which must not change this one's records.
             if self.has_fixed_length:
                 end = series.end if measure.kind == "level" else min(series.end, series.times[-1])
             else:
@@ -145,8 +142,8 @@ class FunctionSource(Source):
         self.experiments.extend([experiment], count, self.index, needed)
         return [each.series[self.index] for each in experiment.replications[:count]]
 
-    def warnings(self) -> list[str]:
-        return list(self.experiments.plan.runner.notes.values())
+    def warnings(self) -> list[Message]:
+        return list(self.experiments.plan.runner.warnings.values())
 
     def close(self) -> None:
         self.experiments.plan.runner.close()
