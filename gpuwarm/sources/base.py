@@ -1,6 +1,7 @@
 """What a detector may ask of any source."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -63,9 +64,11 @@ class Source:
         """Runs at their beginning, with a slot for each experiment number (uint32)."""
         raise NotImplementedError
 
-    def resized(self, replications: int) -> "Source":
+    def resized(self, replications: int) -> Self:
         """The same source with another number of replications. A data set can only lose some."""
-        raise NotImplementedError
+        resized = copy.copy(self)
+        resized.replications = replications
+        return resized
 
     def comparable(self, backend: Backend) -> "Source":
         """The source for a detector that compares samples through `backend.xp`. See `Backend.comparable`."""

@@ -30,15 +30,11 @@ class DataSource(Source):
     is_recorded = True
 
     def __init__(
-        self,
-        values: Any,
-        times: np.ndarray | None = None,
-        records: Records | None = None,
-        interval: float | None = None,
+        self, values: Any, times: np.ndarray | None = None, rows: Records | None = None, interval: float | None = None
     ) -> None:
         self.values, self.times, self.dtype = values, times, values.dtype
         self.replications, self.longest = values.shape
-        self.rows, self.interval = records, interval
+        self.rows, self.interval = rows, interval
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> DataRuns:
         return DataRuns(backend, self.values if backend.name == "cuda" else self._host_values)
@@ -66,15 +62,11 @@ def open_data(source: Any, files: FileOptions, replications: int | None, threads
     """Paths, tables or an array, with only the first `replications` if that is given."""
     from gpuwarm import io
 
-    if not is_on_gpu(source) and not io.is_plain_array(source):
-        dataset = io.read(source, threads=threads, **files.given())
-    else:
+    if is_on_gpu(source) or io.is_plain_array(source):
         files.refuse("a table's columns", "an array is read as (replications, observations)")
-        if is_on_gpu(source):
-            from gpuwarm.backends.cuda import checked_array
-
-            source = checked_array(source)
         dataset = _gpu_dataset(source) if is_on_gpu(source) else io.from_array(source)
+    else:
+        dataset = io.read(source, threads=threads, **files.given())
     measures = []
     for measure in dataset.measures:
         data = DataSource(measure.values, measure.times, measure.records, measure.interval)
@@ -87,12 +79,12 @@ def open_data(source: Any, files: FileOptions, replications: int | None, threads
 
 
 def _gpu_dataset(values: Any) -> Any:
-    from gpuwarm.io.arrays import described
+    from gpuwarm.backends.cuda import checked_array
+    from gpuwarm.io.arrays import described, from_array
 
+    if not is_on_gpu(values := checked_array(values)):  # The GPU had no room to check it.
+        return from_array(values)
     values = values.reshape(1, -1) if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
         raise InputError.of("gpu_array_shape", shape=str(values.shape))
-    try:
-        return described(values, "GPU array")
-    except MemoryError:  # The GPU has no room to gather the parts that are examined.
-        return described(on_host(values), "GPU array")
+    return described(values, "GPU array")

@@ -1,6 +1,5 @@
 """A built-in or `jit` model as a source."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -56,11 +55,6 @@ class ModelSource(Source):
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> ModelRuns:
         return ModelRuns(backend, Streams.start(backend, self.kernel, seed, experiments, self.replications, self.dtype))
-
-    def resized(self, replications: int) -> "ModelSource":
-        resized = copy.copy(self)
-        resized.replications = replications
-        return resized
 
     def time(self, deleted: int) -> float | None:
         return None if self.interval is None else deleted * self.interval

@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any
 
 from gpuwarm.core.errors import InputError
@@ -30,36 +29,27 @@ class _Interruption(BaseException):
 
 @contextmanager
 def guarded(code: Code, seconds: float | None, arguments: str) -> Iterator[None]:
-    """Turn a failure or an overrun of one call of the user's code into an error that names its `arguments`."""
-    title = code.description
+    """Turn a failure or an overrun of one call of the user's code into an error that names its `arguments`.
+
+    An overrun raises `TimedOut`, with a note of where the user's code was.
+    """
     code.resolve()  # Importing does not count towards the time limit.
-    with _time_limit(seconds, title, arguments), reporting("code_failed", title=title, arguments=arguments):
-        yield
-
-
-@contextmanager
-def _time_limit(seconds: float | None, title: str, arguments: str) -> Iterator[None]:
-    """Raise `TimedOut`, with a note of where the user's code was, if the block takes longer than this."""
-    if seconds is None:
-        yield
-        return
-    timed_out = partial(TimedOut.of, "code_timed_out", title=title, arguments=arguments, seconds=seconds)
-    began, delay = time.monotonic(), min(seconds, 1e8)
+    call, began = {"title": code.description, "arguments": arguments}, time.monotonic()
     try:
         with ExitStack() as undo:
-            if IN_WORKER in os.environ:  # This works even while compiled code holds the GIL.
+            if seconds and IN_WORKER in os.environ:  # This works even while compiled code holds the GIL.
                 discard = undo.enter_context(open(os.devnull, "w"))
-                faulthandler.dump_traceback_later(delay + _GRACE_SECONDS, exit=True, file=discard)
+                faulthandler.dump_traceback_later(min(seconds, 1e8) + _GRACE_SECONDS, exit=True, file=discard)
                 undo.callback(faulthandler.cancel_dump_traceback_later)
-            if hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread():
-                undo.enter_context(_alarm(delay))
-            else:
-                undo.enter_context(_watchdog(delay))
-            yield
-    except _Interruption as interruption:
-        raise with_traceback(timed_out(), interruption, frames_only=True) from None
-    if time.monotonic() - began > seconds:  # The function caught the interruption, so its output is incomplete.
-        raise timed_out()
+            if seconds:
+                has_signals = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+                undo.enter_context((_alarm if has_signals else _watchdog)(min(seconds, 1e8)))
+            with reporting("code_failed", **call):
+                yield
+    except _Interruption as stop:
+        raise with_traceback(TimedOut.of("code_timed_out", seconds=seconds, **call), stop, frames_only=True) from None
+    if seconds and time.monotonic() - began > seconds:  # The code caught the interruption, so its output is incomplete.
+        raise TimedOut.of("code_timed_out", seconds=seconds, **call)
 
 
 @contextmanager

@@ -17,8 +17,8 @@ from gpuwarm.core.options import RunOptions
 from gpuwarm.models.compiled import Compiled, arguments_of, is_jit
 from gpuwarm.sources.digest import digest
 from gpuwarm.sources.function.calls import Function
-from gpuwarm.sources.function.opening import open_function
 from gpuwarm.sources.function.signature import Signature, signature_of
+from gpuwarm.sources.function.source import open_function
 from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import open_model
 from gpuwarm.sources.usercode import Code, load_code, reporting, user_environment
@@ -45,7 +45,7 @@ def open_simulator(
         function = Function(code, signature, run.timeout)
         inputs = open_function(function, run, files, replications, threads or cores(), study)
     paths = (*inputs.paths, code.path) if code.path else inputs.paths
-    name = inputs.name or code.title.partition("(")[0]  # Stored sweeps name a path with a bracket by what precedes it.
+    name = inputs.name or code.title.partition("(")[0]  # Stored sweeps cut a path's name at its first bracket.
     return replace(inputs, paths=paths, digest=inputs.digest or version, name=name)
 
 
@@ -87,7 +87,7 @@ def _compiled(code: Code) -> Compiled:
 
 
 def _rank(node: ast.FunctionDef | ast.ClassDef) -> int | None:
-    """A function is the likelier to be the simulator the earlier it takes a seed. A class needs an `init`."""
+    """Suggest classes with an `init` first, and functions by the position of their seed argument."""
     if isinstance(node, ast.FunctionDef):
         return next((at for at, argument in enumerate(node.args.args) if "seed" in argument.arg), 100)
     return 0 if any(getattr(item, "name", "") == "init" for item in node.body) else None

@@ -2,7 +2,7 @@
 
 import copy
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
@@ -21,7 +21,7 @@ from gpuwarm.sources.usercode import Code, has_duplicates, numbers, reporting, u
 _TRIAL_STEPS = 64
 
 
-class ModelRun:
+class Stepper:
     """One experiment's replications. It has its own copy of the model, whose attributes may hold state."""
 
     def __init__(self, source: "VectorisedSource", seed: int, number: int) -> None:
@@ -95,7 +95,7 @@ def _copied(value: Any) -> tuple[Any, int]:
 
 @dataclass(frozen=True)
 class Snapshot:
-    experiments: dict[int, ModelRun]
+    experiments: dict[int, Stepper]
     nbytes: int
 
 
@@ -103,14 +103,14 @@ class VectorisedRuns(Runs):
     def __init__(self, backend: Backend, source: "VectorisedSource", seed: int, experiments: list[int]) -> None:
         super().__init__(backend)
         self.source, self.seed, self.numbers = source, seed, experiments
-        self._live: dict[int, ModelRun] = {}
+        self._live: dict[int, Stepper] = {}
 
     def draw(self, active: np.ndarray, steps: int) -> Array:
         source, earlier, self._live = self.source, self._live, {}
         samples = self.backend.empty((len(active), steps, source.replications), np.float64)
         with user_environment(source.code.path):
             for row, slot in enumerate(active.tolist()):
-                experiment = self._live[slot] = earlier.get(slot) or ModelRun(source, self.seed, self.numbers[slot])
+                experiment = self._live[slot] = earlier.get(slot) or Stepper(source, self.seed, self.numbers[slot])
                 while experiment.position < self.position:  # After a checkpoint that has no state.
                     experiment.advance(min(self.position - experiment.position, steps))
                 self.backend.upload(experiment.advance(steps), samples[row])
@@ -150,16 +150,13 @@ class VectorisedSource(Source):
         small = self.resized(min(self.replications, 256))
         with user_environment(self.code.path):
             first, again, other = (
-                numbers(ModelRun(small, seed, number).advance(_TRIAL_STEPS).ravel()) for number in (0, 0, 1)
+                numbers(Stepper(small, seed, number).advance(_TRIAL_STEPS).ravel()) for number in (0, 0, 1)
             )
         if not np.array_equal(first, again):
             return [Message("simulator_not_repeatable", title=self.code.title, argument="rng")]
         if has_duplicates([first, other]) or has_duplicates(first.reshape(_TRIAL_STEPS, -1).T):
             return [Message("simulator_runs_identical", title=self.code.title, argument="rng")]
         return []
-
-    def resized(self, replications: int) -> "VectorisedSource":
-        return replace(self, replications=replications)
 
     def warnings(self) -> list[Message]:
         return self.trial.get("rng", [])
@@ -170,7 +167,7 @@ def open_vectorised(code: Code, run: RunOptions, files: FileOptions, replication
     run.refuse("a simulator that is a function", Message("length_as_observations", whose="a class's"), "until")
     run.refuse("a simulator that is a function", "leave it out", "timeout")
     with user_environment(code.path):
-        names = _names(ModelRun(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
+        names = _names(Stepper(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
     files.refuse("a table's columns", f"{code.title} returns its values itself", but=["value"] if names else [])
     keys = {str(name): name for name in names}
     chosen = chosen_measures(code.title, list(keys), files.value)

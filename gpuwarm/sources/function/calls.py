@@ -46,8 +46,8 @@ class Function:
     code: Code
     signature: Signature
     timeout: float | None = None
-    _paused: dict[int, _Paused] = field(default_factory=dict, init=False)
-    """The paused generators by seed, from the least to the most recently used."""
+    paused: dict[int, _Paused] = field(default_factory=dict, init=False)
+    """Generators by seed, from the least to the most recently used."""
 
     def __call__(self, task: Task, signature: Signature, seed: int, length: Any) -> Any:
         """Run a task in a worker. The signature comes with it, since trial runs may change that after it starts."""
@@ -75,7 +75,7 @@ class Function:
         A new generator is given `length` as its run length. At most `capacity` generators are kept, the latest used.
         """
         with guarded(self.code, self.timeout, self.signature.describe(seed, items)):
-            paused = self._paused.pop(seed, None) or _Paused(iter(self._start(seed, length)), global_state())
+            paused = self.paused.pop(seed, None) or _Paused(iter(self._start(seed, length)), global_state())
             set_global_state(paused.state)
             earlier = [item for chunk in paused.chunks for item in pickle.loads(chunk)]
             later = list(islice(paused.generator, max(items - len(earlier), 0)))
@@ -83,13 +83,10 @@ class Function:
             paused.state = global_state()
         if len(earlier) + len(later) < items:
             return self.resume(seed, items, length, capacity) if earlier else later
-        self._paused[seed] = paused
-        while len(self._paused) > capacity:
-            del self._paused[next(iter(self._paused))]
+        self.paused[seed] = paused
+        while len(self.paused) > capacity:
+            del self.paused[next(iter(self.paused))]
         return (earlier + later)[:items]
-
-    def forget(self) -> None:
-        self._paused.clear()
 
     def _start(self, seed: int, length: float | None) -> Any:
         random.seed(seed)
@@ -124,7 +121,7 @@ def is_resumable(function: Function, seed: int, items: int) -> bool:
             runs = [trial.call(each, items, items) for each in pair]
         else:
             runs = [trial.resume(each, count, length, 2) for count in (items // 2, items) for each in pair][2:]
-        trial.forget()
+        trial.paused.clear()
         return [pickle.dumps(item) for run in runs for item in run], time.perf_counter() - began
 
     with suppress(InputError, pickle.PicklingError, AttributeError, TypeError):

@@ -14,7 +14,7 @@ from gpuwarm.io.dataset import TooFewRows
 from gpuwarm.io.results import ResultMeasure, ResultReader, tabulate
 from gpuwarm.sources.function.calls import Function, Resumption, is_resumable
 from gpuwarm.sources.function.plans import Output, Rows, RowsPlan, RunPlan, ValuesPlan, read_rows, reading_output
-from gpuwarm.sources.function.probes import confirmed_signature, probe, successful_probe, time_scale
+from gpuwarm.sources.function.probes import confirmed_signature, probe, time_scale
 from gpuwarm.sources.function.runner import Runner
 
 FIRST_LENGTH = 500
@@ -53,7 +53,9 @@ class Pilot:
             return self._growing(time_scale(runner, seed)), []
         self.run.refuse("a function with an argument named until", f"{runner.title} has none", "until")
         count = min(self._limit or DEFAULT_LIMIT, FIRST_LENGTH)
-        found = successful_probe(runner, seed, count, count if signature.length else DEFAULT_LIMIT + 1)
+        found = runner.run_one(partial(probe, items=count if signature.length else DEFAULT_LIMIT + 1), seed, count)
+        if found.failure:
+            raise found.failure
         if signature.length is None and not (found.is_generator and found.rows > DEFAULT_LIMIT):
             return self._fixed(1)
         first, last = self.run.observations or FIRST_LENGTH, self._limit or DEFAULT_LIMIT
@@ -102,9 +104,8 @@ class Pilot:
         self.runner.verify(task, (seed, half), _flat(short), _flat)
         outputs = tuple(self._calibrated(reader, i, 2 * half, runs, n or 0) for i, n in enumerate(censored))
         peak_rate = max(len(values) for _, values in runs[0]) / (2 * half)
-        plan = RowsPlan(
-            self.runner, outputs, *self._length_range(outputs, DEFAULT_LIMIT / peak_rate, half), reader=reader
-        )
+        first, last = self._length_range(outputs, DEFAULT_LIMIT / peak_rate, half)
+        plan = RowsPlan(self.runner, outputs, first, last, reader=reader)
         if None in censored:
             plan.warn_of_splicing()
         return plan

@@ -79,13 +79,6 @@ def _length(part: Any) -> int:
         return len(part.collect()) if hasattr(part, "collect") else 0
 
 
-def successful_probe(runner: Runner, seed: int, length: Any, items: int = _MAX_ITEMS) -> Probe:
-    found: Probe = runner.run_one(partial(probe, items=items), seed, length)
-    if found.failure:
-        raise found.failure
-    return found
-
-
 def confirmed_signature(runner: Runner, seed: int, until: float | None) -> Signature:
     """The signature, once trial runs have shown what the second argument is. `until` is the option's value."""
     signature = runner.function.signature

@@ -71,7 +71,7 @@ class Runner:
             self._pool.close()
         else:
             with user_environment(self.function.code.path):  # A paused generator may print as it ends.
-                self.function.forget()
+                self.function.paused.clear()
 
     def _run_here(self, task: Task, call: Call) -> Any:
         with user_environment(self.function.code.path):

@@ -1,4 +1,4 @@
-"""One measure of the user's function as a source."""
+"""Each measure of the user's function as a source."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import Message
+from gpuwarm.core.options import RunOptions
 from gpuwarm.core.records import Records
 from gpuwarm.sources.base import Runs, Source
-from gpuwarm.sources.function.experiments import Experiment, Experiments
+from gpuwarm.sources.function.calls import Function
+from gpuwarm.sources.function.experiments import Experiment, Experiments, seeds
+from gpuwarm.sources.function.pilot import PILOTS, Pilot
 from gpuwarm.sources.function.plans import RowsPlan, Series
+from gpuwarm.sources.function.runner import Runner
+from gpuwarm.sources.inputs import Inputs, Measure
 
 _SAMPLED_RUNS, _DEVIATIONS = 16, 7
 """A study of runs that cannot be extended uses the mean less 7 standard deviations of 16 runs' lengths."""
@@ -147,3 +153,30 @@ class FunctionSource(Source):
 
     def close(self) -> None:
         self.experiments.plan.runner.close()
+
+
+def open_function(
+    function: Function, run: RunOptions, files: FileOptions, replications: int, threads: int, study: bool
+) -> Inputs:
+    files.refuse("files", "each call of a simulator is one replication", "replication", "scenario", "format")
+    runner, seed = Runner(function, threads), run.seed or 0
+    try:
+        plan, finished = Pilot(runner, run, files, seeds(seed, 0, 8).tolist()).plan()
+        experiments = Experiments(plan)
+        for row, rows in enumerate(finished):
+            experiments.add(experiments.get(seed, 0, len(finished)), row, plan.first, rows)
+    except BaseException:
+        runner.close()
+        raise
+    if not isinstance(plan, RowsPlan):
+        return Inputs(function.code.description, (Measure(FunctionSource(experiments, 0, replications, seed)),))
+    reader, measures = plan.reader, []
+    for index, measure in enumerate(reader.measures):
+        name = None if measure.name == "value" and len(reader.measures) == 1 else measure.name
+        decides = not measure.running_mean or all(other.running_mean for other in reader.measures)
+        source = FunctionSource(experiments, index, replications, seed, study)
+        measures.append(Measure(source, name, measure.warnings, decides))
+    seed_name, *length = function.signature.names
+    call = function.code.describe_call(seed_name, *([f"{length[0]}={plan.first}"] if run.until else length))
+    warnings = tuple(Message("in_pilot_runs", message=warning, runs=PILOTS) for warning in reader.warnings)
+    return Inputs(call, tuple(measures), warnings=warnings, reading=reader.description)
