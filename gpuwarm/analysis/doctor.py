@@ -13,6 +13,7 @@ from gpuwarm.analysis.study import prepare_study, study
 from gpuwarm.backends import selfcheck
 from gpuwarm.backends.cuda import CudaBackend, devices
 from gpuwarm.backends.protocol import Backend
+from gpuwarm.core.wording import reason
 
 _MIN_SECONDS = 0.2
 """A timed study grows until it takes this long."""
@@ -50,13 +51,13 @@ def examine(name: str) -> Health:
     """
     try:
         backend = backends.select(name)
-    except backends.Unavailable as reason:
-        return Health(name, False, problem=str(reason))
+    except backends.Unavailable as error:
+        return Health(name, False, problem=str(error))
     try:
         fault = _mismatch(name, backend)
         rate = None if fault else _throughput(name)
     except Exception as error:  # Whatever stops one back end, the others are still to be examined.
-        return Health(name, False, backend.device, problem=f"its test stopped ({devices.brief(error)})")
+        return Health(name, False, backend.device, problem=f"its test stopped ({reason(error)})")
     if isinstance(backend, CudaBackend):
         devices.remember(backend, fault)
     problem = fault and f"{fault}; use another back end, and report this output"

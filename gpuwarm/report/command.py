@@ -10,6 +10,7 @@ from gpuwarm.analysis.results import Result
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import as_flag
 from gpuwarm.core.options import MachineOptions
+from gpuwarm.core.wording import printable
 from gpuwarm.report.page import Page
 from gpuwarm.report.text import method_row, run_row
 
@@ -36,7 +37,15 @@ def _shell(name: str, paths: list[str], options: Mapping[str, Any], parameters: 
         return _python(name, repr(paths[0]), options, parameters)
     arguments = ["gpuwarm", name, *(os.path.join(".", path) if path.startswith("-") else path for path in paths)]
     arguments += [word for key, value in parameters.items() for word in ("--set", f"{key}={value}")]
-    return shlex.join(arguments + [word for key, value in options.items() for word in _flag(key, value)])
+    arguments += [word for key, value in options.items() for word in _flag(key, value)]
+    return " ".join(map(_quoted, arguments))
+
+
+def _quoted(word: str) -> str:
+    """Control characters are written as the shell's `$'...'` takes them, since a page never shows them raw."""
+    if printable(word) == word:
+        return shlex.quote(word)
+    return "$'" + printable(word.replace("\\", "\\\\").replace("'", "\\'")) + "'"
 
 
 def _flag(key: str, value: Any) -> list[str]:

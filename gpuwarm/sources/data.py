@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm.backends.protocol import Array, Backend
+from gpuwarm.core.arrays import is_on_gpu, on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.records import Records
@@ -29,15 +30,11 @@ class DataSource(Source):
     is_recorded = True
 
     def __init__(
-        self,
-        values: Any,
-        times: np.ndarray | None = None,
-        records: Records | None = None,
-        interval: float | None = None,
+        self, values: Any, times: np.ndarray | None = None, rows: Records | None = None, interval: float | None = None
     ) -> None:
         self.values, self.times, self.dtype = values, times, values.dtype
         self.replications, self.longest = values.shape
-        self.rows, self.interval = records, interval
+        self.rows, self.interval = rows, interval
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> DataRuns:
         return DataRuns(backend, self.values if backend.name == "cuda" else self._host_values)
@@ -61,51 +58,33 @@ class DataSource(Source):
         return self.rows
 
 
-def is_on_gpu(source: Any) -> bool:
-    return hasattr(source, "__cuda_array_interface__")
-
-
-def on_host(values: Any) -> np.ndarray:
-    if not is_on_gpu(values):
-        return values
-    from gpuwarm.backends.cuda import to_host
-
-    return to_host(values)
-
-
 def open_data(source: Any, files: FileOptions, replications: int | None, threads: int | None = None) -> Inputs:
-    """Paths, tables or an array, with all their replications or the first so many."""
+    """Paths, tables or an array, with only the first `replications` if that is given."""
     from gpuwarm import io
 
-    if not is_on_gpu(source) and not io.is_plain_array(source):
-        dataset = io.read(source, threads=threads, **files.given())
-    else:
+    if is_on_gpu(source) or io.is_plain_array(source):
         files.refuse("a table's columns", "an array is read as (replications, observations)")
-        if is_on_gpu(source):
-            from gpuwarm.backends.cuda import checked_array
-
-            source = checked_array(source)
-        dataset = _on_gpu(source) if is_on_gpu(source) else io.from_array(source)
+        dataset = _gpu_dataset(source) if is_on_gpu(source) else io.from_array(source)
+    else:
+        dataset = io.read(source, threads=threads, **files.given())
     measures = []
     for measure in dataset.measures:
         data = DataSource(measure.values, measure.times, measure.records, measure.interval)
         if replications is not None and replications > data.replications:
-            raise InputError(
-                f"the data has {data.replications} replications, not {replications}; leave --replications out"
-            )
+            raise InputError.of("too_few_recorded_replications", has=data.replications, wanted=replications)
         decides = not measure.running_mean or all(other.running_mean for other in dataset.measures)
         data, labels = data.resized(replications or data.replications), measure.labels[:replications]
         measures.append(Measure(data, measure.name, measure.warnings, decides, measure.scenario, labels, measure.title))
     return Inputs(dataset.description, tuple(measures), None, dataset.warnings, dataset.paths)
 
 
-def _on_gpu(values: Any) -> Any:
-    from gpuwarm.io.arrays import described
+def _gpu_dataset(values: Any) -> Any:
+    from gpuwarm.backends.cuda import checked_array
+    from gpuwarm.io.arrays import described, from_array
 
+    if not is_on_gpu(values := checked_array(values)):  # The GPU had no room to check it.
+        return from_array(values)
     values = values.reshape(1, -1) if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
-        raise InputError(f"the array's shape is {values.shape}; give one of (replications, observations)")
-    try:
-        return described(values, "GPU array")
-    except MemoryError:  # The GPU has no room to gather the parts that are examined.
-        return described(on_host(values), "GPU array")
+        raise InputError.of("gpu_array_shape", shape=str(values.shape))
+    return described(values, "GPU array")
