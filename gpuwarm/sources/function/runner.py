@@ -62,7 +62,7 @@ class Runner:
             self.close()
             self._pool = None
             other = "" if find_spec("cloudpickle") else "install cloudpickle"
-            backends.notice(str(Message("simulator_on_one_core", title=self.title, other=other)))
+            backends.notice(Message("simulator_on_one_core", title=self.title, other=other))
         if not agree(expected, values(self.run_one(task, *call))):
             self.warn("simulator_not_repeatable", argument="seed")
 
