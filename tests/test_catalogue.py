@@ -21,6 +21,8 @@ ERRORS = {"InputError"} | {
     for node in ast.walk(tree)
     if isinstance(node, ast.ClassDef) and "InputError" in map(ast.unparse, node.bases)
 }
+ADDED_PARTS = {"Message": set(), "within": {"message"}, "reporting": {"reason"}, "warn": {"title"}}
+"""The functions that take a message's key, with the parts that they give it themselves."""
 
 
 def nodes(folder, kind):
@@ -46,8 +48,8 @@ def keys(node):
 def uses(folder):
     for place, call in nodes(folder, ast.Call):
         owner, _, name = ast.unparse(call.func).rpartition(".")
-        if call.args and (name in ("Message", "within") or (name == "of" and owner in ERRORS)):
-            given = {keyword.arg for keyword in call.keywords} | ({"message"} if name == "within" else set())
+        if call.args and (name in ADDED_PARTS or (name == "of" and owner in ERRORS)):
+            given = {keyword.arg for keyword in call.keywords} | ADDED_PARTS.get(name, set())
             yield place, keys(call.args[0]), given
 
 

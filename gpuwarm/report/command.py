@@ -36,7 +36,7 @@ def _shell(name: str, paths: list[str], options: Mapping[str, Any], parameters: 
     if not all(isinstance(value, str | int | float | tuple | None) for value in parameters.values()):
         return _python(name, repr(paths[0]), options, parameters)
     arguments = ["gpuwarm", name, *(os.path.join(".", path) if path.startswith("-") else path for path in paths)]
-    arguments += [word for key, value in parameters.items() for word in ("--set", f"{key}={value}")]
+    arguments += [word for key, value in parameters.items() for word in _flag("set", f"{key}={value}")]
     arguments += [word for key, value in options.items() for word in _flag(key, value)]
     return " ".join(map(_quoted, arguments))
 

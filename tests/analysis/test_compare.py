@@ -180,7 +180,7 @@ def test_the_report_repeats_its_command(cli, tmp_path):
         ("mm1 --vary roh=0.5,0.6", "rho"),
         ("mm1 --vary rho=0.5,-1", "above 0"),
         ("mm1 --vary rho=0.5,0.6 --best low", "min"),
-        ("{file}", "--scenario"),
+        ("{file}", "nothing to compare; add another's runs"),
         ("{file} --vary rho=0.5,0.6", "--scenario"),
     ],
 )

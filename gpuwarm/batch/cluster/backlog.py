@@ -62,7 +62,7 @@ class Backlog:
         return not self._turns and not self._left.any()
 
     def choose_for_gpu(self, threads: int | None) -> float:
-        """Mark the studies that a GPU should run sooner than so many threads, and return their share of those left.
+        """Mark the studies that a GPU should run sooner than `threads` cores, and return their share of those left.
 
         It is started only once, so their work counts together.
         """

@@ -124,7 +124,7 @@ def _check_depth(value: Any, room: int) -> None:
 def _axes(table: Mapping[str, Any]) -> Axes:
     entries = [(str(key), value) for key, value in table.items() if key != "set"]
     if not isinstance(parameters := table.get("set", {}), Mapping):
-        raise InputError.of("plan_bad_table", key="set", value=repr(parameters))
+        raise InputError.of("plan_bad_table", key="set", value=repr(parameters), example="rho = 0.9")
     axes: Axes = {}
     for written, value in [*entries, *((f"set.{key}", value) for key, value in parameters.items())]:
         key = written.replace("-", "_")

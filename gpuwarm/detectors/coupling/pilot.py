@@ -13,7 +13,7 @@ from gpuwarm.detectors.coupling.pairs import Pairs, whole_blocks
 _PROBE_PAIRS, _PILOT_PAIRS = 32, 256
 """A few pairs go first, so that a lag that is far too short costs little."""
 _TAIL_SHARE, _TAIL_LENGTH = 1 / 8, 6
-"""The lag is the time by which all but this share of the pilot had met, plus so many of the others' mean further waits.
+"""The lag is the time by which all but 1/8 of the pilot's pairs had met, plus 6 times the others' mean further wait.
 If meeting times have an exponential tail, about one pair in 3,000 takes longer."""
 _CHANGE_SCORE = 4.0
 """Paired samples of one distribution differ by this many standard errors, at any level, once in a thousand times."""

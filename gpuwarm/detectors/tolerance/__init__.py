@@ -51,7 +51,7 @@ _MAX_IN_WAVE = 64
 _COSTLY = 0.02
 """From this tolerance down, coupling takes a tenth of the time or less on a queue."""
 _AMPLE_CYCLES = 20
-"""With so many cycles, each phase's reference adds no more variance than `_MARGIN` allows for."""
+"""From 20 cycles on, each phase's reference adds no more variance than `_MARGIN` allows for."""
 _GIVE_UP_WITH_CYCLES = 32_768
 """With a period every sample's order statistics are kept, so a growing run is given up sooner."""
 _MAX_REPEAT = 12
@@ -61,7 +61,7 @@ _PILOT = 64
 
 
 def _noise(length: int, chance: float) -> float:
-    """Over sqrt(p): the distance that any of so many steady samples passes with at most this chance (DKW)."""
+    """Over sqrt(p): the distance that any of `length` steady samples exceeds with at most this chance (DKW)."""
     return math.sqrt(math.log(2 * length / chance) / 2)
 
 

@@ -23,12 +23,12 @@ _DRIFT_LEVELS = (0.15, 0.5, 0.85)
 
 
 def _spacing(index: int, per_doubling: int) -> int:
-    """The power of two that cuts the doubling around this index into so many parts."""
+    """The power of two that cuts the doubling around this index into `per_doubling` parts."""
     return max((1 << index.bit_length()) // (2 * per_doubling), 1)
 
 
 def grid_ranks(replications: int, points: int) -> np.ndarray:
-    """The ranks of about so many evenly spaced order statistics."""
+    """The ranks of about `points` evenly spaced order statistics."""
     points = min(points, replications)
     return (2 * np.arange(points) + 1) * replications // (2 * points)
 

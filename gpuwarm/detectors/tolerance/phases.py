@@ -19,7 +19,7 @@ from gpuwarm.sources.base import Runs
 class PhaseGrids:
     """One experiment's order statistics at every sample. It answers the same questions as `Envelopes`.
 
-    The run's last three quarters are taken as so many whole cycles each, and are probed at the same phases.
+    The run's last three quarters are taken as the same number of whole cycles each, and are probed at the same phases.
     """
 
     def __init__(self, runs: Runs, replications: int, points: int, length: int, period: int, chunk: int) -> None:
