@@ -14,6 +14,7 @@ _HOMES = {
     "api.estimate": ["estimate"],
     "api.exact": ["exact"],
     "api.jit": ["jit", "while_loop"],
+    "api.method": ["method"],
     "api.model": ["model"],
     "api.simulate": ["simulate"],
     "api.study": ["study"],
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from gpuwarm.api.exact import exact as exact
     from gpuwarm.api.jit import jit as jit
     from gpuwarm.api.jit import while_loop as while_loop
+    from gpuwarm.api.method import method as method
     from gpuwarm.api.model import model as model
     from gpuwarm.api.simulate import simulate as simulate
     from gpuwarm.api.study import study as study

@@ -195,7 +195,7 @@ def keywords_stub() -> str:
             classes[name] = typed_dict(name, "_Shared" if inherits else "TypedDict", own)
     head = '''"""The public keywords, for editors and type checkers. `python scripts/reference.py` writes this."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence  # noqa: F401
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypedDict
 

@@ -7,7 +7,6 @@ import re
 import subprocess
 import sys
 from dataclasses import dataclass
-from string import Formatter
 
 import numpy as np
 import pytest
@@ -41,7 +40,7 @@ def remedies(key):
 @pytest.mark.parametrize("command", commands.COMMANDS)
 def test_every_remedy_names_only_flags_in_the_commands_help(command):
     flags, function = pins.flags(command), getattr(gw, command, None)
-    taken = [flag[2:].replace("-", "_") for flag in flags]
+    taken = ["options" if flag == "--option" else flag[2:].replace("-", "_") for flag in flags]
     with worded_for(as_flag, taken, getattr(function, "plan_keys", ())):
         named = {flag for key in catalogue() for flag in re.findall(r"(?<![\w-])--[a-z-]+", remedies(key))}
     assert named <= set(flags)
@@ -63,7 +62,7 @@ def test_every_option_in_a_template_exists():
     flags = {flag for command in commands.COMMANDS for flag in pins.flags(command)}
     for key, entry in catalogue().items():
         for text in (entry.cause, *entry.remedies):
-            assert {name for _, name, _, _ in Formatter().parse(text) if name and name[0] == "-"} <= flags, key
+            assert {as_flag(name[2:], "", {}) for name in fields(text) if name[0] == "-"} <= flags, key
 
 
 def test_a_remedy_leaves_out_what_the_source_refuses(monkeypatch):

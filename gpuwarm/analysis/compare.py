@@ -78,7 +78,7 @@ def compare(
                 results[index] = procedure.with_estimates(results[index], run.job, run.start.cut, ended)
             found = _findings(procedure.rule, options.best, pairs, confidence, runs[0].job) if pairs else {}
     finally:
-        executor.inputs.close()
+        executor.close()
     overall = combined(executor, results)
     warnings = (*overall._messages, *found.pop("warnings", ()), *_omissions(measures, results, bool(found)))
     shared = {each.name: getattr(overall, each.name) for each in fields(Estimation)}

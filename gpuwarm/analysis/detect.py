@@ -29,7 +29,7 @@ def overall(executor: Executor, judge: Callable[[Measure], _Verdict]) -> _Verdic
     try:
         return combined(executor, [judge(measure) for measure in executor.inputs.measures])
     finally:
-        executor.inputs.close()
+        executor.close()
 
 
 def combined(executor: Executor, results: Sequence[_Verdict]) -> _Verdict:

@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gpuwarm import backends, detectors
+from gpuwarm.backends.host import cores
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
 from gpuwarm.core.arrays import is_on_gpu
@@ -24,7 +25,7 @@ from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.threads import run_threaded
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
-from gpuwarm.sources.inputs import Inputs
+from gpuwarm.sources.inputs import Inputs, Measure
 from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs
 
@@ -62,18 +63,27 @@ class Executor:
     def model(self) -> Model | None:
         return self.inputs.model
 
+    def close(self) -> None:
+        """Stop the worker processes of the source and the method."""
+        self.inputs.close()
+        self.detector.close()
+
     def job(self, source: Source, experiments: range = range(1), progress: Progress | None = None) -> Job:
         numbers = np.arange(experiments.start, experiments.stop, dtype=np.uint32)
         observations = self.options.observations or (source.longest if source.has_fixed_length else None)
         lengths = observations, self.options.max_observations
         judged = sum(measure.decides for measure in self.inputs.measures)
-        job = Job(source, self.backend, self.seed, numbers, self.memory, *lengths, measures=judged)
+        call = next((each.simulate_call for each in self.inputs.measures if each.source is source), None)
+        job = Job(source, self.backend, self.seed, numbers, self.memory, *lengths, measures=judged, simulate_call=call)
+        job = replace(job, timeout=self.options.timeout, threads=self.machine.threads or cores())
         return job if progress is None else replace(job, progress=progress)
 
     def run(self, job: Job) -> tuple[Verdicts, Backend]:
         """The detector's verdicts on a job, and the back end that gave them."""
         verdicts = Verdicts.pending(job, TOO_SHORT, 0)
-        run = partial(run_threaded, self.detector.run, self.detector.one_by_one)
+        run = self.detector.run
+        if not self.detector.own_code:  # The user's code need not be safe in threads.
+            run = partial(run_threaded, run, self.detector.one_by_one)
         for done in range(0, len(job.experiments), _BATCH):
             positions = slice(done, done + _BATCH)
             found, part = self.attempt(run, job.part(positions, done))
@@ -121,7 +131,7 @@ class Executor:
         return {
             "source": self.inputs.description,
             "method": verdicts.method or self.detector.name,
-            "options": {field.name: getattr(self.detector, field.name) for field in fields(self.detector)},
+            "options": self.detector.parameters,
             "replications": verdicts.replications or source.replications,
             "backend": backend.name,
             "device": backend.device,
@@ -201,6 +211,8 @@ def prepare(
     seeded = replace(run, seed=checked_seed(run.seed))
     inputs = open_inputs(source, seeded, FileOptions.among(given), replications, machine.threads, command == "study")
     first = inputs.measures[0].source
+    if not (first.is_function or detector.own_code):
+        run.refuse("a simulator that is a function, and for your own rule or test", "leave it out", "timeout")
     if first.replications < detector.minimum_replications:
         inputs.close()
         raise InputError.of(
@@ -210,12 +222,31 @@ def prepare(
             replications=first.replications,
         )
     seed = 0 if run.seed is None and first.is_recorded else checked_seed(seeded.seed)
+    if detector.own_code and not first.is_recorded:
+        inputs = _with_simulate_calls(inputs, given | {"seed": seed})
     if large is None:
         large = job_size(inputs, detector, run, experiments).suits_gpu(machine.threads)
     backend = named or select(large)
     memory = memory_budget(machine.max_memory, backend)
     notes, curve = (*warnings, *inputs.warnings), OutputOptions.among(keywords).curve
     return Executor(source, command, inputs, detector, backend, seed, memory, run, machine, notes, given, curve)
+
+
+def _with_simulate_calls(inputs: Inputs, given: Mapping[str, Any]) -> Inputs:
+    """The inputs, with each measure able to say which call of `simulate` gives one of its experiments."""
+    model, run = inputs.model, RunOptions.among(given)
+    name, is_built_in = model.name if model else inputs.name, model is not None and inputs.digest is None
+    defaults = type(model)().parameters if model and is_built_in else {}
+    parameters = {key: x for key, x in (model or run).parameters.items() if key not in defaults or x != defaults[key]}
+    keywords = {key: given[key] for key in ("seed", "precision", "until", *FileOptions.names()) if key in given}
+    keywords = {"set": parameters, **keywords} if parameters else keywords
+    arguments = [repr(name) if is_built_in or ".py:" in name else name, *(f"{k}={x!r}" for k, x in keywords.items())]
+
+    def call(measure: Measure, experiment: int, length: int) -> str:
+        size = f"replications={measure.source.replications}, observations={length}, experiment={experiment}"
+        return f"gpuwarm.simulate({', '.join(arguments)}, {size})" + (f"[{measure.name!r}]" if measure.name else "")
+
+    return replace(inputs, measures=tuple(replace(x, simulate_call=partial(call, x)) for x in inputs.measures))
 
 
 def checked_seed(seed: Any) -> int:

@@ -11,7 +11,16 @@ from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.options import MAX_OBSERVATIONS, MAX_REPLICATIONS, MachineOptions, Options, RunOptions, count, option
+from gpuwarm.core.options import (
+    MAX_EXPERIMENTS,
+    MAX_OBSERVATIONS,
+    MAX_REPLICATIONS,
+    MachineOptions,
+    Options,
+    RunOptions,
+    count,
+    option,
+)
 from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps, chunks
 from gpuwarm.sources.base import Source
 from gpuwarm.sources.model import ModelSource
@@ -24,6 +33,9 @@ class SizeOptions(Options):
 
     replications: int = option(100, "How many to run.", "P", count(MAX_REPLICATIONS))
     observations: int = option(1000, "The length of each.", "N", count(MAX_OBSERVATIONS))
+    experiment: int = option(
+        0, "Which experiment of a study with this seed, counted from 0.", "I", count(MAX_EXPERIMENTS - 1, 0)
+    )
 
 
 @dataclass(frozen=True)
@@ -40,13 +52,15 @@ def simulate(model: Any, keywords: Mapping[str, Any]) -> Simulation:
     size, machine, out = SizeOptions.among(keywords), MachineOptions.among(keywords), keywords.get("out")
     run = RunOptions.among({**keywords, **vars(size)})
     p, n, seed = size.replications, size.observations, checked_seed(run.seed)
-    inputs = open_inputs(model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads)
+    inputs = open_inputs(
+        model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads, "experiment" in keywords
+    )
     # A GPU would take longer to hand each observation over than the CPU takes to simulate an M/M/1 customer.
     work = sum(p * n * (x.source.cost - 1) for x in inputs.measures if isinstance(x.source, ModelSource))
     large = backends.JobSize(p, work).suits_gpu(machine.threads)
     backend = backends.select(machine.backend, machine.threads, large=large)
     try:
-        arrays = [_observations(measure.source, n, seed, backend, machine) for measure in inputs.measures]
+        arrays = [_observations(measure.source, size, seed, backend, machine) for measure in inputs.measures]
     finally:
         inputs.close()
     names = [measure.name for measure in inputs.measures if measure.name is not None]
@@ -58,12 +72,16 @@ def simulate(model: Any, keywords: Mapping[str, Any]) -> Simulation:
     return Simulation(values, p, n, backend.name, seed)
 
 
-def _observations(source: Source, n: int, seed: int, backend: Backend, machine: MachineOptions) -> np.ndarray:
-    p = source.replications
+def _observations(
+    source: Source, size: SizeOptions, seed: int, backend: Backend, machine: MachineOptions
+) -> np.ndarray:
+    p, n, number = source.replications, size.observations, np.array([size.experiment], np.uint32)
     if source.is_recorded:
         raise InputError.of("simulate_needs_model")
     if n > source.longest:
-        raise InputError.of("model_would_overflow", most=source.longest)
+        raise InputError.of(
+            "runs_end_sooner" if source.has_fixed_length else "model_would_overflow", most=source.longest
+        )
     try:
         values = np.empty((p, n), source.dtype)
     except (MemoryError, ValueError):
@@ -71,7 +89,7 @@ def _observations(source: Source, n: int, seed: int, backend: Backend, machine: 
 
     def fill(backend: Backend, memory: int) -> None:
         steps = chunk_steps(min(memory // 32, 32 * backend.lanes), 4 * p) * 4
-        for start, chunk in chunks(source.start(backend, seed, np.zeros(1, np.uint32)), FIRST_SLOT, n, steps):
+        for start, chunk in chunks(source.start(backend, seed, number), FIRST_SLOT, n, steps):
             backend.download_runs(chunk[0], values[:, start : start + steps])
 
     retry_on_out_of_memory(fill, backend, memory_budget(machine.max_memory, backend), machine)

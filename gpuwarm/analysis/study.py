@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,7 +45,8 @@ def check_memory(experiments: int) -> None:
 def study(executor: Executor, experiments: int, progress: Progress | None = None) -> Study:
     check_memory(experiments)
     began = time.perf_counter()
-    verdicts, backend = executor.run_experiments(range(experiments), progress)
+    with closing(executor):
+        verdicts, backend = executor.run_experiments(range(experiments), progress)
     return summarise(executor, verdicts, backend.name, backend.device, time.perf_counter() - began)
 
 

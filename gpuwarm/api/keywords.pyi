@@ -1,6 +1,6 @@
 """The public keywords, for editors and type checkers. `python scripts/reference.py` writes this."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence  # noqa: F401
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypedDict
 
@@ -42,21 +42,24 @@ class _Shared(TypedDict, total=False):
     until: float | None
     """The run length of a simulator, in model time."""
     timeout: float | None
-    """End a simulator's replication that takes longer."""
+    """End a call of your simulator, rule or test that takes longer."""
     seed: int | None
     """From 0 to 2^64 - 1. Default: fresh and reported; for data, 0."""
     precision: int | None
     """The floating-point width of a model. Default: 32."""
-    method: str | None
+    method: str | Callable[..., Any] | None
     """add, asd, auto, coupling, crossing, eickhoff, fishman, mser5, relaxation, schruben, schruben2, tolerance, welch,
-    yucesan, yucesan2. Default: auto, unless `tolerance` is given."""
+    yucesan, yucesan2; an installed package's; or your own rule, as file.py:name. Default: auto, unless `tolerance` is
+    given."""
+    options: Mapping[str, Any] | None
+    """Options of your own rule."""
     tolerance: float | None
     """The distance from the steady state that may remain, at 95% confidence. (0.05 for coupling, tolerance)"""
     period: float | str | None
     """The length of the steady state's cycle, or auto: in model time, or in observations if there is none. (for auto,
     tolerance)"""
-    test: str | None
-    """The two-sample test: ks or ad. (ks for add, asd; ad for eickhoff)"""
+    test: str | Callable[..., Any] | None
+    """The two-sample test: ks, ad, or your own as file.py:name. (ks for add, asd; ad for eickhoff)"""
     alpha: float | None
     """The level of each test. (0.05 for add, asd, eickhoff, fishman, schruben, schruben2, welch, yucesan; 0.5 for
     yucesan2)"""
@@ -167,6 +170,8 @@ class ExactKeywords(TypedDict, total=False):
 class SimulateKeywords(TypedDict, total=False):
     set: Mapping[str, Any] | None
     """Parameters of the model or simulator."""
+    until: float | None
+    """The run length of a simulator, in model time."""
     seed: int | None
     """From 0 to 2^64 - 1. Default: fresh."""
     precision: int | None
@@ -175,8 +180,26 @@ class SimulateKeywords(TypedDict, total=False):
     """How many to run. Default: 100."""
     observations: int | None
     """The length of each. Default: 1000."""
+    experiment: int | None
+    """Which experiment of a study with this seed, counted from 0."""
     value: str | int | Iterable[str | int] | None
     """The measures to keep, of a model that has several. Default: all."""
+    time: str | int | None
+    """The column of model times."""
+    interval: float | None
+    """Make one observation of each time interval of this width."""
+    layout: str | None
+    """wide, transposed, long or single, where the layout cannot be told."""
+    aggregate: str | None
+    """What an interval gives: mean, rate or time-average."""
+    where: str | Iterable[str] | Mapping[str, Any] | None
+    """Use only the rows with this value."""
+    between: Iterable[str] | None
+    """In an event log, judge the time from one event to another."""
+    missing: float | Iterable[str | float] | None
+    """What stands for a missing value, such as -999."""
+    decimal: str | None
+    """The decimal mark, where the file does not show it."""
     out: str | PathLike[str] | None
     """A .npy, .npz, .csv or .parquet file to write."""
     backend: str | None

@@ -13,18 +13,22 @@ if TYPE_CHECKING:
     from gpuwarm.api.keywords import SimulateKeywords
 
 
+_OF_OUTPUT = [name for name in FileOptions.names() if name not in ("replication", "scenario", "format")]
+"""The options that say how a simulator's output is read."""
+
+
 @public(
-    *RunOptions.offered("set", "seed", "precision", seed="From 0 to 2^64 - 1. Default: fresh."),
+    *RunOptions.offered("set", "until", "seed", "precision", seed="From 0 to 2^64 - 1. Default: fresh."),
     *analysis.SizeOptions.offered(),
-    *FileOptions.offered("value", value="The measures to keep, of a model that has several. Default: all."),
+    *FileOptions.offered(*_OF_OUTPUT, value="The measures to keep, of a model that has several. Default: all."),
     *OutputOptions.offered("out", out="A .npy, .npz, .csv or .parquet file to write."),
     *MachineOptions.offered(),
 )
 def simulate(model: Any, **options: "Unpack[SimulateKeywords]") -> np.ndarray | Any:
-    """Run a model, and return the observations that `detect` and a study's first experiment see with that seed.
+    """Run a model, and return exactly the observations that one experiment of a study sees. `detect` sees the first.
 
     Args:
-        model: A built-in model or its name, or your own model, with or without `jit`.
+        model: A built-in model or its name, or your own model or simulator.
 
     Returns:
         A NumPy array of (replications, observations), or a dict of them if the model names its measures.

@@ -29,6 +29,9 @@ from gpuwarm.core.wording import counted, printable
 SECTIONS = ("errors", "warnings", "notes", "phrases")
 """A warning bears on the answer, and a note on how it was reached. A phrase is part of other messages."""
 
+_FLAGS = {"options": "option"}
+"""The options whose flag has another name than their keyword."""
+
 Parts: TypeAlias = Mapping[str, Any]
 Spelling: TypeAlias = Callable[[str, str, Parts], str]
 """Writes an option, from its name, the template of its value (which may be empty) and that template's parts."""
@@ -148,7 +151,7 @@ def _options(template: str, parts: Parts) -> Iterator[str]:
 
 def as_flag(name: str, value: str, parts: Parts) -> str:
     """`--max-memory`, `--set rho=0.9`. A value that comes from the user's data is quoted for the shell."""
-    flag, text = f"--{name.replace('_', '-')}", fill(value, parts)
+    flag, text = f"--{_FLAGS.get(name, name).replace('_', '-')}", fill(value, parts)
     if not value:
         return flag
     return flag + ("=" if text.startswith("-") else " ") + (shlex.quote(text) if "{" in value else text)

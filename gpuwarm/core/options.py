@@ -138,7 +138,9 @@ class RunOptions(Options):
     observations: int | None = option(None, "The run length. No method looks past it.", "N", count(MAX_OBSERVATIONS))
     max_observations: int | None = option(None, "Where a sequential method gives up.", "N", count(MAX_OBSERVATIONS))
     until: float | None = option(None, "The run length of a simulator, in model time.", "T", positive)
-    timeout: float | None = option(None, "End a simulator's replication that takes longer.", "SECONDS", positive)
+    timeout: float | None = option(
+        None, "End a call of your simulator, rule or test that takes longer.", "SECONDS", positive
+    )
     seed: int | None = option(
         None, "From 0 to 2^64 - 1. Default: fresh and reported; for data, 0.", "N", count(2**64 - 1, 0)
     )

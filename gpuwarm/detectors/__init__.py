@@ -4,14 +4,19 @@ from collections.abc import Container, Mapping
 from dataclasses import fields
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpuwarm.core import checks
 from gpuwarm.core.messages import Message, Option
 from gpuwarm.core.options import Declared
 from gpuwarm.detectors.base import Detector
-from gpuwarm.detectors.options import MethodOptions
+from gpuwarm.detectors.options import MethodOptions, is_own
 
+if TYPE_CHECKING:
+    from gpuwarm.detectors.own.functions import OwnFunction
+
+ENTRY_POINTS = "gpuwarm.methods"
+"""The group through which an installed package offers a named rule."""
 _FOLDERS = {
     "": "auto coupling tolerance",
     "distribution.": "add asd eickhoff",
@@ -26,6 +31,20 @@ def named(name: Any) -> type[Detector]:
     name = checks.choice("method", name, NAMES)
     members = vars(import_module(_MODULES[name])).values()
     return next(kind for kind in members if isinstance(kind, type) and vars(kind).get("name") == name)
+
+
+def resolved(method: Any) -> "type[Detector] | OwnFunction":
+    """A built-in method, or else the user's rule or a package's, loaded."""
+    if not is_own(method) and str(method).strip().lower() in NAMES:
+        return named(method)
+    from importlib.metadata import entry_points
+
+    from gpuwarm.detectors.own.functions import installed, loaded
+
+    if is_own(method):
+        return loaded(method, "rule")
+    entries = {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINTS)}
+    return installed(entries[checks.choice("method", method, sorted({*NAMES, *entries}))])
 
 
 def catalogue() -> dict[str, type[Detector]]:
@@ -43,9 +62,10 @@ def owners(option: str) -> dict[str, Any]:
 
 
 def offered(command: str) -> list[Declared]:
-    meaning = f"{', '.join(NAMES)}. Default: {default(command)}, unless {{--tolerance}} is given."
-    method, *others = MethodOptions.offered(method=meaning)
-    return [method, *(each._replace(note=_usage) for each in others)]
+    meaning = f"{', '.join(NAMES)}; an installed package's; or your own rule, as file.py:name. "
+    meaning += f"Default: {default(command)}, unless {{--tolerance}} is given."
+    method, options, *others = MethodOptions.offered(method=meaning)
+    return [method, options, *(each._replace(note=_usage) for each in others)]
 
 
 @cache
@@ -60,9 +80,16 @@ def _usage(option: str) -> str:
 def choose(command: str, keywords: Mapping[str, Any]) -> tuple[Detector, list[Message]]:
     """The method with those of a call's keywords that are its options, and a note for each of another method's."""
     given = MethodOptions.among(keywords).given()  # A bad value is an error even where it is not used.
-    kind = named(given.pop("method", default(command, given)))
-    own = {each.name: keywords[each.name] for each in fields(kind) if keywords.get(each.name) is not None}
-    ignored = (key for key in given if key not in own)
-    return kind(**own), [
-        Message("option_ignored", option=Option(key), method=kind.name, owners=list(owners(key))) for key in ignored
+    kind = resolved(given.pop("method", default(command, given)))
+    if isinstance(kind, type):
+        own = {each.name: keywords[each.name] for each in fields(kind) if keywords.get(each.name) is not None}
+        detector = kind(**own)
+    else:
+        from gpuwarm.detectors.own.rule import OwnRule
+
+        own = {"options": given.get("options", {})}
+        detector = OwnRule(kind, **own)
+    ignored = {key: list(owners(key)) or "your own rule" for key in given if key not in own}
+    return detector, [
+        Message("option_ignored", option=Option(key), method=detector.name, owners=x) for key, x in ignored.items()
     ]

@@ -1,11 +1,13 @@
 """The options of all methods. A method takes one by having a field of that name, with its own default."""
 
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 from gpuwarm.core import checks
-from gpuwarm.core.options import Check, Options, count, one_of, option
+from gpuwarm.core.options import Check, Options, assignments, count, option
 
 MAX_TOLERANCE = 0.5
 
@@ -17,6 +19,17 @@ _share = partial(checks.number, minimum=0, below=1, hint="it is a share, such as
 _load = partial(checks.number, minimum=1e-6, maximum=1e6, hint="it is the arrival rate over the service rate")
 
 
+def is_own(given: Any) -> bool:
+    """Whether a method or a test is the user's code: `file.py:name`, or an object."""
+    return (
+        ".py" in os.fspath(given) if isinstance(given, str | os.PathLike) else callable(given) or hasattr(given, "code")
+    )
+
+
+def _test(name: str, value: Any) -> Any:
+    return value if is_own(value) else checks.choice(name, value, ("ks", "ad"))
+
+
 def _or_auto(check: Check) -> Check:
     return lambda name, value: "auto" if str(value).strip().lower() == "auto" else check(name, value)
 
@@ -25,7 +38,10 @@ def _or_auto(check: Check) -> Check:
 class MethodOptions(Options):
     heading = "Method"
 
-    method: str | None = option(None, "The method that finds the cut.", "NAME")
+    method: str | Callable[..., Any] | None = option(None, "The method that finds the cut.", "NAME")
+    options: Mapping[str, Any] | None = option(
+        None, "Options of your own rule.", "KEY=VALUE", assignments, repeats=True
+    )
     tolerance: float | None = option(
         None, "The distance from the steady state that may remain, at 95% confidence.", "X", _tolerance
     )
@@ -35,7 +51,9 @@ class MethodOptions(Options):
         "P|auto",
         _or_auto(_period),
     )
-    test: str | None = option(None, "The two-sample test: ks or ad.", "NAME", one_of("ks", "ad"))
+    test: str | Callable[..., Any] | None = option(
+        None, "The two-sample test: ks, ad, or your own as file.py:name.", "NAME", _test
+    )
     alpha: float | None = option(None, "The level of each test.", "X", _level)
     ratio: int | str | None = option(
         None, "Samples after a candidate for each one up to it, or auto.", "R|auto", _or_auto(_ratio)

@@ -33,6 +33,11 @@ class Job:
     """To be told the fraction that is done."""
     measures: int = 1
     """How many measures are judged together, each by a job of its own. Error rates should hold over them all."""
+    timeout: float | None = None
+    threads: int = 1
+    """The time limit of each call of the user's rule or test, and the processes that may make such calls."""
+    simulate_call: Callable[[int, int], str] | None = None
+    """For messages: the Python call that gives an experiment's runs, from its number and their length."""
 
     def start(self, positions: Any = slice(None)) -> Runs:
         """Runs of the experiments at these positions."""

@@ -11,6 +11,7 @@ from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import as_flag
 from gpuwarm.core.options import MachineOptions
 from gpuwarm.core.wording import printable
+from gpuwarm.detectors.options import MethodOptions
 from gpuwarm.report.page import Page
 from gpuwarm.report.text import method_row, run_row
 
@@ -21,7 +22,9 @@ def command(result: Result) -> str:
     """The shell command, or the Python call if it was given objects."""
     executor, (name, extra) = result._origin.executor(), result._views().call(result)
     source, options = executor.source, {**extra, **executor.given, "seed": result.seed}
-    options = {key: value for key, value in options.items() if key not in MachineOptions.names() and value is not None}
+    options = {key: value for key, value in options.items() if key not in MachineOptions.names()}
+    options["options"] = MethodOptions.among(options).options
+    options = {key: value for key, value in options.items() if value is not None}
     parameters = executor.options.parameters if options.pop("set", None) else {}
     if model := result._origin.built_in_model:
         defaults = type(model)().parameters
@@ -33,7 +36,13 @@ def command(result: Result) -> str:
 
 
 def _shell(name: str, paths: list[str], options: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:
-    if not all(isinstance(value, str | int | float | tuple | None) for value in parameters.values()):
+    values = [
+        *parameters.values(),
+        *(options.get("options") or {}).values(),
+        options.get("method"),
+        options.get("test"),
+    ]
+    if not all(isinstance(value, str | int | float | tuple | os.PathLike | None) for value in values):
         return _python(name, repr(paths[0]), options, parameters)
     arguments = ["gpuwarm", name, *(os.path.join(".", path) if path.startswith("-") else path for path in paths)]
     arguments += [word for key, value in parameters.items() for word in _flag("set", f"{key}={value}")]
@@ -61,7 +70,8 @@ def _flag(key: str, value: Any) -> list[str]:
 
 def _python(name: str, source: str, options: Mapping[str, Any], parameters: Mapping[str, Any]) -> str:
     keywords = {"set": dict(parameters), **options} if parameters else options
-    return f"gpuwarm.{name}({source or 'source'}, {', '.join(f'{key}={value!r}' for key, value in keywords.items())})"
+    texts = (f"{key}={getattr(value, '__name__', repr(value))}" for key, value in keywords.items())
+    return f"gpuwarm.{name}({source or 'source'}, {', '.join(texts)})"
 
 
 def _text(value: Any) -> str:

@@ -45,6 +45,8 @@ class Source:
     dtype: Any = np.float64
     is_recorded = False
     """Whether it is a data set, whose number of replications and length cannot grow."""
+    is_function = False
+    """Whether it calls the user's function for each replication, which `timeout` limits."""
     has_fixed_length = False
     """Whether it is a simulator whose runs cannot be extended. All `longest` observations should then be used."""
     remedy = Message("extend_by_max_observations")

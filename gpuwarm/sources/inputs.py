@@ -1,6 +1,6 @@
 """What a SOURCE is once it has been opened: one or more named measures."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +26,8 @@ class Measure:
     """What the data calls each replication, where it names them. Scenarios are paired by these."""
     title: str | None = None
     """What results call it. By default that is its name, with any scenario in brackets."""
+    simulate_call: Callable[[int, int], str] | None = None
+    """As in `Job`."""
 
     def __post_init__(self) -> None:
         if self.title is None:

@@ -70,7 +70,7 @@ class ModelSource(Source):
 
 def open_model(source: Any, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
     """`source` is a built-in model's name, or an object for which `models.is_model` is true."""
-    run.refuse("a simulator", Message("length_as_observations", whose="a model's"), "until", "timeout")
+    run.refuse("a simulator", Message("length_as_observations", whose="a model's"), "until")
     model = as_model(source, run.parameters)
     digest, names = model._digest(run.dtype), [name for name in model._measures() if name is not None]
     files.refuse("a file's columns", Message("parameters_in_set"), but=["value"] if names else [])

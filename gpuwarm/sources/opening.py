@@ -28,7 +28,7 @@ def open_inputs(
         from gpuwarm.sources.user import open_simulator
 
         return open_simulator(source, run, files, replications, threads, study)
-    run.refuse("a model or a simulator, and this source is data", "leave it out", "set", "until", "timeout")
+    run.refuse("a model or a simulator, and this source is data", "leave it out", "set", "until")
     return open_data(source, files, run.replications, threads)
 
 

@@ -21,7 +21,7 @@ from gpuwarm.sources.function.signature import Signature, signature_of
 from gpuwarm.sources.function.source import open_function
 from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import open_model
-from gpuwarm.sources.usercode import Code, load_code, reporting, user_environment
+from gpuwarm.sources.usercode import Code, load_code, reporting, typed, user_environment
 from gpuwarm.sources.vectorised import open_vectorised
 
 _FORMS = (
@@ -100,7 +100,7 @@ def _keywords(
     try:
         declared = inspect.signature(target)
     except (TypeError, ValueError):  # Compiled code may have no signature.
-        return {key: _typed(value, None) for key, value in given.items()}
+        return {key: typed(value, None) for key, value in given.items()}
     own, chosen = declared.parameters, signature.names if signature else ()
     for key in given:
         if key in chosen:
@@ -115,15 +115,4 @@ def _keywords(
     except TypeError as error:
         call = [*chosen, *(f"{key}=..." for key in given)]
         raise InputError.of("simulator_arguments_mismatch", title=title, arguments=call, reason=error) from None
-    return {key: _typed(value, own.get(key)) for key, value in given.items()}
-
-
-def _typed(value: Any, parameter: inspect.Parameter | None) -> Any:
-    """Text from the command line is read as a Python literal, unless the parameter is meant to be text."""
-    is_text = parameter is not None and (isinstance(parameter.default, str) or parameter.annotation in (str, "str"))
-    if isinstance(value, str) and not is_text:
-        with suppress(ValueError, SyntaxError, TypeError):
-            return ast.literal_eval(value.title() if value.lower() in ("true", "false", "none") else value)
-        with suppress(ValueError):
-            return float(value)
-    return value
+    return {key: typed(value, own.get(key)) for key, value in given.items()}

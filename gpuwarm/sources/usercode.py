@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import inspect
 import os
 import sys
 import threading
@@ -82,6 +83,17 @@ def load_code(source: Any, noun: str, forms: str, rank: Callable[[Any], int | No
         raise unknown(f"{noun} in {file}:", name, names)
     others = f"it also has {', '.join(names[1:])}" if names[1:] else ""
     raise InputError.of("code_not_named", file=file, first=names[0], others=others)
+
+
+def typed(value: Any, parameter: inspect.Parameter | None) -> Any:
+    """Text from the command line is read as a Python literal, unless the parameter is meant to be text."""
+    is_text = parameter is not None and (isinstance(parameter.default, str) or parameter.annotation in (str, "str"))
+    if isinstance(value, str) and not is_text:
+        with suppress(ValueError, SyntaxError, TypeError):
+            return ast.literal_eval(value.title() if value.lower() in ("true", "false", "none") else value)
+        with suppress(ValueError):
+            return float(value)
+    return value
 
 
 def _name_of(target: Any) -> str:

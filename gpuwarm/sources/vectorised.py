@@ -165,7 +165,6 @@ class VectorisedSource(Source):
 def open_vectorised(code: Code, run: RunOptions, files: FileOptions, replications: int) -> Inputs:
     """The model is run once for each measure, with the same random numbers."""
     run.refuse("a simulator that is a function", Message("length_as_observations", whose="a class's"), "until")
-    run.refuse("a simulator that is a function", "leave it out", "timeout")
     with user_environment(code.path):
         names = _names(Stepper(VectorisedSource(code, min(replications, 256)), run.seed or 0, 0).step(1))
     files.refuse("a table's columns", f"{code.title} returns its values itself", but=["value"] if names else [])

@@ -18,7 +18,6 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from typing import IO, Any, Protocol, Self
 
 from gpuwarm.core.errors import InputError
@@ -53,12 +52,11 @@ class Pool:
 
     @classmethod
     def of(cls, work: Work, size: int) -> Self | None:
-        """A pool, or None if the work cannot be sent. Lambdas and a notebook's functions need cloudpickle."""
+        """A pool, or None if the work cannot be sent."""
         if IN_WORKER in os.environ or not sys.executable:  # Importing the user's code may call gpuwarm.
             return None
-        by_value = find_spec("cloudpickle") and not work.code.path
         with suppress(Exception):
-            return cls(work, (import_module("cloudpickle") if by_value else pickle).dumps(work), size)
+            return cls(work, (pickle if work.code.path else import_module("cloudpickle")).dumps(work), size)
         return None
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """The null distributions of the two-sample Kolmogorov-Smirnov and Anderson-Darling statistics."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Literal
@@ -12,8 +13,10 @@ import numpy as np
 class Test:
     """A two-sample test for samples of one size. It rejects when `Backend.statistics` reaches `critical`."""
 
-    kind: Literal["ks", "ad"]
+    kind: Literal["ks", "ad", "own"]
     critical: float
+    rejects: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    """The user's own test of pairs of sorted rows, which only the NumPy back end can make."""
 
 
 @lru_cache(maxsize=16)

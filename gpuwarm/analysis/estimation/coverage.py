@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,8 @@ def coverage_study(
         return progress and (lambda fraction: progress((number + fraction) / (2 * len(measures))))
 
     for index, measure in enumerate(measures):
-        verdicts, backend = executor.run(executor.job(measure.source, range(experiments), stage(2 * index)))
+        with closing(executor):
+            verdicts, backend = executor.run(executor.job(measure.source, range(experiments), stage(2 * index)))
         job = procedure.job(measure.source, backend.name, stage(2 * index + 1))
         by_measure.append(_outcomes(procedure, job, verdicts))
         warnings += verdicts.warnings

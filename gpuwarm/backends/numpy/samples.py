@@ -34,6 +34,8 @@ def statistics(kind: str, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def rejects(test: Test, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    if test.rejects:
+        return test.rejects(first, second)
     if test.kind == "ad":
         return statistics("ad", first, second) >= test.critical
     # The distance reaches c/p exactly when one sample's value i + c - 1 is below the other's value i.

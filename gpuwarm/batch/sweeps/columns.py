@@ -1,11 +1,13 @@
 """A row for each experiment, as both a sweep and `study --out` write it.
 
 Polars and DuckDB read a folder only if all its files have the same columns. So there is a column for every
-parameter of every model and method, null where it does not apply, and a data set keeps those it began with.
+parameter of every model and method, null where it does not apply. A data set keeps those it began with, and gains
+more only for the parameters of the user's own code.
 """
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
@@ -53,6 +55,7 @@ _LAST = {
     "format_version": pa.int32(),
 }
 _FIXED = _FIRST | _OUTCOME | _LAST
+_RESERVED = {*_FIXED, "method_digest"}
 
 
 class Rows(NamedTuple):
@@ -139,21 +142,60 @@ def _option_column(name: str) -> str:
 
 
 @cache
-def schema() -> pa.Schema:
-    """The columns of a new data set."""
+def _built_in() -> pa.Schema:
     options: dict[str, pa.DataType] = {}
     for kind in detectors.catalogue().values():
         options |= {_option_column(name): arrow for name, arrow in _field_types(kind).items()}
     return pa.schema(_FIRST | _OUTCOME | _parameter_types() | options | _LAST)
 
 
+def schema(settings: Iterable[Setting], earlier: pa.Schema | None = None) -> pa.Schema:
+    """The `earlier` columns, or those of a new data set, and after them what these cells' own code needs.
+
+    A parameter whose column cannot hold one of its values gets a second one, of text.
+    """
+    start, values = earlier or _built_in(), defaultdict(list)
+    types = dict(zip(start.names, start.types, strict=True))
+    for setting in settings:
+        for name, value in _own_values(setting).items():
+            values[name].append(value)
+    for name, own in values.items():
+        numeric = (kind for kind in (pa.bool_(), pa.float64()) if all(_fits(value, kind) for value in own))
+        if types.setdefault(name, next(numeric, _TEXT)) != _TEXT and not all(_fits(x, types[name]) for x in own):
+            types[f"{name}_text"] = _TEXT
+    return pa.schema(types)
+
+
+def _fits(value: Any, kind: pa.DataType) -> bool:
+    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), _TEXT: (str, list)}.get(kind, (int,))
+    return type(value) in fitting and (type(value) is not int or abs(value) <= 2**53)
+
+
+def _own_values(setting: Setting) -> dict[str, Any]:
+    """The part of `flatten` that describes the user's own model, rule or test."""
+    parameters = _parameters(setting) if "digest" in setting else {}
+    own = parameters | _rule_options(setting) | {"method_digest": setting.get("method_digest")}
+    return {name: value for name, value in own.items() if value is not None}
+
+
+def _parameters(setting: Setting) -> dict[str, Any]:
+    taken = {*map(_option_column, MethodOptions.names()), *_rule_options(setting)} if "digest" in setting else ()
+    return {
+        f"set_{name}" if name in _RESERVED or name in taken else name: x for name, x in setting.get("set", {}).items()
+    }
+
+
+def _rule_options(setting: Setting) -> dict[str, Any]:
+    taken = _RESERVED | _parameter_types().keys()
+    return {f"option_{name}" if name in taken else name: x for name, x in setting.get("options", {}).items()}
+
+
 def flatten(setting: Setting) -> dict[str, Any]:
     """A setting by the names of its columns, without the options that are not set."""
     flat: dict[str, Any] = {}
-    options = {_option_column(name) for name in MethodOptions.names()} if "digest" in setting else set()
     for key, value in setting.items():
-        if key == "set":
-            flat |= {f"set_{name}" if name in _FIXED or name in options else name: item for name, item in value.items()}
+        if key in ("set", "options"):
+            flat |= _parameters(setting) if key == "set" else _rule_options(setting)
         elif key == "files":
             flat |= {f"file_{name}": item for name, item in value.items()}
         elif key in _FIRST or key in _LAST:
@@ -165,13 +207,16 @@ def flatten(setting: Setting) -> dict[str, Any]:
 
 def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
     """What all these rows share. A value that has no column of its type goes into `other`, as JSON."""
-    values, other = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION}, {}
-    if "method_version" in columns.names:
+    types, own, other = dict(zip(columns.names, columns.types, strict=True)), _own_values(rows.setting), {}
+    values = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION}
+    if "method_version" in types:
         values["method_version"] = method_version(rows.setting)
-    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), pa.string(): (str, list)}
     for name, value in flatten(rows.setting).items():
-        if name in columns.names and type(value) in fitting.get(columns.field(name).type, (int,)):
+        texts = [each for each in (name, f"{name}_text") if name in own and types.get(each) == _TEXT]
+        if name in types and _fits(value, types[name]):
             values[name] = json.dumps(value) if isinstance(value, list) else value
+        elif texts:
+            values[texts[0]] = value if isinstance(value, str) else json.dumps(value)
         else:
             other[name] = value
     return values | {"other": json.dumps(other, sort_keys=True) if other else None}
@@ -238,15 +283,15 @@ def write_study(path: str | os.PathLike[str], study: Study) -> None:
     setting = setting_of(study._origin.executor())
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study._messages))
     verdicts.times = study.truncation_times
-    blocks = [Rows(identity(setting), setting, 0, verdicts)]
+    blocks, columns = [Rows(identity(setting), setting, 0, verdicts)], schema([setting])
     with atomic(path) as file:
         if Path(path).suffix.lower() == ".parquet":
-            write_parquet(file, blocks, study.seed, schema(), {})
+            write_parquet(file, blocks, study.seed, columns, {})
         else:
-            _write_csv(file, _tables(blocks, study.seed, schema()))
+            _write_csv(file, _tables(blocks, study.seed, columns), columns)
 
 
-def _write_csv(file: BinaryIO, tables: Iterable[pa.Table]) -> None:
+def _write_csv(file: BinaryIO, tables: Iterable[pa.Table], columns: pa.Schema) -> None:
     """A spreadsheet runs a cell that starts like a formula, so such a text gets an apostrophe in front."""
     from pyarrow import compute, csv
 
@@ -257,6 +302,6 @@ def _write_csv(file: BinaryIO, tables: Iterable[pa.Table]) -> None:
             return column
         return compute.replace_substring_regex(column, FORMULA_START, r"'\0")
 
-    with csv.CSVWriter(file, schema()) as writer:
+    with csv.CSVWriter(file, columns) as writer:
         for table in tables:
-            writer.write_table(pa.table([as_text(column) for column in table.columns], schema=schema()))
+            writer.write_table(pa.table([as_text(column) for column in table.columns], schema=columns))

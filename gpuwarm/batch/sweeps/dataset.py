@@ -1,4 +1,4 @@
-"""A sweep's folder: Parquet shards that are added and never changed.
+"""A sweep's folder: Parquet shards that are added, and change only to gain columns.
 
 There is no manifest to lose. Each shard says in its own metadata which experiments of which cells it holds.
 """
@@ -10,10 +10,10 @@ import time
 from bisect import bisect_right
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +24,7 @@ from gpuwarm.analysis.executor import checked_seed
 from gpuwarm.batch.sweeps import columns, folder
 from gpuwarm.batch.sweeps.columns import Rows
 from gpuwarm.batch.sweeps.plan import Plan
-from gpuwarm.batch.sweeps.settings import Setting, completed, identity, is_outdated
+from gpuwarm.batch.sweeps.settings import Setting, code_names, completed, identity, is_outdated
 from gpuwarm.batch.sweeps.summary import CellTotals
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
@@ -44,6 +44,8 @@ class Stored:
     """What the data set holds of one cell."""
 
     name: str
+    setting: Setting
+    """As its first rows were stored, without the options that later releases have added."""
     totals: CellTotals
     gaps: list[range] = field(default_factory=lambda: [range(2**32)])
 
@@ -65,34 +67,49 @@ class DataSet:
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self.plan = path, plan
-        self.cells = {key: Stored(key, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
+        self.cells = {key: Stored(key, cell.setting, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
         self.warnings: list[Message] = []
         self.rows = 0
         self.outdated: Counter[str] = Counter()
         """By method, the rows that another version of it gave."""
-        self._seed, self._columns = plan.seed, None
+        self._seed, self._columns = plan.seed, cast(pa.Schema, None)
         self._keys: dict[str, str] = {}
         self._damaged: list[Path] = []
+        self._widths: dict[Path, int] = {}
+        """The number of columns in each sound shard."""
         self._versions: set[str] = set()
         shards = _shards(path, self.warnings)
         self._number = max(shards, default=0)
         for shard in shards.values():
             self._read(shard)
         self.seed = checked_seed(self._seed)
+        new = (self.cells[key].setting for key in self.cells.keys() - self._keys.values())
+        if columns.schema(new, self._columns) != self._columns:
+            self._columns = columns.schema((cell.setting for cell in self.cells.values()), self._columns)
         if others := self._versions - {gpuwarm.__version__}:
             self.warnings.append(Message("rows_from_other_release", path=path, versions=sorted(others)))
         self._waiting: defaultdict[str, list[Rows]] = defaultdict(list)
         self._count, self._began, self._due = 0, time.monotonic(), 0.0
 
     def repair(self) -> None:
-        """Remove what a reader would fail on. The rows of a damaged shard are then simply missing."""
+        """Mend what a reader would fail on. Damaged shards go, and the others get the columns that they lack."""
         folder.discard_drafts(self.path)
         for shard in self._damaged:
             shard.unlink()
             self.warnings.append(Message("shard_damaged", shard=shard))
+        for shard in (shard for shard, width in self._widths.items() if width < len(self._columns)):
+            file = parquet.ParquetFile(pa.BufferReader(shard.read_bytes()))
+            about = json.loads(file.metadata.metadata[columns.METADATA_KEY])
+            self._write(shard, list(_blocks(file, about)), about)
+
+    def _write(self, shard: Path, blocks: list[Rows], about: dict[str, Any]) -> None:
+        content = io.BytesIO()
+        columns.write_parquet(content, blocks, self.seed, self._columns, about)
+        with _reporting(self.path):
+            folder.publish(shard, content.getvalue())
 
     def add(self, key: str, start: int, verdicts: Verdicts) -> None:
-        rows = Rows(self.cells[key].name, self.plan.cells[key].setting, start, verdicts)
+        rows = Rows(self.cells[key].name, self.cells[key].setting, start, verdicts)
         self.cells[key].add(rows)
         self._waiting[key].append(rows)
         self._count += rows.stop - rows.start
@@ -106,12 +123,7 @@ class DataSet:
         if not blocks:
             return
         self.rows, self._count, self._number = self.rows + self._count, 0, self._number + 1
-        content = io.BytesIO()
-        columns.write_parquet(
-            content, blocks, self.seed, self._columns or columns.schema(), {"plan": self.plan.written}
-        )
-        with _reporting(self.path):
-            folder.publish(self.path / f"part-{self._number:06}.parquet", content.getvalue())
+        self._write(self.path / f"part-{self._number:06}.parquet", blocks, {"plan": self.plan.written})
         now = time.monotonic()
         self._due = now + float(np.clip((now - self._began) / 50, *SHARD_SECONDS))
 
@@ -132,9 +144,8 @@ class DataSet:
         if length != sum(block["stop"] - block["start"] for block in about["blocks"]):
             self._damaged.append(shard)
             return
-        names = {"status", "truncation_point", "truncation_time", "observations"} & set(file.schema_arrow.names)
-        table = file.read(sorted(names), use_threads=False)
-        for rows in _blocks(table, about):
+        self._widths[shard] = len(file.schema_arrow)
+        for rows in _blocks(file, about):
             if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
                 raise InputError.of("shard_repeats_rows", shard=shard)
             if is_outdated(rows.setting):
@@ -145,13 +156,15 @@ class DataSet:
         version = about.get("format_version")
         if version is not None and version != FORMAT_VERSION:
             raise InputError.of("newer_format", shard=shard, version=version)
-        if version is None or (self._columns is not None and schema != self._columns):
+        # A kill while the shards gain columns leaves some with only the first.
+        narrow, wide = sorted([schema, self._columns or schema], key=len)
+        if version is None or list(narrow) != list(wide)[: len(narrow)]:
             raise InputError.of("foreign_shard", shard=shard)
         if self._seed not in (None, about["seed"]):
             if self._columns is not None:
                 raise InputError.of("shard_has_other_seed", shard=shard)
             raise InputError.of("plan_has_other_seed", seed=self._seed, path=self.path, stored=about["seed"])
-        self._seed, self._columns = about["seed"], schema
+        self._seed, self._columns = about["seed"], wide
         self._versions.add(about["package_version"])
 
     def _cell(self, name: str, setting: Setting, version: str) -> Stored:
@@ -164,11 +177,15 @@ class DataSet:
                 key = self._keys[name] = identity(completed(setting))
             except InputError as error:
                 raise InputError.of("cell_from_later_release", path=self.path, version=version, error=error) from None
-            self.cells.setdefault(key, Stored(key, CellTotals(0))).name = name
+            wanted = 2**32 if self.plan.absent & code_names(setting) else 0
+            cell = self.cells.setdefault(key, Stored(key, setting, CellTotals(wanted)))
+            cell.name, cell.setting = name, setting
         return self.cells[self._keys[name]]
 
 
-def _blocks(table: pa.Table, about: dict[str, Any]) -> Iterator[Rows]:
+def _blocks(file: parquet.ParquetFile, about: dict[str, Any]) -> Iterator[Rows]:
+    names = {"status", "truncation_point", "truncation_time", "observations"} & set(file.schema_arrow.names)
+    table = file.read(sorted(names), use_threads=False)
     status = compute.index_in(table["status"], pa.array(STATUSES)).to_numpy()
     points, observations = table["truncation_point"].fill_null(-1).to_numpy(), table["observations"].to_numpy()
     times = table["truncation_time"].to_numpy() if "truncation_time" in table.column_names else None
@@ -178,6 +195,16 @@ def _blocks(table: pa.Table, about: dict[str, Any]) -> Iterator[Rows]:
         verdicts = Verdicts(status[part], points[part], observations[part], list(columns.stored_warnings(block)))
         verdicts.times = None if times is None else times[part]
         yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
+
+
+def stored_code(path: Path) -> set[str]:
+    """The names of the user's models, rules and tests in a data set's cells."""
+    names: set[str] = set()
+    for shard in path.glob("part-*.parquet"):
+        with suppress(pa.ArrowException, OSError, ValueError, KeyError, TypeError):  # Opening the data set reports it.
+            about = json.loads(parquet.read_metadata(shard).metadata[columns.METADATA_KEY])
+            names.update(*map(code_names, about["cells"].values()))
+    return names
 
 
 def _shards(path: Path, warnings: list[Message]) -> dict[int, Path]:

@@ -44,7 +44,7 @@ def discard_drafts(folder: Path) -> None:
 
 
 def publish(path: Path, content: bytes) -> None:
-    """Make a new file, which no reader and no crash can see in part. The folder must be locked."""
+    """Make or replace a file, which no reader and no crash can see in part. The folder must be locked."""
     beside, inside = _drafts(path.parent)
     with suppress(OSError, AttributeError):
         return _link_unnamed(path, content)

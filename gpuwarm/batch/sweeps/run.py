@@ -4,13 +4,15 @@ import os
 import time
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gpuwarm.analysis.executor import Progress
 from gpuwarm.batch import cluster
 from gpuwarm.batch.cluster.backlog import Backlog, Work
-from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set
+from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set, stored_code
 from gpuwarm.batch.sweeps.plan import read_plan
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core import checks
@@ -24,8 +26,10 @@ def checked_folder(out: Any) -> Path:
 
 
 def sweep(plan: Any, folder: Path, scheduler: Any, machine: Mapping[str, Any], progress: Progress | None) -> Sweep:
-    checked = read_plan(plan, cluster.for_checking(scheduler, machine), remote=scheduler is not None)
-    with open_data_set(folder, checked) as data:
+    checked = read_plan(
+        plan, cluster.for_checking(scheduler, machine), scheduler is not None, partial(stored_code, folder)
+    )
+    with closing(checked), open_data_set(folder, checked) as data:
         return _complete(data, scheduler, machine, progress)
 
 
@@ -45,7 +49,9 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
             data.flush()
             seconds = time.perf_counter() - began
 
-    cells = tuple(data.cells[key].totals.cell(data.cells[key].name, data.plan.cells[key].setting) for key in keys)
+    settings = {key: cell.setting for key, cell in data.plan.cells.items()}
+    shown = ((cell, settings.get(key, cell.setting)) for key, cell in data.cells.items() if cell.totals.wanted)
+    cells = tuple(cell.totals.cell(cell.name, setting) for cell, setting in shown)
     experiments = sum(cell.experiments for cell in cells)
     warnings = [*data.plan.warnings, *data.warnings]
     for method, count in data.outdated.items():

@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import asdict
+import os
 from typing import Any
 
 import numpy as np
 
-from gpuwarm import detectors
+from gpuwarm import detectors, models
 from gpuwarm.analysis.executor import Executor, prepare
 from gpuwarm.core.errors import unknown
 from gpuwarm.core.file_options import FileOptions
@@ -19,12 +19,12 @@ Setting = dict[str, Any]
 
 def setting_of(executor: Executor) -> Setting:
     inputs, detector, run = executor.inputs, executor.detector, executor.options
-    source, model = inputs.measures[0].source, inputs.model
+    source, model, own = inputs.measures[0].source, inputs.model, detector.own_code
     setting = {
         "model": model.name if model else inputs.name,
         "set": model.parameters if model else run.parameters,
         "method": detector.name,
-        **asdict(detector),
+        **({"options": detector.parameters} if "method" in own else detector.parameters),
         "replications": source.replications,
         "observations": run.observations,
         "max_observations": run.max_observations,
@@ -33,6 +33,7 @@ def setting_of(executor: Executor) -> Setting:
     optional = {
         "method_version": detector.version if detector.version > 1 else None,
         "digest": inputs.digest,
+        "method_digest": "".join(function.digest for function in own.values()),
         "until": run.until,
         "files": FileOptions.among(executor.given).given(),
     }
@@ -48,15 +49,28 @@ def method_version(setting: Setting) -> int:
     return int(setting.get("method_version", 1))
 
 
+def has_own_rule(setting: Setting) -> bool:
+    return "options" in setting
+
+
+def code_names(setting: Setting) -> set[str]:
+    """The names of its model, rule or test where they are the user's own, without their folders."""
+    method = setting["method"] if has_own_rule(setting) else setting.get("test")
+    own = [name for name, key in ((setting["model"], "digest"), (method, "method_digest")) if key in setting]
+    return set(map(os.path.basename, own))
+
+
 def is_outdated(setting: Setting) -> bool:
-    """Whether the method's answers have changed since the setting was stored."""
-    return method_version(setting) != detectors.named(setting["method"]).version
+    """Whether a built-in method's answers have changed since the setting was stored."""
+    return not has_own_rule(setting) and method_version(setting) != detectors.named(setting["method"]).version
 
 
 def completed(setting: Setting) -> Setting:
     """A stored setting with the defaults of the options that were added since. The user's code is never loaded."""
-    if "digest" in setting:
-        return _as_json(asdict(detectors.named(setting["method"])())) | setting
+    if "digest" in setting or "method_digest" in setting:
+        options = {} if has_own_rule(setting) else detectors.named(setting["method"])().parameters
+        model = {} if "digest" in setting else {"set": models.model(setting["model"], **setting["set"]).parameters}
+        return _as_json(options | setting | model)
     keywords = {key: value for key, value in setting.items() if key not in ("model", "method_version", "files")}
     today = setting_of(prepare(setting["model"], "study", keywords | setting.get("files", {}) | {"backend": "numpy"}))
     for key in keywords.keys() - today.keys():

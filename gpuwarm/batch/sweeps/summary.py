@@ -73,13 +73,13 @@ class CellTotals:
         return Cell(
             cell=name,
             setting=setting,
-            experiments=self.wanted,
+            experiments=found + unsteady + short,
             found=found,
             no_steady_state=unsteady,
             too_short=short,
             **describe(*np.array(sorted(self._points.items()), np.int64).reshape(-1, 2).T),
             mean_time=float(self._time / found) if 0 < found == self._timed else None,
-            mean_observations=self._observations / self.wanted,
+            mean_observations=self._observations / (found + unsteady + short),
             **as_warnings(self._warnings),
         )
 

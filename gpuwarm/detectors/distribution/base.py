@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpuwarm.backends.protocol import Rule
+from gpuwarm.core import checks
 from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.core.values import Curve
 from gpuwarm.detectors.base import Detector
+from gpuwarm.detectors.options import is_own
 from gpuwarm.engine.history import plan
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.paged import search
@@ -23,12 +26,29 @@ MIN_RATIO, MAX_RATIO = 10, 100_000
 class DistributionDetector(Detector):
     minimum_replications = 2
 
-    test: str = "ks"
+    test: Any = "ks"
     alpha: float = 0.05
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if is_own(self.test):
+            from gpuwarm.detectors.own.functions import loaded
+
+            checks.set_fields(self, test=loaded(self.test, "test"))
+            self.test.check_call("test", None, None, None)
+
+    @property
+    def own_code(self) -> dict[str, Any]:
+        return {} if isinstance(self.test, str) else {"test": self.test}
 
     def run(self, job: Job) -> Verdicts:
         p = job.source.replications
-        test = at_level(self.test, p, self.alpha)
+        if self.own_code:
+            from gpuwarm.detectors.own.twosample import with_own_test
+
+            job, test = with_own_test(job, self.test, self.alpha)
+        else:
+            test = at_level(self.test, p, self.alpha)
         verdicts = self._detect(job, test)
         if not can_reject(test, p):
             verdicts.warnings.append(Message("test_cannot_reject", replications=p, alpha=self.alpha))

@@ -136,6 +136,8 @@ class Subject:
         if curve is None:
             job = replace(self.executor.job(self.source), curve=True)
             affordable = self.executor.detector.affordable_curve(job)
+            if not affordable:
+                return None
             is_partial = self.result.observations > affordable
             with closing(self.source):
                 verdicts, _ = self.executor.run(replace(job, max_observations=affordable) if is_partial else job)

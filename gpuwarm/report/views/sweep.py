@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpuwarm import detectors
 from gpuwarm.batch.sweeps.columns import flatten
-from gpuwarm.batch.sweeps.settings import Setting, completed
+from gpuwarm.batch.sweeps.settings import Setting, completed, has_own_rule
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
@@ -96,9 +96,13 @@ def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
     """For each cell, the model and method with their values in the columns where any cell leaves the default."""
     flat = [flatten(cell.setting) for cell in cells]
     shown = set(_ALWAYS_SHOWN)
-    for values in flat:
-        defaults = _defaults(values["model"], values["method"], values.get("digest"))
+    for cell, values in zip(cells, flat, strict=True):
+        method = detectors.default("study") if has_own_rule(cell.setting) else values["method"]
+        defaults = _defaults(values["model"], method, values.get("digest"))
         shown.update(name for name, value in values.items() if value != defaults.get(name))
+    digests = {(values["method"], values.get("test"), values.get("method_digest")) for values in flat}
+    if len(digests) == len({each[:2] for each in digests}):  # The names tell the user's rules and tests apart.
+        shown.discard("method_digest")
     if len({values["precision"] for values in flat}) == 1 and all("digest" in values for values in flat):
         shown.discard("precision")
     return [{name: value for name, value in values.items() if name in shown} for values in flat]

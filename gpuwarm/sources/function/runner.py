@@ -3,7 +3,6 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from importlib.util import find_spec
 from itertools import groupby
 from typing import Any
 
@@ -61,8 +60,7 @@ class Runner:
                     return
             self.close()
             self._pool = None
-            other = "" if find_spec("cloudpickle") else "install cloudpickle"
-            backends.notice(Message("simulator_on_one_core", title=self.title, other=other))
+            backends.notice(Message("code_on_one_core", title=self.title))
         if not agree(expected, values(self.run_one(task, *call))):
             self.warn("simulator_not_repeatable", argument="seed")
 

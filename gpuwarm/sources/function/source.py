@@ -56,6 +56,7 @@ class FunctionSource(Source):
     """The first experiment of this seed gives the times of entities, and the length of runs that are fixed."""
     is_study: bool = False
     _times: np.ndarray = field(default_factory=lambda: np.empty(0), init=False)
+    is_function = True
     cost = 4000.0  # A small SimPy model. A measured figure would make results depend on the machine.
 
     def __post_init__(self) -> None:

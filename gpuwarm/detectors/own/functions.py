@@ -1,0 +1,120 @@
+"""Loads the user's rule or test, from an object, from `file.py:name` or from an installed package."""
+
+import inspect
+import os
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.sources.digest import digest
+from gpuwarm.sources.usercode import Code, load_code, reporting, typed, user_environment
+from gpuwarm.sources.workers import Pool
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+TRAITS = "_gpuwarm_traits"
+"""The attribute that `gpuwarm.method` gives a rule."""
+_FORMS = {"rule": "function(runs, **options)", "test": "function(a, b, alpha)"}
+
+
+@dataclass(frozen=True)
+class Traits:
+    """The arguments of `gpuwarm.method`."""
+
+    batched: bool = False
+    extend: bool = False
+    replications: int | None = None
+    version: int = 1
+
+
+class OwnFunction:
+    """It is loaded once for all the tasks of a sweep, which then share its digest and its worker processes."""
+
+    def __init__(self, code: Code, version: str) -> None:
+        target = code.target
+        self.code, self.name = code, code.title
+        self.traits: Traits = getattr(target, TRAITS, None) or getattr(getattr(target, "func", None), TRAITS, Traits())
+        self.digest = version
+        self.pool: Pool | None = None
+        self.gain = 0.0
+        """The seconds that its calls in this process have taken, less what sending them to workers would have."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The function itself travels, since a worker on another machine may not have the file."""
+        return OwnFunction, (replace(self.code, path=None), self.digest)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def is_unedited(self) -> bool:
+        """Whether a worker that loads its file now gets the code that the digest describes."""
+        return not self.code.path or _digest(self.code, self.traits) == self.digest
+
+    def close(self) -> None:
+        if self.pool:
+            self.pool.close()
+
+    @property
+    def keywords(self) -> dict[str, inspect.Parameter] | None:
+        """The options that a rule takes after its runs, or None if it takes any."""
+        try:
+            parameters = list(inspect.signature(self.code.target).parameters.values())
+        except (TypeError, ValueError):  # Compiled code may have no signature.
+            return None
+        if any(each.kind == each.VAR_KEYWORD for each in parameters):
+            return None
+        return {
+            each.name: each for each in parameters[1:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
+        }
+
+    def checked_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """A rule's options in their proper types, with those of its defaults that are numbers or text."""
+        known = self.keywords
+        for key in given:
+            if known is not None and key not in known:
+                raise unknown(f"option of {self.name}:", key, known)
+        options = {key: x.default for key, x in (known or {}).items() if isinstance(x.default, int | float | str)}
+        options |= {key: typed(value, (known or {}).get(key)) for key, value in given.items()}
+        self.check_call("rule", None, **options)
+        return options
+
+    def check_call(self, noun: str, /, *arguments: Any, **keywords: Any) -> None:
+        try:
+            inspect.signature(self.code.target).bind(*arguments, **keywords)
+        except ValueError:
+            return
+        except TypeError as error:
+            key = "rule_arguments_mismatch" if noun == "rule" else "test_arguments_mismatch"
+            raise InputError.of(key, title=self.name, reason=error) from None
+
+
+def loaded(source: Any, noun: str) -> OwnFunction:
+    """A `rule` or a `test`. One from a file is named without its folder, so that a sweep resumes from anywhere."""
+    if isinstance(source, OwnFunction):
+        return source
+    code = load_code(source, noun, f"a {_FORMS[noun]}")
+    code.title = os.path.basename(code.title)
+    return _checked(code, code, noun)
+
+
+def installed(entry: "EntryPoint") -> OwnFunction:
+    """A package's rule. Its digest covers the module that the entry point names."""
+    with user_environment(None), reporting("code_import_failed", file=entry.value):
+        code = Code(entry.name, entry.load())
+    file = getattr(sys.modules.get(entry.module), "__file__", None)
+    return _checked(code, Code("", code.target, Path(file) if file else None, entry.value), "rule")
+
+
+def _checked(code: Code, digested: Code, noun: str) -> OwnFunction:
+    if not callable(code.target):
+        raise InputError.of("not_a_function", title=code.title, noun=noun, form=_FORMS[noun])
+    function = OwnFunction(code, "")
+    function.digest = _digest(digested, function.traits)
+    return function
+
+
+def _digest(code: Code, traits: Traits) -> str:
+    return digest(Code("", (digest(code), traits.extend)))
