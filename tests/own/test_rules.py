@@ -106,7 +106,7 @@ def test_the_terminal_takes_a_rule_with_its_options(cli):
     printed = cli(*command, "--method", f"{EXAMPLES}/own_rule.py:enters_band", "--option", "width=2").json
     assert (printed["method"], printed["options"]) == ("own_rule.py:enters_band", {"width": 2})
     assert printed["found"] == 5 and 90 < printed["mean"] < 100
-    assert cli(*command, "--option", "width=2").json["warning_codes"] == ["option_ignored"]
+    assert cli(*command, "--method", "mser5", "--option", "width=2").json["warning_codes"] == ["option_ignored"]
     assert (
         "did you mean width"
         in cli(*command, "--method", f"{EXAMPLES}/own_rule.py:enters_band", "--option", "widt=2").refusal
@@ -289,7 +289,7 @@ def test_an_installed_package_adds_a_named_method(tmp_path, monkeypatch, cli):
     assert (printed["method"], printed["truncation_point"]) == ("half", 100)
     assert "batch_size" in gw.detect(QUEUE, method="mser5", **SIZE).options
     assert "did you mean half" in cli("detect", "mm1", "--method", "halff").refusal
-    assert "halves:missing could not be imported" in cli("detect", "mm1", "--method", "broken").refusal
+    assert "halves:missing could not be imported" in cli("detect", "mm1", "--method", "broken").err
     plan = {"seed": 1, "experiments": 2, "grid": {"model": "mm1", "method": ["half", "mser5"], "observations": 99}}
     assert gw.sweep(plan, tmp_path / "rows").cells[0].counts == {49: 2}
     (info / "entry_points.txt").unlink()

@@ -119,7 +119,7 @@ def test_parameters_that_clash_or_change_type_still_get_columns(tmp_path):
     for m in (5, "wide"):
         gw.sweep({"seed": 1, "experiments": 1, "grid": grid(m)}, tmp_path, threads=1)
     rows = pd.read_parquet(tmp_path).sort_values("m")
-    first = rows.iloc[0][["set_m", "rho_text", "set_status", "m", "option_seed", "deep", "flag"]]
+    first = rows.iloc[0][["set_m", "rho", "set_status", "m", "option_seed", "deep", "flag"]]
     assert list(first) == [7, "high", "[1, 2]", 5, 2, '{"a": 1}', True]
     assert rows.m_text.iloc[1] == "wide" and rows.other.isna().all()
 
@@ -150,7 +150,7 @@ def test_a_released_folder_gains_columns_and_keeps_its_rows_through_a_kill(relea
     pd.testing.assert_frame_equal(old[same], before[same])
     assert list(after.m.dropna()) == [5, 5, 5]
     if release != "sweep":
-        assert set(old.start.dropna()) == {"5.0", "8.0"} and before.other.notna().any() and old.other.isna().all()
+        assert set(old.start_number.dropna()) == {5, 8} and before.other.notna().any() and old.other.isna().all()
         monkeypatch.chdir(Path(__file__).parents[2])
         assert gw.sweep(pins.PLAN, tmp_path / "rows").experiments == len(before)
 

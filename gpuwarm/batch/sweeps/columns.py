@@ -7,7 +7,6 @@ more only for the parameters of the user's own code.
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
@@ -35,6 +34,7 @@ GROUP = 1 << 15
 """Rows are put together this many at a time."""
 
 _TEXT = pa.string()
+_SUFFIXES = {pa.bool_(): "flag", pa.float64(): "number", _TEXT: "text"}
 _FIRST = {"model": pa.string(), "method": pa.string(), "replications": pa.int64()}
 _OUTCOME = {
     "experiment": pa.int64(),
@@ -152,23 +152,31 @@ def _built_in() -> pa.Schema:
 def schema(settings: Iterable[Setting], earlier: pa.Schema | None = None) -> pa.Schema:
     """The `earlier` columns, or those of a new data set, and after them what these cells' own code needs.
 
-    A parameter whose column cannot hold one of its values gets a second one, of text.
+    A new data set gives a built-in column that none of its cells uses the type of an own parameter of that name.
     """
-    start, values = earlier or _built_in(), defaultdict(list)
+    start, cells = earlier or _built_in(), [(flatten(setting), _own_values(setting)) for setting in settings]
     types = dict(zip(start.names, start.types, strict=True))
-    for setting in settings:
-        for name, value in _own_values(setting).items():
-            values[name].append(value)
-    for name, own in values.items():
-        numeric = (kind for kind in (pa.bool_(), pa.float64()) if all(_fits(value, kind) for value in own))
-        if types.setdefault(name, next(numeric, _TEXT)) != _TEXT and not all(_fits(x, types[name]) for x in own):
-            types[f"{name}_text"] = _TEXT
+    settled = set(types) if earlier else {name for flat, own in cells for name in flat.keys() - own.keys()}
+    for name, value in (item for _, own in cells for item in own.items()):
+        if name not in settled and not _fits(value, types.get(name)):
+            types[name] = _own_type(value)
+        settled.add(name)
+        types.setdefault(_own_column(name, value, types), _own_type(value))
     return pa.schema(types)
 
 
-def _fits(value: Any, kind: pa.DataType) -> bool:
-    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), _TEXT: (str, list)}.get(kind, (int,))
+def _fits(value: Any, kind: pa.DataType | None) -> bool:
+    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), _TEXT: (str, list, dict), None: ()}.get(kind, (int,))
     return type(value) in fitting and (type(value) is not int or abs(value) <= 2**53)
+
+
+def _own_type(value: Any) -> pa.DataType:
+    return next((kind for kind in _SUFFIXES if _fits(value, kind)), _TEXT)
+
+
+def _own_column(name: str, value: Any, types: Mapping[str, pa.DataType]) -> str:
+    """A value that does not fit its parameter's column goes into a second one, such as `m_text`."""
+    return name if _fits(value, types.get(name)) else f"{name}_{_SUFFIXES[_own_type(value)]}"
 
 
 def _own_values(setting: Setting) -> dict[str, Any]:
@@ -212,11 +220,9 @@ def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
     if "method_version" in types:
         values["method_version"] = method_version(rows.setting)
     for name, value in flatten(rows.setting).items():
-        texts = [each for each in (name, f"{name}_text") if name in own and types.get(each) == _TEXT]
-        if name in types and _fits(value, types[name]):
-            values[name] = json.dumps(value) if isinstance(value, list) else value
-        elif texts:
-            values[texts[0]] = value if isinstance(value, str) else json.dumps(value)
+        column = _own_column(name, value, types) if name in own else name
+        if column in types and (name in own or _fits(value, types[name])):
+            values[column] = json.dumps(value) if types[column] == _TEXT and not isinstance(value, str) else value
         else:
             other[name] = value
     return values | {"other": json.dumps(other, sort_keys=True) if other else None}
