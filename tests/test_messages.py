@@ -6,10 +6,12 @@ import pickle
 import re
 import subprocess
 import sys
+import tomllib
 from dataclasses import dataclass
 from string import Formatter
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpuwarm as gw
@@ -18,7 +20,7 @@ from gpuwarm.analysis.estimation.options import EstimateOptions
 from gpuwarm.api.public import public
 from gpuwarm.cli.flags import with_flags
 from gpuwarm.core import checks
-from gpuwarm.core.messages import Message, as_flag, as_keyword, catalogue, fill, worded_for
+from gpuwarm.core.messages import Message, as_flag, as_keyword, as_plan_key, catalogue, fill, worded_for
 from gpuwarm.core.options import option
 from tests.release import pins
 from tests.test_catalogue import fields
@@ -92,14 +94,30 @@ def test_a_sweeps_remedy_names_the_plans_key(cli, tmp_path):
         ("{--between:arrive,leave}", "--between arrive,leave", 'between=["arrive", "leave"]'),
         ("{--value:{text}}", "--value 'a=b, --seed 3'", 'value="a=b, --seed 3"'),
         ("{--missing:{number:g}}", "--missing=-999", "missing=-999"),
+        ("{--where:x={labels}}", "--where x=1.10 --where x=1e5 --where x=2", 'where={"x": ["1.10", "1e5", 2]}'),
         ("{text}", "a=b, --seed 3", "a=b, --seed 3"),
     ],
 )
 def test_options_are_spelled_for_the_caller(template, flags, keywords):
-    parts = {"text": "a=b, --seed 3", "number": -999.0}
+    parts = {"text": "a=b, --seed 3", "number": -999.0, "labels": ("1.10", "1e5", "2")}
     assert fill(template, parts) == flags
     with worded_for(as_keyword, None):
         assert fill(template, parts) == keywords
+
+
+def test_a_plans_key_is_valid_toml_for_one_cell():
+    parts = {"name": "event type", "labels": ("start", "end")}
+    assert tomllib.loads(as_plan_key("between", "start,end", {})) == {"between": "start,end"}
+    assert tomllib.loads(as_plan_key("where", "{name}={labels}", parts)) == {"where": {"event type": ["start", "end"]}}
+
+
+def test_a_remedy_with_several_conditions_can_be_followed():
+    events = np.tile(["arrive", "start", "end"], 200)
+    waits = np.where(events == "arrive", 0, np.random.default_rng(1).exponential(size=600))
+    frame = pd.DataFrame({"time": np.arange(600.0), "event": events, "wait": waits})
+    with pytest.raises(gw.InputError, match=re.escape('give where={"event": ["start", "end"]}, or missing="none"')):
+        gw.detect(frame, value="wait")
+    assert gw.detect(frame, value="wait", where={"event": ["start", "end"]}).observations == 400
 
 
 @pytest.mark.parametrize("name", ["my --seed 3.csv", "two  spaces {0}.csv", "队列\u200c.csv"])

@@ -8,6 +8,7 @@ An entry there is a cause, or a list of a cause and its alternative remedies. It
     {error}, {error:cause}           another message, or only its cause
     {--max-memory}                   an option, spelled for the caller
     {--method:auto}                  an option with a value, which may hold parts: {--where:{column}={label}}
+    {--where:{column}={labels}}      with a tuple: the flag repeated, or a list
 
 A remedy is left out if it is empty, or if it names an option that the caller's command or source does not take.
 """
@@ -19,7 +20,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from string import Formatter
 from typing import Any, NamedTuple, TypeAlias
@@ -28,6 +29,8 @@ from gpuwarm.core.wording import counted, printable
 
 SECTIONS = ("errors", "warnings", "notes", "phrases")
 """A warning bears on the answer, and a note on how it was reached. A phrase is part of other messages."""
+
+_quoted = partial(json.dumps, ensure_ascii=False)
 
 Parts: TypeAlias = Mapping[str, Any]
 Spelling: TypeAlias = Callable[[str, str, Parts], str]
@@ -148,10 +151,11 @@ def _options(template: str, parts: Parts) -> Iterator[str]:
 
 def as_flag(name: str, value: str, parts: Parts) -> str:
     """`--max-memory`, `--set rho=0.9`. A value that comes from the user's data is quoted for the shell."""
-    flag, text = f"--{name.replace('_', '-')}", fill(value, parts)
+    flag = f"--{name.replace('_', '-')}"
     if not value:
         return flag
-    return flag + ("=" if text.startswith("-") else " ") + (shlex.quote(text) if "{" in value else text)
+    texts = [shlex.quote(text) if "{" in value else text for text in _values(value, parts)]
+    return " ".join(flag + ("=" if text.startswith("-") else " ") + text for text in texts)
 
 
 def as_keyword(name: str, value: str, parts: Parts) -> str:
@@ -160,23 +164,35 @@ def as_keyword(name: str, value: str, parts: Parts) -> str:
 
 
 def as_plan_key(name: str, value: str, parts: Parts) -> str:
-    """`` `max_observations` ``, `set.rho = 0.9`."""
+    """`` `max_observations` ``, `set.rho = 0.9`. A value with commas stays text, since a list would make cells."""
     key, equals, item = value.partition("=")
     if equals:
-        return f"{name}.{fill(key, parts)} = {_literal(item, parts)}"
-    return f"{name} = {_literal(value, parts)}" if value else f"`{name}`"
+        key = fill(key, parts)
+        return f"{name}.{key if key.isascii() and key.isidentifier() else _quoted(key)} = {_literal(item, parts)}"
+    return f"{name} = {_scalar(value, fill(value, parts))}" if value else f"`{name}`"
+
+
+def _values(template: str, parts: Parts) -> list[str]:
+    """An option's value, or one for each item of a part that is a tuple."""
+    for _, name, _, _ in Formatter().parse(template):
+        if name and isinstance(parts[name], tuple):
+            return [fill(template, {**parts, name: item}) for item in parts[name]]
+    return [fill(template, parts)]
 
 
 def _literal(template: str, parts: Parts) -> str:
-    """The template decides what is a dict or a list, so the user's text never does. Capitals are a placeholder."""
+    """The template decides what is a dict or a list, so the user's text never does."""
     key, equals, value = template.partition("=")
     if equals:
         return f"{{{_literal(key, parts)}: {_literal(value, parts)}}}"
-    if len(items := re.split(r",(?![^{]*})", template)) > 1:
-        return f"[{', '.join(_literal(item, parts) for item in items)}]"
-    text = fill(template, parts)
-    is_bare = re.fullmatch(r"[A-Z]+", template) or re.fullmatch(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?(e[-+]?[0-9]+)?", text)
-    return text if is_bare else json.dumps(text, ensure_ascii=False)
+    items = [_scalar(item, text) for item in re.split(r",(?![^{]*})", template) for text in _values(item, parts)]
+    return f"[{', '.join(items)}]" if len(items) > 1 else items[0]
+
+
+def _scalar(template: str, text: str) -> str:
+    """Capitals are a placeholder. A label such as 1.10 or 1e5 stays text, since as a number it would be respelled."""
+    is_number = re.fullmatch(r"-?(0|[1-9][0-9]*)(\.[0-9]*[1-9])?(e[-+][0-9]+)?", text)
+    return text if is_number or re.fullmatch(r"[A-Z]+", template) else _quoted(text)
 
 
 @dataclass(frozen=True)

@@ -52,18 +52,17 @@ def _is_attribute(table: Table, roles: Roles, column: int, rows: np.ndarray) -> 
     return not np.isnan(values).any() and combined(entities, values).max() + 1 == len(np.unique(entities))
 
 
-def _recording_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> list[Message]:
-    """If a duration is recorded only at some events and is 0 at the others, the --where conditions for up to 3."""
+def _recording_events(table: Table, roles: Roles, column: int, rows: np.ndarray) -> tuple[str, list[str]] | None:
+    """If a duration is recorded only at some events and is 0 at the others, their column and up to 3 of them."""
     named = [at for at in roles.named(table, "event") if at in table.labels] if roles.event is None else [roles.event]
     values = table.numbers[column][rows]
     if not named or not (means(table.names[column], "duration") or not is_whole(values)):
-        return []
+        return None
     events = table.numbers[named[0]][rows]
     recorded = np.unique(events[np.nan_to_num(values) != 0])
     if not len(recorded) or np.count_nonzero(values[~np.isin(events, recorded)] == 0) < 0.1 * len(rows):
-        return []
-    labels = [table.label(named[0], event) for event in recorded[:3]]
-    return [Message("where_condition", name=table.name(named[0]), label=label) for label in labels]
+        return None
+    return table.name(named[0]), [table.label(named[0], event) for event in recorded[:3]]
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -142,8 +141,10 @@ def _checked_column(table: Table, roles: Roles, options: FileOptions, column: in
         check_marks(table, column, values)
         head = values if np.isnan(values[:SAMPLE]).any() else values[:SAMPLE]
         rows = np.flatnonzero(~np.isnan(head))[:SAMPLE]
-        if not options.aggregate and (conditions := _recording_events(table, roles, column, rows)):
-            raise InputError.of("zeros_may_be_unrecorded", source=table.source, name=name, conditions=conditions)
+        if not options.aggregate and (only := _recording_events(table, roles, column, rows)):
+            raise InputError.of(
+                "zeros_may_be_unrecorded", source=table.source, name=name, column=only[0], events=only[1]
+            )
     return Column(name, column, values)
 
 
