@@ -194,3 +194,19 @@ def test_a_plain_study_imports_only_its_own_method():
     unwanted = r"gpuwarm\.(batch|io|compiler\.tracing|detectors\.(auto|series|coupling|tolerance|distribution\.a))"
     assert "gpuwarm.detectors.distribution.eickhoff" in modules
     assert [name for name in modules if re.match(unwanted, name)] == []
+
+
+def test_a_users_subclass_of_the_error_keeps_its_own_attributes():
+    class Own(gw.InputError):
+        def __init__(self, message, **more):
+            super().__init__(message)
+            self.message = message
+            for name, value in more.items():
+                setattr(self, name, value)
+
+    assert (Own("no beds", code=7).code, Own("no beds").code) == (7, "other_error")
+
+
+@pytest.mark.parametrize("off", [0, "", False, None])
+def test_any_false_value_leaves_the_curve_out(off):
+    assert gw.detect(np.random.default_rng(1).normal(size=(5, 100)), curve=off).curve is None

@@ -28,10 +28,10 @@ class InputError(ValueError):
         """One that the user's own code made has only its text."""
         return Message("other_error", text=str(self))
 
-    @property
+    @cached_property  # Unlike a property, it lets a user's subclass set a `code` of its own.
     def code(self) -> str:
         """A stable name for the cause, which docs/messages.md lists."""
-        return self.message.code
+        return self.message.code if isinstance(self.message, Message) else "other_error"
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

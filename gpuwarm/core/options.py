@@ -117,8 +117,12 @@ def assignments(name: str, value: Any) -> dict[str, Any] | None:
     texts = value if isinstance(value, list | tuple) else [value]
     for text in texts:
         if not (isinstance(text, str) and "=" in text):
-            raise InputError.of("bad_assignment", option=Option(name), value=text)
+            raise InputError.of("bad_assignment", option=Option(name), value=str(text))
     return {key.strip(): item.strip() for key, _, item in (text.partition("=") for text in texts)} or None
+
+
+def _switch(name: str, value: Any) -> bool:
+    return checks.flag(name, value or False)
 
 
 def _precision(name: str, value: Any) -> int:
@@ -181,7 +185,7 @@ class OutputOptions(Options):
 
     heading = "Output"
 
-    curve: bool = option(False, "Add the curve behind the decision to the result.", None, checks.flag)
+    curve: bool = option(False, "Add the curve behind the decision to the result.", None, _switch)
     out: FilePath | None = option(None, "Write the result to a .json file.", "FILE")
     plot: FilePath | None = option(None, "Draw the result: .png, .svg or .pdf.", "FILE")
     plot_kind: str | Iterable[str] | None = option(
