@@ -210,3 +210,12 @@ def test_a_users_subclass_of_the_error_keeps_its_own_attributes():
 @pytest.mark.parametrize("off", [0, "", False, None])
 def test_any_false_value_leaves_the_curve_out(off):
     assert gw.detect(np.random.default_rng(1).normal(size=(5, 100)), curve=off).curve is None
+
+
+def test_a_simulators_own_call_of_gpuwarm_takes_no_remedy_away():
+    def run(seed, until):
+        gw.simulate("mm1", replications=1, observations=4, seed=seed)  # A model refuses `until`.
+        return [(0.5, 1.0), (0.7, 2.0)]
+
+    with pytest.raises(gw.InputError, match="fix the length with `until`"):
+        gw.detect(run, seed=1, threads=1)

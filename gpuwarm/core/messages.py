@@ -229,6 +229,16 @@ def worded_for(spelling: Spelling, options: Collection[str] | None, plan_keys: C
         _CALL.reset(token)
 
 
+@contextmanager
+def outside_any_call() -> Iterator[None]:
+    """For the user's code, whose own calls of gpuwarm have their own wording, and rule out nothing in ours."""
+    token = _CALL.set(_NO_CALL)
+    try:
+        yield
+    finally:
+        _CALL.reset(token)
+
+
 def rule_out(options: Iterable[str]) -> None:
     """Take note that the current call's source does not take these options, so that no remedy offers them."""
     if _CALL.get() is not _NO_CALL:

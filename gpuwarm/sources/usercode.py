@@ -19,6 +19,7 @@ import numpy as np
 from gpuwarm.core import checks
 from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.messages import outside_any_call
 from gpuwarm.core.wording import reason
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -142,7 +143,8 @@ def user_environment(path: Path | None) -> Iterator[None]:
 def reporting(key: str, /, **parts: Any) -> Iterator[None]:
     """Turn a failure of the user's code into the error `key`, which has a part `reason` besides these."""
     try:
-        yield
+        with outside_any_call():
+            yield
     except (Exception, SystemExit) as error:
         raise with_traceback(InputError.of(key, reason=reason(error), **parts), error) from None
 
