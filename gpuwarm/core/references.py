@@ -3,12 +3,14 @@
 Stored sweeps are named by digests of these references, so their order is fixed.
 """
 
+import copy
+import sys
 import sysconfig
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 _LIBRARIES = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), str(Path(__file__).parents[1]), "<frozen")
@@ -58,3 +60,12 @@ def closure_of(function: FunctionType) -> Iterator[Reference]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # The variable has no value yet.
             yield Reference(name, cell.cell_contents, partial(setattr, cell, "cell_contents"))
+
+
+def deep_copy(value: Any) -> tuple[Any, int]:
+    """A deep copy that shares modules, as in `self.xp = cupy`, and the size of its arrays in bytes."""
+    modules = {id(module): module for module in list(sys.modules.values()) if isinstance(module, ModuleType)}
+    memo: dict[int, Any] = dict(modules)
+    result = copy.deepcopy(value, memo)
+    sizes = (getattr(item, "nbytes", 0) for key, item in memo.items() if key not in modules)
+    return result, sum(size for size in sizes if isinstance(size, int))

@@ -1,9 +1,6 @@
 """The user's vectorised model as a source: `init(replications, rng)` and `step(state, rng)` on whole arrays."""
 
-import copy
-import sys
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,6 +11,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import Message
 from gpuwarm.core.options import RunOptions
+from gpuwarm.core.references import deep_copy
 from gpuwarm.sources.base import Runs, Source
 from gpuwarm.sources.inputs import Inputs, Measure, chosen_measures
 from gpuwarm.sources.usercode import Code, has_duplicates, numbers, reporting, user_environment
@@ -31,7 +29,7 @@ class Stepper:
         self.label = "" if self.measure is None else f" as {self.measure}"
         model = code.resolve()
         with reporting("model_init_failed", title=self.title, where=self.where):
-            self.model = model(**code.parameters) if isinstance(model, type) else _copied(model)[0]
+            self.model = model(**code.parameters) if isinstance(model, type) else deep_copy(model)[0]
             key = np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(1, np.uint64)
             self.xp = getattr(self.model, "xp", np)
             self.rng = self.xp.random.default_rng(int(key[0]))
@@ -84,15 +82,6 @@ def _described(names: tuple[Any, ...]) -> str:
     return f"the measures {', '.join(map(str, names))}" if names else "no dict of measures"
 
 
-def _copied(value: Any) -> tuple[Any, int]:
-    """A deep copy that shares modules, as in `self.xp = cupy`, and the size of its arrays in bytes."""
-    modules = {id(module): module for module in list(sys.modules.values()) if isinstance(module, ModuleType)}
-    memo: dict[int, Any] = dict(modules)
-    result = copy.deepcopy(value, memo)
-    sizes = (getattr(item, "nbytes", 0) for key, item in memo.items() if key not in modules)
-    return result, sum(size for size in sizes if isinstance(size, int))
-
-
 @dataclass(frozen=True)
 class Snapshot:
     experiments: dict[int, Stepper]
@@ -119,14 +108,14 @@ class VectorisedRuns(Runs):
 
     def save(self) -> tuple[int, Any]:
         try:
-            experiments, size = _copied(self._live)
+            experiments, size = deep_copy(self._live)
         except Exception:  # Such as a generator on a GPU. The runs are then repeated from their start.
             return self.position, None
         return self.position, Snapshot(experiments, size + 2000 * len(experiments))
 
     def restore(self, checkpoint: tuple[int, Any]) -> None:
         self.position, snapshot = checkpoint
-        self._live = {} if snapshot is None else _copied(snapshot.experiments)[0]
+        self._live = {} if snapshot is None else deep_copy(snapshot.experiments)[0]
 
 
 @dataclass

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress, count, zip_longest
-from types import FrameType, ModuleType
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from gpuwarm.compiler.tracing.state import State, Widened
 from gpuwarm.compiler.tracing.ufuncs import exact_integer
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
+from gpuwarm.core.references import deep_copy
 from gpuwarm.core.wording import reason
 
 Programs = dict[str | None, Program]
@@ -196,9 +197,8 @@ def _fill_caches(model: Any) -> None:
 
 def _copied(model: Any) -> Any:
     """A copy to trace, so that the traced arrays that `init` may store in attributes do not stay on the original."""
-    modules = {id(module): module for module in list(sys.modules.values()) if isinstance(module, ModuleType)}
     try:
-        return copy.deepcopy(model, modules)
+        return deep_copy(model)[0]
     except Exception:  # It holds a file, a lock or the like.
         return copy.copy(model)
 
