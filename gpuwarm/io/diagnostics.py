@@ -26,7 +26,7 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
         later, earlier = head[:, 1:], head[:, :-1]
         rising = values.shape[1] >= 30 and (later >= earlier).all() and (later > earlier).mean() > 0.2
     if running:
-        found.append(Message("running_mean", name=name))
+        found.append(Message("running_mean", title=name))
     elif rising:
         found.append(Message("measure_never_falls", name=name))
     if complaint := checks.rounding_complaint(name, head[:, head.shape[1] // 2 :]):

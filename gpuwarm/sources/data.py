@@ -86,5 +86,6 @@ def _gpu_dataset(values: Any) -> Any:
         return from_array(values)
     values = values.reshape(1, -1) if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
-        raise InputError.of("gpu_array_shape", shape=str(values.shape))
+        key = "array_dimensions" if values.size else "array_empty"
+        raise InputError.of(key, source="the data", shape=str(values.shape))
     return described(values, "GPU array")

@@ -21,7 +21,7 @@ def checked_array(values: Any, name: str = "the data", finite: bool = True) -> A
     with cupy.cuda.Device(number):
         values = cupy.asarray(values)
     if values.dtype.kind not in "biuf":
-        raise InputError.of("gpu_array_not_real", name=name, dtype=str(values.dtype))
+        raise InputError.of("array_not_real", source=name, kind=str(values.dtype))
     try:
         with on_device(cupy, number):
             return _checked(cupy, values, name, finite)

@@ -25,7 +25,7 @@ from gpuwarm.core.messages import Message
 
 
 def _refuse_selection(*arguments: Any, **keywords: Any) -> NoReturn:
-    raise TraceError.of("traced_mask_length_varies")
+    raise TraceError.of("traced_length_varies", what="array[mask]")
 
 
 class Selection(StandIn):

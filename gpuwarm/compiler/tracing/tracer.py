@@ -141,7 +141,7 @@ class _Tracer:
         if not self.is_trusted:
             self._refuse_changes(before)
         if not (isinstance(returned, tuple) and len(returned) == 2):
-            raise TraceError.of("traced_step_not_a_pair")
+            raise TraceError.of("model_step_not_pair", title=type(self.model).__name__)
         for variable, following in zip(variables, state.cells(returned[0]), strict=True):
             variable.operands = (following,)
         values = returned[1]

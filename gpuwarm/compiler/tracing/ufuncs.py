@@ -121,7 +121,7 @@ def type_example(value: Any) -> Any:
 
 def where(condition: Any, *choices: Any) -> Traced:
     if len(choices) != 2:
-        raise TraceError.of("traced_where_length_varies")
+        raise TraceError.of("traced_length_varies", what="np.where(condition)")
     return elementwise(Node.select, [cast(condition, bool), *choices], np.result_type(*map(type_example, choices)))
 
 

@@ -133,7 +133,7 @@ class Tolerance(Detector):
             parts = {"replications": p, "verb": "support" if p > 1 else "supports", "offer": offer, "needed": needed}
             verdicts.warnings.append(Message("tolerance_too_few_replications", tolerance=self.tolerance, **parts))
         elif first < shortest:
-            verdicts.warnings.append(Message("tolerance_run_too_short", needed=shortest, length=first))
+            verdicts.warn(Message("run_too_short_for_method", method=self.name, least=shortest, observations=first))
         elif steps:
             for wave in waves(job, 1):
                 self._double_until_stable(job, verdicts, int(wave.positions[0]), steps, first, limit)

@@ -134,7 +134,7 @@ class ValuesPlan(RunPlan):
         if has_duplicates(runs):
             self.runner.warn("simulator_runs_identical", argument="seed")
         if is_running_mean("", runs[:30]):
-            self.runner.warn("simulator_running_mean")
+            self.runner.warn("running_mean")
 
 
 def read_values(function: Function, seed: int, count: int, resumption: Resumption) -> tuple[np.ndarray, bool]:
