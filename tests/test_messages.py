@@ -20,7 +20,7 @@ from gpuwarm.analysis.estimation.options import EstimateOptions
 from gpuwarm.api.public import public
 from gpuwarm.cli.flags import with_flags
 from gpuwarm.core import checks
-from gpuwarm.core.messages import Message, as_flag, as_keyword, as_plan_key, catalogue, fill, worded_for
+from gpuwarm.core.messages import Message, as_flag, as_keyword, as_plan_key, as_warnings, catalogue, fill, worded_for
 from gpuwarm.core.options import option
 from tests.release import pins
 from tests.test_catalogue import fields
@@ -219,3 +219,9 @@ def test_a_simulators_own_call_of_gpuwarm_takes_no_remedy_away():
 
     with pytest.raises(gw.InputError, match="fix the length with `until`"):
         gw.detect(run, seed=1, threads=1)
+
+
+@pytest.mark.parametrize("code", ["period_not_found", "files_read_as_one_run", "merged_cells_filled"])
+def test_a_guess_that_changes_what_is_judged_comes_before_the_notes(code):
+    note = Message("load_ignored")
+    assert as_warnings([note, Message(code, source="a.csv", name="run")])["warning_codes"] == (code, note.code)

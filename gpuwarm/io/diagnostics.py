@@ -34,7 +34,7 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
     if copies := _identical(values):
         names = listed([labels[row] if labels else str(row) for row in copies[0]])
         distinct = len(values) - sum(len(rows) - 1 for rows in copies)
-        found.append(Message("identical_replications", name=name, labels=names, count=distinct, total=len(values)))
+        found.append(Message("duplicate_replications", name=name, labels=names, count=distinct, total=len(values)))
     return tuple(found), running
 
 

@@ -38,7 +38,7 @@ def tabulate(result: Any, source: str = "the result") -> Tables:
         return Tables({"": _table(source, result, "value")})
     parts = {tidy(name): part for name, part in result.items() if _is_collection(part)}
     if not parts:
-        raise InputError.of("result_without_series", source=source)
+        raise InputError.of("simulator_without_series", source=source)
     if all(map(_is_flat, parts.values())) and len({len(part) for part in parts.values()}) == 1:
         return Tables({"": from_lists(source, parts)})
     return Tables({name: _table(f"{source}, {name}", part, name) for name, part in parts.items()})
@@ -114,7 +114,7 @@ class ResultReader:
     def _check_columns(self, run: Tables, source: str) -> None:
         if _columns(run) != self.columns:
             names, usual = listed(_columns(run), 20), listed(self.columns, 20)
-            raise InputError.of("result_columns_differ", source=source, names=names, usual=usual)
+            raise InputError.of("simulator_columns_differ", source=source, names=names, usual=usual)
 
     def _read(self, runs: Sequence[Tables], labels: Sequence[str], until: float | None) -> Reading:
         whole = Reading([], "simulator output")
@@ -215,14 +215,14 @@ def _table(source: str, result: Any, name: str) -> Table:
     if is_table(result):
         return from_frame(result, source)
     if not _is_collection(result):
-        raise InputError.of("result_not_observations", source=source, value=shortened(repr(result), 40))
+        raise InputError.of("simulator_output_scalar", source=source, value=shortened(repr(result), 40))
     if isinstance(result, np.ndarray) and result.dtype.names:
         return from_lists(source, {field: result[field] for field in result.dtype.names})
     if isinstance(result, Mapping) and not _is_time_series(result):
         return from_lists(source, result)
     rows = list(result.items() if isinstance(result, Mapping) else result)
     if not rows:
-        raise TooFewRows.of("result_empty", source=source)
+        raise TooFewRows.of("simulator_output_empty", source=source)
     if _fields(rows[0]) is None:
         if all(isinstance(value, Integral) for value in rows):
             checks.exact_as_float(f"the output of {source}", np.asarray(rows))
@@ -244,7 +244,7 @@ def _transposed(source: str, rows: list[Any], name: str) -> dict[Any, Any]:
         names = dict.fromkeys(field for record in records for field in record)
         return {field: [record.get(field) for record in records] for field in names}
     if len({len(row) if hasattr(row, "__len__") else 0 for row in rows}) > 1:
-        raise InputError.of("result_rows_differ", source=source)
+        raise InputError.of("simulator_rows_differ", source=source)
     if len(rows) == 2 and len(first) > 2 and not hasattr(first, "_fields") and all(isinstance(x, Real) for x in first):
         return {"time": first, name: rows[1]}
     fields: Iterable[Any] = getattr(first, "_fields", ("time", name) if len(first) == 2 else range(len(first)))

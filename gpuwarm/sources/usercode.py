@@ -164,7 +164,7 @@ def with_traceback(failure: InputError, cause: BaseException, frames_only: bool 
 def numbers(returned: Any, what: str = "", remedy: str = "") -> np.ndarray:
     """What the user's code returned, as a row of float64. `what` names the call."""
     kind = "nothing" if returned is None else f"a {type(returned).__name__}"
-    with reporting("output_not_copied", call=what, kind=kind):
+    with reporting("returned_array_not_copied", call=what, kind=kind):
         returned = on_host(returned)
     try:
         values = np.asarray(returned)
@@ -182,7 +182,7 @@ def numbers(returned: Any, what: str = "", remedy: str = "") -> np.ndarray:
         raise
     except (TypeError, ValueError, OverflowError):
         kind += " of values that are not single numbers"
-    raise InputError.of("output_not_numbers", call=what, kind=kind, remedy=remedy)
+    raise InputError.of("returned_values_unusable", call=what, kind=kind, remedy=remedy)
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> bool:

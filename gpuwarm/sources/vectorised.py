@@ -69,7 +69,7 @@ class Stepper:
         remedy = f"its values{self.label} must be one number for each of the {self.replications:,} replications"
         values = numbers(returned, call := f"{self.title}.step", remedy)
         if len(values) != self.replications:
-            raise InputError.of("output_not_numbers", call=call, kind=f"{len(values):,} values", remedy=remedy)
+            raise InputError.of("returned_values_unusable", call=call, kind=f"{len(values):,} values", remedy=remedy)
         return values
 
 

@@ -39,7 +39,7 @@ def judge_wave(
     for scores in rank_scores(replay, slots):
         if np.abs(scores.sums[:, 0] - scores.sums[:, 0, :1]).max() < 1e-9 and replay.alike(scores.slot):
             findings.append(judge_single(replay.job, replay.values(scores.slot, replications=1)[0]))
-            findings[-1].warnings.append(Message("replications_identical"))
+            findings[-1].warnings.append(Message("replications_counted_as_one"))
         else:
             findings.append(_judge(Evidence(scores, replay.job.measures, inflation), is_final))
     return findings

@@ -224,7 +224,7 @@ class Tolerance(Detector):
             return Message("tolerance_still_changing", length=horizon, remedy=longer)
         needed = self._replications(_resolution(horizon))
         more = f", with {needed:,} replications or more" if needed > job.source.replications else ""
-        return Message("tolerance_not_shown", length=horizon, remedy=longer, more=more)
+        return Message("tolerance_inconclusive", length=horizon, remedy=longer, more=more)
 
 
 def _pilot(job: Job) -> Job:

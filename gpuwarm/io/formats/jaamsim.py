@@ -29,7 +29,7 @@ def _matches(data: bytes) -> object:
 def _read(source: str, data: bytes, options: FileOptions) -> Table:
     header = _HEADER.search(data)
     if header is None:
-        raise InputError.of("jaamsim_report", source=source)
+        raise InputError.of("jaamsim_not_a_log", source=source)
     data, warnings = without_cut_line(source, data, b"\t")
     names = [name.strip(" '") for name in data[header.start() :].partition(b"\n")[0].decode().rstrip().split("\t")]
     runs = _runs(source, data)

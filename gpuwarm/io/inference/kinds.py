@@ -67,7 +67,7 @@ def _timed_kind(stream: Stream, others: Sequence[Stream], warnings: list[Message
     elif _is_state(stream, others, values, steps, is_level_name):
         return "level"
     if difference := _differing_means(stream):
-        raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=difference[0], by_time=difference[1])
+        raise UnknownKind.of("measure_kind_unclear", title=stream.title, by_rows=difference[0], by_time=difference[1])
     return "level" if is_level_name else "tally"
 
 
@@ -144,7 +144,7 @@ def _check_tally(stream: Stream, values: np.ndarray, warnings: list[Message]) ->
     is_close = is_slight and abs(by_time - by_rows) < _CLOSE_SHARE * abs(by_rows)
     is_like_waits = is_slight and by_time < by_rows and values.min() >= 0 and is_autocorrelated(values)
     if not (is_close or is_like_waits):
-        raise UnknownKind.of("tally_or_level", title=stream.title, by_rows=by_rows, by_time=by_time)
+        raise UnknownKind.of("measure_kind_unclear", title=stream.title, by_rows=by_rows, by_time=by_time)
     warnings.append(Message("read_as_tally", title=stream.title, by_rows=by_rows, by_time=by_time))
 
 
