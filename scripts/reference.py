@@ -1,4 +1,4 @@
-"""Writes the reference pages and the keywords' stub from the code. A test checks that they are current."""
+"""Writes the reference pages and the stubs from the code. A test checks that they are current."""
 
 import ast
 import inspect
@@ -203,10 +203,19 @@ from numpy.typing import ArrayLike'''
     return "\n\n".join([head, *classes.values()]) + "\n"
 
 
+def names_stub() -> str:
+    """The public names, which the package itself imports only when they are used."""
+    homes = sorted((home, name) for home, names in gpuwarm._HOMES.items() for name in names)
+    head = '"""The public names, for editors and type checkers. `python scripts/reference.py` writes this."""'
+    imports = "".join(f"from gpuwarm.{home} import {name} as {name}\n" for home, name in homes)
+    return f"{head}\n\n{imports}\n__version__: str\n"
+
+
 PAGES = {
     "docs/api.md": api_page,
     "docs/cli.md": cli_page,
     "docs/messages.md": messages_page,
+    "gpuwarm/__init__.pyi": names_stub,
     "gpuwarm/api/keywords.pyi": keywords_stub,
 }
 
