@@ -221,7 +221,7 @@ def _difference_warnings(pairs: Sequence[Pair], unmet: int, job: Job) -> Iterato
         yield Message("differences_error_not_met", unmet=unmet, count=len(pairs), longer=longer(job))
     differing = {(pair.first.scenario, pair.second.scenario) for pair in pairs if not pair.is_identical}
     if same := [pair for pair in pairs if (pair.first.scenario, pair.second.scenario) not in differing]:
-        yield (Message("scenarios_identical", first=same[0].first.scenario, second=same[0].second.scenario))
+        yield Message("scenarios_identical", first=same[0].first.scenario, second=same[0].second.scenario)
 
 
 def _omissions(measures: Sequence[Measure], results: Sequence[Estimation], has_differences: bool) -> Iterator[Message]:

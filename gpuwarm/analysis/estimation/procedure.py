@@ -111,14 +111,14 @@ class Procedure:
     @staticmethod
     def _judge_warmup(warmup: float, detection: Detection, timeline: Timeline) -> tuple[bool | None, Message | None]:
         if detection.status == "no_steady_state":
-            return False, (Message("warmup_without_steady_state"))
+            return False, Message("warmup_without_steady_state")
         if detection.truncation_point is None:
             return None, Message("warmup_not_judged")
         needed = detection.truncation_point if detection.truncation_time is None else detection.truncation_time
         if not detection.truncation_point or warmup >= needed - 1e-9 * timeline.spacing:
             return True, None
         unit = "time units" if timeline.has_times else "observations"
-        return False, (Message("warmup_too_short", warmup=warmup, unit=unit, method=detection.method))
+        return False, Message("warmup_too_short", warmup=warmup, unit=unit, method=detection.method)
 
     def is_enough_for_all(self, results: Sequence[Estimation]) -> bool | None:
         """Whether the user's cut is enough for every measure that counts towards the overall verdict."""
