@@ -6,9 +6,11 @@ import pickle
 import re
 import subprocess
 import sys
+import tomllib
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpuwarm as gw
@@ -17,7 +19,7 @@ from gpuwarm.analysis.estimation.options import EstimateOptions
 from gpuwarm.api.public import public
 from gpuwarm.cli.flags import with_flags
 from gpuwarm.core import checks
-from gpuwarm.core.messages import Message, as_flag, as_keyword, catalogue, fill, worded_for
+from gpuwarm.core.messages import Message, as_flag, as_keyword, as_plan_key, as_warnings, catalogue, fill, worded_for
 from gpuwarm.core.options import option
 from tests.release import pins
 from tests.test_catalogue import fields
@@ -91,14 +93,30 @@ def test_a_sweeps_remedy_names_the_plans_key(cli, tmp_path):
         ("{--between:arrive,leave}", "--between arrive,leave", 'between=["arrive", "leave"]'),
         ("{--value:{text}}", "--value 'a=b, --seed 3'", 'value="a=b, --seed 3"'),
         ("{--missing:{number:g}}", "--missing=-999", "missing=-999"),
+        ("{--where:x={labels}}", "--where x=1.10 --where x=1e5 --where x=2", 'where={"x": ["1.10", "1e5", 2]}'),
         ("{text}", "a=b, --seed 3", "a=b, --seed 3"),
     ],
 )
 def test_options_are_spelled_for_the_caller(template, flags, keywords):
-    parts = {"text": "a=b, --seed 3", "number": -999.0}
+    parts = {"text": "a=b, --seed 3", "number": -999.0, "labels": ("1.10", "1e5", "2")}
     assert fill(template, parts) == flags
     with worded_for(as_keyword, None):
         assert fill(template, parts) == keywords
+
+
+def test_a_plans_key_is_valid_toml_for_one_cell():
+    parts = {"name": "event type", "labels": ("start", "end")}
+    assert tomllib.loads(as_plan_key("between", "start,end", {})) == {"between": "start,end"}
+    assert tomllib.loads(as_plan_key("where", "{name}={labels}", parts)) == {"where": {"event type": ["start", "end"]}}
+
+
+def test_a_remedy_with_several_conditions_can_be_followed():
+    events = np.tile(["arrive", "start", "end"], 200)
+    waits = np.where(events == "arrive", 0, np.random.default_rng(1).exponential(size=600))
+    frame = pd.DataFrame({"time": np.arange(600.0), "event": events, "wait": waits})
+    with pytest.raises(gw.InputError, match=re.escape('give where={"event": ["start", "end"]}, or missing="none"')):
+        gw.detect(frame, value="wait")
+    assert gw.detect(frame, value="wait", where={"event": ["start", "end"]}).observations == 400
 
 
 @pytest.mark.parametrize("name", ["my --seed 3.csv", "two  spaces {0}.csv", "队列\u200c.csv"])
@@ -175,3 +193,34 @@ def test_a_plain_study_imports_only_its_own_method():
     unwanted = r"gpuwarm\.(batch|io|compiler\.tracing|detectors\.(auto|series|coupling|tolerance|distribution\.a))"
     assert "gpuwarm.detectors.distribution.eickhoff" in modules
     assert [name for name in modules if re.match(unwanted, name)] == []
+
+
+def test_a_users_subclass_of_the_error_keeps_its_own_attributes():
+    class Own(gw.InputError):
+        def __init__(self, message, **more):
+            super().__init__(message)
+            self.message = message
+            for name, value in more.items():
+                setattr(self, name, value)
+
+    assert (Own("no beds", code=7).code, Own("no beds").code) == (7, "other_error")
+
+
+@pytest.mark.parametrize("off", [0, "", False, None])
+def test_any_false_value_leaves_the_curve_out(off):
+    assert gw.detect(np.random.default_rng(1).normal(size=(5, 100)), curve=off).curve is None
+
+
+def test_a_simulators_own_call_of_gpuwarm_takes_no_remedy_away():
+    def run(seed, until):
+        gw.simulate("mm1", replications=1, observations=4, seed=seed)  # A model refuses `until`.
+        return [(0.5, 1.0), (0.7, 2.0)]
+
+    with pytest.raises(gw.InputError, match="fix the length with `until`"):
+        gw.detect(run, seed=1, threads=1)
+
+
+@pytest.mark.parametrize("code", ["period_not_found", "files_read_as_one_run", "merged_cells_filled"])
+def test_a_guess_that_changes_what_is_judged_comes_before_the_notes(code):
+    note = Message("load_ignored")
+    assert as_warnings([note, Message(code, source="a.csv", name="run")])["warning_codes"] == (code, note.code)

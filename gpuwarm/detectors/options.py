@@ -26,6 +26,10 @@ def is_own(given: Any) -> bool:
     )
 
 
+def _method(name: str, value: Any) -> Any:
+    return value if is_own(value) else str(value)
+
+
 def _test(name: str, value: Any) -> Any:
     return value if is_own(value) else checks.choice(name, value, ("ks", "ad"))
 
@@ -38,7 +42,7 @@ def _or_auto(check: Check) -> Check:
 class MethodOptions(Options):
     heading = "Method"
 
-    method: str | Callable[..., Any] | None = option(None, "The method that finds the cut.", "NAME")
+    method: str | Callable[..., Any] | None = option(None, "The method that finds the cut.", "NAME", _method)
     options: Mapping[str, Any] | None = option(
         None, "Options of your own rule.", "KEY=VALUE", assignments, repeats=True
     )

@@ -12,7 +12,7 @@ from gpuwarm import models
 from gpuwarm.backends.host import cores
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
-from gpuwarm.core.messages import Option
+from gpuwarm.core.messages import Option, rule_out
 from gpuwarm.core.options import RunOptions
 from gpuwarm.models.compiled import Compiled, arguments_of, is_jit
 from gpuwarm.sources.digest import digest
@@ -59,7 +59,9 @@ def checked_code(source: Any, run: RunOptions) -> tuple[Code, Signature | None]:
         if isinstance(target, type):
             code.parameters = _keywords(target, code.title, None, parameters)
         elif not is_jit(target):
-            run.refuse(f"a model's class, and {code.title} is already made", "give its class", "set")
+            rule_out(["set"])
+            if parameters:
+                raise InputError.of("model_already_made", title=code.title)
         elif parameters:
             code.target, code.parameters = type(target), _changed(target, code.title, parameters)
     elif callable(target) and not isinstance(target, type):

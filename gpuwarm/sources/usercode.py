@@ -20,6 +20,7 @@ import numpy as np
 from gpuwarm.core import checks
 from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError, unknown
+from gpuwarm.core.messages import outside_any_call
 from gpuwarm.core.wording import reason
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -154,7 +155,8 @@ def user_environment(path: Path | None) -> Iterator[None]:
 def reporting(key: str, /, **parts: Any) -> Iterator[None]:
     """Turn a failure of the user's code into the error `key`, which has a part `reason` besides these."""
     try:
-        yield
+        with outside_any_call():
+            yield
     except (Exception, SystemExit) as error:
         raise with_traceback(InputError.of(key, reason=reason(error), **parts), error) from None
 
@@ -174,7 +176,7 @@ def with_traceback(failure: InputError, cause: BaseException, frames_only: bool 
 def numbers(returned: Any, what: str = "", remedy: str = "") -> np.ndarray:
     """What the user's code returned, as a row of float64. `what` names the call."""
     kind = "nothing" if returned is None else f"a {type(returned).__name__}"
-    with reporting("output_not_copied", call=what, kind=kind):
+    with reporting("returned_array_not_copied", call=what, kind=kind):
         returned = on_host(returned)
     try:
         values = np.asarray(returned)
@@ -192,7 +194,7 @@ def numbers(returned: Any, what: str = "", remedy: str = "") -> np.ndarray:
         raise
     except (TypeError, ValueError, OverflowError):
         kind += " of values that are not single numbers"
-    raise InputError.of("output_not_numbers", call=what, kind=kind, remedy=remedy)
+    raise InputError.of("returned_values_unusable", call=what, kind=kind, remedy=remedy)
 
 
 def agree(first: np.ndarray, second: np.ndarray) -> bool:

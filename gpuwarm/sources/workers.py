@@ -126,7 +126,7 @@ class Pool:
         if status == 1 and timeout is not None and seconds > timeout:
             return TimedOut.of("code_timed_out", title=title, arguments=arguments, seconds=timeout)
         how = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
-        return InputError.of("worker_died", title=title, how=how, arguments=arguments)
+        return InputError.of("worker_process_died", title=title, how=how, arguments=arguments)
 
 
 def _launch() -> _Process:

@@ -62,7 +62,7 @@ def test_every_setting_can_be_stored_and_read_back():
 
 def test_the_example_plan():
     plan = read_plan(Path(__file__).parents[2] / "examples/plan.toml", MACHINE)
-    assert (plan.seed, len(plan.cells), plan.warnings) == (1, 2 * 2 * 3 + 2 * 2, ())
+    assert (plan.seed, len(plan.cells), plan.warnings) == (1, 2 * 2 * 3 + 2 * 2, [])
 
 
 GOOD = '[[grid]]\nmodel = "mm1"\n'

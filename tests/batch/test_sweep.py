@@ -1,5 +1,4 @@
 import csv
-import json
 from collections import deque
 
 import numpy as np
@@ -82,12 +81,12 @@ def test_text_in_a_csv_file_cannot_be_a_formula(tmp_path):
         return np.random.default_rng(seed).normal(size=observations)
 
     noise.__name__ = "=1+1"
-    options = {"set": {"rho": -0.5, "colour": "red"}, "method": "mser5", "observations": 100, "threads": 1}
+    options = {"set": {"rho": -0.5, "colour": "@red"}, "method": "mser5", "observations": 100, "threads": 1}
     gw.study(noise, experiments=2, seed=1, out=tmp_path / "a.csv", **options)
     with open(tmp_path / "a.csv", newline="") as file:
         line = next(csv.DictReader(file))
     assert line["model"].startswith("'=1+1")
-    assert (line["rho"], json.loads(line["other"])) == ("-0.5", {"colour": "red"})
+    assert (line["rho"], line["colour"]) == ("-0.5", "'@red")
 
 
 def test_the_command_prints_a_table_then_json_and_a_report(cli, tmp_path):

@@ -253,7 +253,7 @@ def test_a_rule_that_a_worker_does_not_reproduce_stays_here_and_prints_to_stderr
     assert "runs on one core" in caplog.text
 
 
-@pytest.mark.parametrize(("name", "code"), [("crash", "worker_died"), ("stuck", "code_timed_out")])
+@pytest.mark.parametrize(("name", "code"), [("crash", "worker_process_died"), ("stuck", "code_timed_out")])
 def test_a_crash_or_a_hang_in_compiled_code_names_its_experiment(rules, name, code):
     with pytest.raises(gw.InputError, match=r"experiment 5, which is gpuwarm\.simulate") as raised:
         gw.study(QUEUE, method=f"{rules}:{name}", experiments=8, timeout=0.5, **SIZE)

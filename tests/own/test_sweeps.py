@@ -1,6 +1,7 @@
 """The user's rules and tests in sweeps and on Dask."""
 
 import shutil
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -150,7 +151,11 @@ def test_a_released_folder_gains_columns_and_keeps_its_rows_through_a_kill(relea
     pd.testing.assert_frame_equal(old[same], before[same])
     assert list(after.m.dropna()) == [5, 5, 5]
     if release != "sweep":
-        assert set(old.start_number.dropna()) == {5, 8} and before.other.notna().any() and old.other.isna().all()
+        assert (
+            set(old.start_number.dropna()) == {5, 8}
+            and before.other[before.digest.notna()].notna().any()
+            and old.other[old.digest.notna()].isna().all()
+        )
         monkeypatch.chdir(Path(__file__).parents[2])
         assert gw.sweep(pins.PLAN, tmp_path / "rows").experiments == len(before)
 
@@ -172,3 +177,9 @@ def test_on_dask_the_code_travels_and_gives_the_built_in_cuts(sweep, tmp_path):
             assert outcomes(there) == outcomes(gw.study("mm1", **size, **built_in))
         with pytest.raises(gw.InputError, match=r"on a worker: <lambda> returned -1 for experiment \d+"):
             gw.study("mm1", scheduler=client, method=lambda runs: -1, **size)
+
+
+def test_a_remedy_suits_the_cell_that_failed_and_not_the_others(tmp_path):
+    grids = [{"method": lambda runs: time.sleep(600), "timeout": 0.05}, {"method": "mser5"}]
+    with pytest.raises(gw.InputError, match="raise `timeout`"):
+        gw.sweep({"model": "mm1", "grid": grids, **SIZE}, tmp_path)

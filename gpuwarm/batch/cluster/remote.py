@@ -59,7 +59,7 @@ class Remote:
         try:
             yield from self._stream(backlog)
         except KilledWorker:
-            raise InputError.of("workers_died") from None
+            raise InputError.of("dask_workers_died") from None
         except (CancelledError, OSError) as error:
             if self.client.status == "running" and not isinstance(error, CancelledError | comm.CommClosedError):
                 raise

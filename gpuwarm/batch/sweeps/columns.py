@@ -23,7 +23,7 @@ from gpuwarm import detectors, models
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.sweeps.settings import Setting, identity, method_version, setting_of
 from gpuwarm.core.files import atomic
-from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.messages import Message, Option, outside_any_call
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import FORMAT_VERSION, plain
 from gpuwarm.detectors.options import MethodOptions
@@ -78,32 +78,28 @@ class Rows(NamedTuple):
 
 def few(warnings: Iterable[Message]) -> list[Message]:
     """Some methods have a warning for each experiment. The same ten are kept however the work was cut up."""
-    return sorted(set(warnings), key=repr)[:10]
+    distinct = set(warnings)
+    if any(each.key == "stored_warning" for each in distinct):
+        with outside_any_call():  # An earlier release stored only the terminal's words for the same warning.
+            distinct -= {Message("stored_warning", text=str(each)) for each in distinct if each.key != "stored_warning"}
+    return sorted(distinct, key=repr)[:10]
 
 
 def _stored(part: Any) -> Any:
     """A message, or one of its parts, as JSON."""
     if isinstance(part, Message):
         return {"key": part.key, "parts": {name: _stored(value) for name, value in part.parts}}
-    return (
-        {"option": part.name}
-        if isinstance(part, Option)
-        else list(map(_stored, part))
-        if isinstance(part, tuple)
-        else part
-    )
+    if isinstance(part, tuple):
+        return list(map(_stored, part))
+    return {"option": part.name} if isinstance(part, Option) else part
 
 
 def _restored(value: Any) -> Any:
-    if isinstance(value, dict) and "key" in value:
-        return Message(value["key"], **{name: _restored(part) for name, part in value["parts"].items()})
-    return (
-        Option(value["option"])
-        if isinstance(value, dict)
-        else list(map(_restored, value))
-        if isinstance(value, list)
-        else value
-    )
+    if not isinstance(value, dict):
+        return list(map(_restored, value)) if isinstance(value, list) else value
+    if "option" in value:
+        return Option(value["option"])
+    return Message(value["key"], **{name: _restored(part) for name, part in value["parts"].items()})
 
 
 def stored_warnings(block: Mapping[str, Any]) -> Iterator[Message]:

@@ -37,7 +37,7 @@ MAX_DEPTH = 20
 """How deeply a plan's tables and lists may nest."""
 _SHARED = ("model", "method", *StudyOptions.names(), *RunOptions.names(), *FileOptions.names())
 """The keys that apply to every method."""
-KEYS = (*_SHARED, *MethodOptions.names())
+KEYS = tuple(dict.fromkeys([*_SHARED, *MethodOptions.names()]))
 _TABLES = {"set": "rho = 0.9", "options": "m = 5"}
 """The keys that hold a model's parameters and an own rule's options, each with an example."""
 _TRIAL_LENGTH = 16

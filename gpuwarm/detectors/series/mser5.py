@@ -26,7 +26,7 @@ class MSER5(SeriesDetector):
     def run(self, job: Job) -> Verdicts:
         verdicts = super().run(job)
         if (verdicts.truncation_point > 0.4 * verdicts.observations).any():
-            verdicts.warn(Message("mser_late_cut"))
+            verdicts.warn(Message("mser5_late_cut"))
         return verdicts
 
     def _least(self, job: Job) -> int:

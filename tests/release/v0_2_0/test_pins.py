@@ -54,3 +54,11 @@ def test_the_sweep_keeps_its_cells_and_their_rows(stored, tmp_path, monkeypatch)
     for cell, (name, answers) in same:
         assert [cell.setting["method"], [list(pair) for pair in cell.counts.items()]] == answers
         assert cell.cell == name or not stored
+
+
+def test_a_stored_warning_is_not_repeated_beside_the_same_fresh_one(tmp_path):
+    shutil.copytree(pins.HERE / "sweep", tmp_path / "sweep")
+    grid = {"model": "ggc", "replications": 9, "max_observations": 600}
+    stored, extended = (gw.sweep({"experiments": n, "grid": grid}, tmp_path / "sweep").cells[0] for n in (4, 6))
+    assert (stored.warning_codes, extended.warning_codes) == (("stored_warning",), ("test_is_weak",))
+    assert stored.warnings == extended.warnings
