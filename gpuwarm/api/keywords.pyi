@@ -48,22 +48,22 @@ class _Shared(TypedDict, total=False):
     precision: int | None
     """The floating-point width of a model. Default: 32."""
     method: str | None
-    """add, asd, auto, coupling, crossing, eickhoff, fishman, mser5, relaxation, schruben, schruben2, tolerance, welch,
-    yucesan, yucesan2. Default: auto, unless `tolerance` is given."""
+    """add, asd, auto, chodera, coupling, crossing, eickhoff, fishman, fixed, ksample, mser5, none, relaxation,
+    schruben, schruben2, tolerance, welch, yucesan, yucesan2. Default: auto, unless `tolerance` is given."""
     tolerance: float | None
     """The distance from the steady state that may remain, at 95% confidence. (0.05 for coupling, tolerance)"""
     period: float | str | None
     """The length of the steady state's cycle, or auto: in model time, or in observations if there is none. (for auto,
     tolerance)"""
     test: str | None
-    """The two-sample test: ks or ad. (ks for add, asd; ad for eickhoff)"""
+    """The two-sample test: ks or ad. (ks for add, asd; ad for eickhoff, ksample)"""
     alpha: float | None
-    """The level of each test. (0.05 for add, asd, eickhoff, fishman, schruben, schruben2, welch, yucesan; 0.5 for
-    yucesan2)"""
+    """The level of each test. (0.05 for add, asd, eickhoff, fishman, ksample, schruben, schruben2, welch, yucesan; 0.5
+    for yucesan2)"""
     ratio: int | str | None
-    """Samples after a candidate for each one up to it, or auto. (10 for add, eickhoff)"""
+    """Samples after a candidate for each one up to it, or auto. (10 for add, eickhoff, ksample)"""
     cautious: bool | None
-    """Delete everything that was seen during detection. (for add, eickhoff)"""
+    """Delete everything that was seen during detection. (for add, eickhoff, ksample)"""
     safety: float | None
     """The share of later samples that may differ. (0.05 for add; 0.02 for asd)"""
     crossings: int | None
@@ -74,6 +74,12 @@ class _Shared(TypedDict, total=False):
     """The number of batches. (30 for yucesan; 50 for yucesan2)"""
     shuffles: int | None
     """The random orders of the batches in each test. (999 for yucesan, yucesan2)"""
+    correlation: float | None
+    """Batches grow until their lag-1 correlation is below this. (0.5 for yucesan, yucesan2)"""
+    search: str | None
+    """Which minimum to take: half, whole or first. (half for mser5)"""
+    share: float | None
+    """The share of the run to delete. (0.1 for fixed)"""
     window: int | None
     """The observations in a window. Default: chosen from the model or the run length. (for schruben, schruben2,
     welch)"""

@@ -14,8 +14,8 @@ from gpuwarm.detectors.options import MethodOptions
 
 _FOLDERS = {
     "": "auto coupling tolerance",
-    "distribution.": "add asd eickhoff",
-    "series.": "crossing fishman mser5 relaxation schruben schruben2 welch yucesan yucesan2",
+    "distribution.": "add asd eickhoff ksample",
+    "series.": "chodera crossing fishman fixed mser5 none relaxation schruben schruben2 welch yucesan yucesan2",
 }
 _MODULES = {name: f"{__name__}.{folder}{name}" for folder, names in _FOLDERS.items() for name in names.split()}
 NAMES = tuple(sorted(_MODULES))

@@ -14,6 +14,7 @@ _tolerance = partial(checks.number, above=0, maximum=MAX_TOLERANCE, hint="it is 
 _period = partial(checks.number, above=0, hint="give the length of a cycle, or auto")
 _ratio = count(10**6, hint="the papers use 10, and auto chooses one")
 _share = partial(checks.number, minimum=0, below=1, hint="it is a share, such as 0.05")
+_correlation = partial(checks.number, above=0, maximum=1, hint="the paper uses 0.5")
 _load = partial(checks.number, minimum=1e-6, maximum=1e6, hint="it is the arrival rate over the service rate")
 
 
@@ -48,6 +49,13 @@ class MethodOptions(Options):
     batch_size: int | None = option(None, "The observations in a batch, to begin with.", "N", count(10**8))
     batches: int | None = option(None, "The number of batches.", "N", count(minimum=4))
     shuffles: int | None = option(None, "The random orders of the batches in each test.", "N", count())
+    correlation: float | None = option(
+        None, "Batches grow until their lag-1 correlation is below this.", "X", _correlation
+    )
+    search: str | None = option(
+        None, "Which minimum to take: half, whole or first.", "NAME", one_of("half", "whole", "first")
+    )
+    share: float | None = option(None, "The share of the run to delete.", "X", _share)
     window: int | None = option(
         None, "The observations in a window. Default: chosen from the model or the run length.", "N", count(10**8)
     )

@@ -82,13 +82,17 @@ class SequentialDetector(DistributionDetector):
         limit = job.limit(min(every * candidates, self.longest_default))
         verdicts = Verdicts.pending(job, NO_STEADY_STATE if limit >= every else TOO_SHORT, limit)
         verdicts.exhausted = True
-        cuts, shares = search(job, Rule(every, test, partial(self._plan, ratio), self.averages), limit)
+        cuts, shares = self._candidates(job, test, ratio, limit)
         found = cuts > 0
         verdicts.found(found, cuts[found] * (every if self.cautious else 1), cuts[found] * every)
         if job.curve:
             y = shares[: verdicts.observations[0] // every]
             verdicts.curve = Curve(np.arange(1, y.size + 1), y, "share of tests that reject", self._accepted_share())
         return verdicts
+
+    def _candidates(self, job: Job, test: Test, ratio: int, limit: int) -> tuple[np.ndarray, np.ndarray]:
+        """The candidate that each experiment accepts within `limit` observations, or 0. Then the curve's shares."""
+        return search(job, Rule(ratio + 1, test, partial(self._plan, ratio), self.averages), limit)
 
 
 def _first_difference(job: Job, test: Test, limit: int) -> np.ndarray:

@@ -10,18 +10,23 @@ from gpuwarm.detectors.series.base import ROUNDING, Decision, SeriesDetector, st
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.totals import Batching
 
+_MIN_KEPT = 5
+"""The batches that a search of the whole run leaves, since the statistic of very few is small by chance."""
+
 
 @dataclass(frozen=True)
 class MSER5(SeriesDetector):
     """Deletes the batches that minimise the squared deviations of the rest over their count squared.
 
-    Only the first half is searched, and a minimum at its edge means that the run is too short.
+    `search` "half" looks in the first half, and a minimum at its edge means that the run is too short. "whole" looks at
+    all but the last five batches, and "first" takes the first local minimum; both fail if that is past the middle.
     """
 
     name = "mser5"
     footprint = 24
 
     batch_size: int = 5
+    search: str = "half"
 
     def run(self, job: Job) -> Verdicts:
         verdicts = super().run(job)
@@ -33,7 +38,8 @@ class MSER5(SeriesDetector):
         return 10 * self.batch_size
 
     def _basis(self, job: Job) -> str:
-        return f"the least marginal standard error over batches of {self.batch_size:,}"
+        which = "first local minimum of the" if self.search == "first" else "least"
+        return f"the {which} marginal standard error over batches of {self.batch_size:,}"
 
     def _batching(self, job: Job) -> Batching:
         # The order of adding hardly ever changes a float64 sum of float32 values. Others keep the order of `einsum`.
@@ -46,10 +52,17 @@ class MSER5(SeriesDetector):
         batches = np.einsum("ijk->ij", series[:, : count * terms].reshape(len(series), count, terms))
         backwards, kept = standardised(batches)[:, ::-1], np.arange(1.0, count + 1)
         squares = np.cumsum(backwards**2, axis=1) - np.cumsum(backwards, axis=1) ** 2 / kept
-        statistic = np.maximum(squares / kept**2, 0)[:, ::-1][:, : edge + 1]
-        best = (statistic <= statistic.min(axis=1, keepdims=True) * (1 + ROUNDING)).argmax(axis=1)
+        statistic = np.maximum(squares / kept**2, 0)[:, ::-1]
+        latest = {"half": edge, "whole": count - _MIN_KEPT, "first": edge + 1}[self.search]
+        statistic = statistic[:, : latest + 1]
+        if self.search == "first":
+            rivals = np.column_stack([statistic[:, 1:], statistic[:, -1]])
+        else:
+            rivals = statistic.min(axis=1, keepdims=True)
+        best = (statistic <= rivals * (1 + ROUNDING)).argmax(axis=1)
         curve = None
         if job.curve:
             unit = np.abs(batches[0] - batches[0, -1]).max() / (size * job.source.replications)
-            curve = Curve(np.arange(edge + 1) * size, np.sqrt(statistic[0]) * unit, "marginal standard error")
-        return Decision(np.where(best < edge, best * size, -1), n, curve)
+            curve = Curve(np.arange(latest + 1) * size, np.sqrt(statistic[0]) * unit, "marginal standard error")
+        found = best < edge if self.search == "half" else best <= edge
+        return Decision(np.where(found, best * size, -1), n, curve)

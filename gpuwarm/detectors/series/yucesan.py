@@ -12,7 +12,6 @@ from gpuwarm.engine.job import Job
 from gpuwarm.engine.totals import Batching
 
 _SHUFFLE_SUBSTREAM = PARTNER_SUBSTREAM + 1
-_MAX_CORRELATION = 0.5
 _MAX_CELLS = 10**7
 
 
@@ -20,8 +19,8 @@ _MAX_CELLS = 10**7
 class Yucesan(SequentialSeriesDetector):
     """Deletes the first k batches, for the least k at which their mean is not significantly unlike the rest's.
 
-    The batches double while the lag-1 correlation of their means is at least 0.5. Equations 8 and 9 are read as
-    averages. Our choices: `alpha` 0.05, 999 shuffles, and larger batches when no split passes.
+    The batches double while the lag-1 correlation of their means is at least `correlation`. Equations 8 and 9 are
+    read as averages. Our choices: `alpha` 0.05, 999 shuffles, and larger batches when no split passes.
     """
 
     name = "yucesan"
@@ -32,6 +31,7 @@ class Yucesan(SequentialSeriesDetector):
     batches: int = 30
     batch_size: int = 500
     shuffles: int = 999
+    correlation: float = 0.5
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,11 +55,11 @@ class Yucesan(SequentialSeriesDetector):
         multiples = self._multiples(series.shape[1] // self.batches)
         means, sizes = self._batch_means(series, multiples), multiples * self.batch_size
         correlations = (means[..., 1:] * means[..., :-1]).sum(axis=2) / np.maximum((means**2).sum(axis=2), ROUNDING)
-        curve = Curve(sizes * self.batches, correlations[0], "lag-1 correlation of batch means", _MAX_CORRELATION)
+        curve = Curve(sizes * self.batches, correlations[0], "lag-1 correlation of batch means", self.correlation)
         cuts, observations = np.full((2, len(series)), -1)
         group = max(500_000 // (self.batches * self.shuffles), 1)  # Its shuffles take about 4 MB.
-        for attempt in np.flatnonzero(np.any(correlations < _MAX_CORRELATION, axis=0)):
-            ready, size = np.flatnonzero((correlations[:, attempt] < _MAX_CORRELATION) & (cuts < 0)), sizes[attempt]
+        for attempt in np.flatnonzero(np.any(correlations < self.correlation, axis=0)):
+            ready, size = np.flatnonzero((correlations[:, attempt] < self.correlation) & (cuts < 0)), sizes[attempt]
             for first in range(0, ready.size, group):
                 rows = ready[first : first + group]
                 levels = self._levels(means[rows, attempt], job.seed, job.experiments[rows])
