@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuwarm.core.records import run_start
 from gpuwarm.sources.base import Source
 
 MARGIN = 2
@@ -74,11 +75,11 @@ class Timeline:
 
     @property
     def start(self) -> float:
-        """The position at which the runs begin. A first entity comes some time after the start, at 0."""
+        """The position at which the runs begin."""
         first = self.source.time(0)
         if first is None:
             return 0
-        return 0 if not self.source.interval and 0 <= first <= 10 * self.spacing else first
+        return first if self.source.interval else run_start(first, self.spacing)
 
     @property
     def spacing(self) -> float:

@@ -10,6 +10,7 @@ from gpuwarm.analysis.origin import Origin
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Option
 from gpuwarm.core.options import RunOptions
+from gpuwarm.core.wording import counted
 from gpuwarm.sources.inputs import Inputs, Measure
 
 
@@ -31,10 +32,10 @@ def prepare_scenarios(source: Any, asked: CompareOptions, keywords: Mapping[str,
         executors[name] = _prepare_one(source, {**keywords, "set": {**shared, **parameters}, "seed": seed})
         seed = executors[name].seed
     first, others = next(iter(executors.values())), len(executors) - 1
-    call, separator, reading = first.inputs.description.partition("; ")
     inputs = Inputs(
-        f"{call} and {others} other scenario{'s' if others > 1 else ''}{separator}{reading}",
+        f"{first.inputs.subject} and {counted(others, 'other scenario')}",
         tuple(measure for name, each in executors.items() for measure in _measures(name, each)),
+        reading=first.inputs.reading,
         paths=first.inputs.paths,
         digest="".join(each.inputs.digest or "" for each in executors.values()) or None,
     )

@@ -250,10 +250,12 @@ def _write_csv(file: BinaryIO, tables: Iterable[pa.Table]) -> None:
     """A spreadsheet runs a cell that starts like a formula, so such a text gets an apostrophe in front."""
     from pyarrow import compute, csv
 
+    from gpuwarm.io.writing import FORMULA_START
+
     def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         if column.type != pa.string():
             return column
-        return compute.replace_substring_regex(column, r"^(\s*[-=+@]|[\t\r])", r"'\1")
+        return compute.replace_substring_regex(column, FORMULA_START, r"'\0")
 
     with csv.CSVWriter(file, schema()) as writer:
         for table in tables:

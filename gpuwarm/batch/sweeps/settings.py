@@ -21,7 +21,7 @@ def setting_of(executor: Executor) -> Setting:
     inputs, detector, run = executor.inputs, executor.detector, executor.options
     source, model = inputs.measures[0].source, inputs.model
     setting = {
-        "model": model.name if model else inputs.description.partition("(")[0],
+        "model": model.name if model else inputs.name,
         "set": model.parameters if model else run.parameters,
         "method": detector.name,
         **asdict(detector),

@@ -15,23 +15,20 @@ import numpy as np
 from gpuwarm.io.tables import cells
 from gpuwarm.io.tables.frames import codes, floats
 from gpuwarm.io.tables.heading import Heading
-from gpuwarm.io.tables.rows import finished
+from gpuwarm.io.tables.rows import Known, make_table
 from gpuwarm.io.tables.table import Table, encode
 
-_ONLY_MISSING = re.compile(
-    rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))'
-)  # starts a row that has no number, yet is not blank
+# The start of a row that has no number, yet is not blank.
+_ONLY_MISSING = re.compile(rb'\n[,;\t]*(?:["nN#<?m\\\xe2]|[-.]+(?![\d.]))')
 
 _MAX_THREADS = 4  # one thread stores the blocks, and cannot keep up with more
 
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
-Known = dict[int, dict[str, int]]
-
 
 @contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
-    """Files that are read within this use at most so many threads. None is no limit."""
+    """Within this context, reading a file uses at most `threads` threads. None is no limit."""
     token = _THREADS.set(threads)
     try:
         yield
@@ -45,21 +42,21 @@ def allowed_threads() -> int:
     return int(min(pa.cpu_count(), _THREADS.get() or pa.cpu_count()))
 
 
-def with_arrow(
-    source: str, data: bytes, span: slice, separator: str, heading: Heading, decimal: str, lines: int
-) -> Table | None:
-    """The table that `from_rows` would give for this span of the text, or None if some row needs its closer look."""
+def with_arrow(data: bytes, span: slice, separator: str, heading: Heading, lines: int) -> Table | None:
+    """The table that `from_rows` would give for this span of the text, or None if some row is irregular."""
+    import pyarrow as pa
     from pyarrow import csv
 
     width = len(heading.names)
     # Arrow is slow on very many columns, so a few long rows are given to it as one column each.
     by_row = width > max(2000, lines) and not set(heading.texts) - {0}
-    types = {"0": "float64"} if by_row else _types(heading)
+    text = pa.dictionary(pa.int32(), pa.string())
+    types = {"0": "float64"} if by_row else {str(at): text if at in heading.texts else "float64" for at in range(width)}
     block = min(max(2**22, 400 * len(data) // lines), 2**30)  # twice what a thread is given, so that its last line fits
     settings = (
         csv.ReadOptions(column_names=list(types), block_size=block, use_threads=False),
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=decimal),
+        csv.ConvertOptions(column_types=types, null_values=cells.MISSING, decimal_point=heading.decimal),
     )
     known: Known = {column: {} for column in heading.texts}
     try:
@@ -75,14 +72,7 @@ def with_arrow(
     if not len(used) or used[0] or _has_other_rows(heading, known):
         return None
     numbers = numbers[:, : len(used)] if used[-1] < len(used) else numbers[:, used]
-    return finished(source, heading, numbers, known, used + heading.first_line, decimal)
-
-
-def _types(heading: Heading) -> dict[str, Any]:
-    import pyarrow as pa
-
-    text = pa.dictionary(pa.int32(), pa.string())
-    return {str(at): text if at in heading.texts else pa.float64() for at in range(len(heading.names))}
+    return make_table(heading, numbers, known, used + heading.first_line)
 
 
 def _has_other_rows(heading: Heading, known: Known) -> bool:
@@ -103,7 +93,7 @@ def _by_columns(data: bytes, span: slice, shape: tuple[int, int], known: Known, 
 
 
 def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
-    """The parsed blocks in order. Threads work only a few ahead, since Arrow's own would hold the whole table."""
+    """The parsed blocks in order. Only a few are parsed ahead; Arrow's own threads would hold the whole table."""
     import pyarrow as pa
     from pyarrow import csv
 
@@ -112,17 +102,14 @@ def _batches(data: bytes, span: slice, settings: Any) -> Iterator[Any]:
     text, size, threads = pa.py_buffer(data), settings[0].block_size // 2, min(allowed_threads(), _MAX_THREADS)
     pending: deque[Future[Any]] = deque()
     # Looking for missing values costs a tenth of the time, so that begins with the first block that has one.
-    hopeful = [
-        csv.ConvertOptions(
-            column_types=settings[2].column_types, null_values=[], decimal_point=settings[2].decimal_point
-        )
-    ]
+    types, decimal = settings[2].column_types, settings[2].decimal_point
+    without_nulls = [csv.ConvertOptions(column_types=types, null_values=[], decimal_point=decimal)]
 
     def parse(block: Any) -> Any:
-        for converting in list(hopeful):
+        for converting in list(without_nulls):
             with suppress(ValueError):
                 return csv.read_csv(pa.BufferReader(block), *settings[:2], converting)
-            hopeful.clear()
+            without_nulls.clear()
         return csv.read_csv(pa.BufferReader(block), *settings)
 
     with ThreadPoolExecutor(threads) as pool:

@@ -1,25 +1,26 @@
-"""A table from any source, as one matrix of numbers that can still say where each cell came from."""
+"""A table from any source, as one matrix of numbers, with the location of each cell for messages."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.wording import listed, shortened
 from gpuwarm.io.dataset import Stated
-from gpuwarm.io.names import fold, key
+from gpuwarm.io.names import fold, key, tidy
 from gpuwarm.io.tables import cells
-from gpuwarm.io.wording import listed, one_line
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """How the rows came divided."""
+    """How the rows were divided in the source."""
 
     kind: Literal["runs", "files", "headers"]
-    """Runs are known to be replications. Files and the rows below each repeat of the header may be."""
+    """Runs are known to be replications. Files, and the rows below each repeated header, only may be."""
     numbers: np.ndarray
     """Each row's block, in rising order."""
     names: list[str]
@@ -33,15 +34,15 @@ class Table:
     numbers: np.ndarray
     """(columns, rows), with NaN where a cell has no number."""
     locate: Callable[[int, int], str]
-    """Gives a column and a row as a place that the user can find."""
+    """Takes a column and a row, and gives the cell's location in the source."""
     labels: dict[int, list[str]] = field(default_factory=dict)
-    """The texts of each text column, whose numbers are positions among these."""
+    """The distinct texts of each text column. Its entries in `numbers` are indices into this list."""
     faults: dict[int, dict[int, str]] = field(default_factory=dict)
-    """The texts within each column of numbers, by row."""
+    """The cells of each numeric column that are not numbers, by row."""
     dated: set[int] = field(default_factory=set)
     """The columns of dates or durations, which are held as seconds."""
     blocks: Blocks | None = None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     stated: Stated = field(default_factory=Stated)
 
     @property
@@ -55,7 +56,7 @@ class Table:
         """A cell's value as the user wrote it."""
         if np.isnan(value):
             return "blank"
-        return one_line(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
+        return tidy(self.labels[column][int(value)]) if column in self.labels else f"{value:.15g}"
 
     def find(self, wanted: str) -> int | None:
         """The column with this name, however it is spelled, or else with this number."""
@@ -63,9 +64,9 @@ class Table:
             word = spelling(wanted)
             found = [at for at in range(len(self.names)) if spelling(self.name(at)) == word]
             if len(found) > 1:
-                raise InputError(
-                    f"{self.source} has {len(found)} columns called {wanted!r}; "
-                    f"give one by its number ({listed([str(at + 1) for at in found])})"
+                numbers = listed([str(at + 1) for at in found])
+                raise InputError.of(
+                    "column_name_ambiguous", source=self.source, count=len(found), name=wanted, numbers=numbers
                 )
             if found:
                 return found[0]
@@ -75,14 +76,20 @@ class Table:
         """Whether it has columns with exactly these names."""
         return all(name in self.names for name in names)
 
-    def require(self, option: str, wanted: str) -> int:
+    def require(self, option: Option, wanted: str) -> int:
+        """The column that an option names."""
         column = self.find(wanted)
         if column is None:
             names = listed([self.name(at) for at in range(len(self.names))], 16)
-            raise InputError(
-                f"{self.source} has no column {wanted!r}; give {option} the name or number of one of {names}"
-            )
+            raise InputError.of("column_not_found", source=self.source, name=wanted, option=option, names=names)
         return column
+
+    def format_columns(self, *names: str) -> list[int]:
+        """The columns that a known format must have."""
+        columns = [self.find(name) for name in names]
+        if None in columns:
+            raise InputError.of("format_column_missing", source=self.source, name=names[columns.index(None)])
+        return [column for column in columns if column is not None]
 
     def values(self, column: int) -> np.ndarray:
         """A column that must hold finite numbers, or NaN where it has none."""
@@ -90,19 +97,19 @@ class Table:
         if self.labels.get(column):
             texts = [at for at, text in enumerate(self.labels[column]) if cells.number(text) is None]
             row = int(np.isin(values, texts).argmax())
-            raise self._not_a_number(column, row, self.label(column, values[row]))
+            raise self._not_a_number(column, row, self.labels[column][int(values[row])])
         if self.faults.get(column):
             raise self._not_a_number(column, *min(self.faults[column].items()))
         if np.isinf(values).any():
-            raise self.refuse(column, int(np.isinf(values).argmax()), "the value is infinite")
+            raise self.refuse(column, int(np.isinf(values).argmax()), Message("cell_infinite"))
         return values
 
     def _not_a_number(self, column: int, row: int, text: str) -> InputError:
-        remedy = "correct the cell, or give it to --missing if it stands for no value"
-        return self.refuse(column, row, f"{one_line(text, 40)!r} is not a number", remedy)
+        return self.refuse(column, row, Message("cell_not_a_number", text=shortened(text, 40)))
 
-    def refuse(self, column: int, row: int, fault: str, remedy: str = "correct the cell") -> InputError:
-        return InputError(f"{self.locate(column, row)}: {fault}; {remedy}")
+    def refuse(self, column: int, row: int, message: Message) -> InputError:
+        """The error with this message, after the cell's place."""
+        return InputError.of(message).within("in_cell", place=self.locate(column, row))
 
     def subset(self, rows: np.ndarray) -> "Table":
         """A copy with only these rows, which are in rising order."""
@@ -136,14 +143,12 @@ class Table:
 
     def as_text(self, column: int) -> None:
         """Make a column text if it has both words and numbers, as a column of run labels may."""
-        if faults := self.faults.pop(column, None):
-            known: dict[str, int] = {}
-            codes = _recoded(self, column, known)
-            codes[list(faults)] = encode(list(faults.values()), known)
-            self.set_texts(column, codes, list(known))
+        if self.faults.get(column):
+            _make_text(self, column, [(self, column)])
 
-    def type_texts(self, column: int, decimal: str | None) -> None:
-        """Make a text column numbers, if most of its cells are."""
+    def type_texts(self, column: int, decimal: str | None, known: Iterable[str] | None = None) -> None:
+        """Convert a text column to numbers, if most of its cells are numbers. `known` gives a new column its labels."""
+        self.labels[column] = self.labels[column] if known is None else list(known)
         codes, labels = self.numbers[column], cells.without_unit(self.labels[column])
         sample = codes[:: 1 + len(codes) // 200]
         sample = sample[sample >= 0] if (sample >= 0).any() else codes[codes >= 0][:200]
@@ -157,7 +162,7 @@ class Table:
         del self.labels[column]
 
     def append(self, name: str, values: np.ndarray) -> None:
-        """Add a column that was worked out from the others."""
+        """Add a column that was computed from the others."""
         locate, width = self.locate, len(self.names)
         self.locate = lambda column, row: locate(column if column < width else 0, row)
         self.names, self.numbers = [*self.names, name], np.vstack([self.numbers, values])
@@ -192,6 +197,15 @@ def look_up(values: Sequence[float] | np.ndarray, codes: np.ndarray) -> np.ndarr
     return np.append(values, np.nan)[np.fmax(codes, -1).astype(int)]
 
 
+def _make_text(whole: Table, column: int, pieces: Sequence[tuple[Table, int]]) -> None:
+    """Make a column text. `pieces` are the tables and columns that its rows came from, in order."""
+    known: dict[str, int] = {}
+    codes = np.concatenate([_recoded(table, at, known) for table, at in pieces])
+    faults = whole.faults.pop(column, {})
+    codes[list(faults)] = encode(list(faults.values()), known)
+    whole.set_texts(column, codes, list(known))
+
+
 def _recoded(table: Table, column: int, known: dict[str, int]) -> np.ndarray:
     """Any column's cells as positions in `known`."""
     if column in table.labels:
@@ -219,11 +233,7 @@ def stack(source: str, tables: Sequence[Table], kind: Literal["runs", "files"], 
             if at in table.faults:
                 whole.faults.setdefault(column, {}).update({start + row: x for row, x in table.faults[at].items()})
         if any(at in table.labels for table, at, _ in pieces):
-            known: dict[str, int] = {}
-            codes = np.concatenate([_recoded(table, at, known) for table, at, _ in pieces])
-            faults = whole.faults.pop(column, {})
-            codes[list(faults)] = encode(list(faults.values()), known)
-            whole.set_texts(column, codes, list(known))
+            _make_text(whole, column, [(table, at) for table, at, _ in pieces])
             whole.type_texts(column, ".")
     return whole
 
@@ -235,10 +245,13 @@ def _order(names: list[str], wanted: list[str]) -> list[int]:
     return own[np.argsort(theirs)].tolist()
 
 
-def _shared(tables: Sequence[Table]) -> list[str]:
-    """The tables' warnings, with each said once."""
-    said = defaultdict(list)
+def _shared(tables: Sequence[Table]) -> list[Message]:
+    """The tables' warnings. Those that differ only in their parts `source` and `place` become one."""
+    groups = defaultdict(list)
     for table in tables:
         for warning in table.warnings:
-            said[warning.removeprefix(table.source)].append(warning)
-    return [same[0] + (f" (likewise in {len(same) - 1:,} more)" if same[1:] else "") for same in said.values()]
+            groups[warning.key, *(part for part in warning.parts if part[0] not in ("source", "place"))].append(warning)
+    return [
+        Message("likewise_in_other_files", message=first, count=len(rest)) if rest else first
+        for first, *rest in groups.values()
+    ]
