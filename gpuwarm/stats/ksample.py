@@ -3,44 +3,71 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-_SLABS, _MIN_SLAB = 16, 1 << 14
-"""The pooled values are taken in this many ranges, of at least this many values, which bounds the workspace."""
+_SLABS, _MIN_SLAB = 32, 1 << 14
+"""Pooled values are taken in up to this many ranges of at least this many values, which bounds the workspace."""
 
 
-def terms(samples: np.ndarray, pool: np.ndarray) -> Iterator[float]:
-    """Parts, none negative, that add up to the statistic of k sorted rows of p values when `pool` is those rows.
+class _Slab(NamedTuple):
+    """The values in one range, row by row. Equal values in a row make one entry."""
 
-    Let a distinct value occur l times, with b values below it and a above, and let M_i be its midrank in row i. The
-    statistic is (k p - 1) / p times the sum of l sum_i (M_i - mean M)^2 / (a b + (a + b) l / 4). The denominator is
-    counted in `pool`. Numerator and denominator both grow as rows are added, so a pool with more rows gives a lower
-    bound for every set of rows between the two.
-    """
-    (k, p), pooled = samples.shape, np.sort(pool, axis=None)
-    changes = np.ones((k, p + 1), bool)
-    changes[:, 1:-1] = samples[:, 1:] != samples[:, :-1]
-    ranks_below = squares_below = 0
-    for low, high in pairwise([*np.unique(pooled[:: max(pooled.size // _SLABS, _MIN_SLAB)]), np.inf]):
-        inside = (low <= samples) & (samples < high)
-        # A stretch of equal values in a row takes its count from `before` to `after`.
-        starts, ends = np.flatnonzero(inside & changes[:, :-1]), np.flatnonzero(inside & changes[:, 1:])
-        if not starts.size:
-            continue
-        order = np.argsort(samples.ravel()[starts])
-        values, before, after = samples.ravel()[starts[order]], starts[order] % p, ends[order] % p + 1
-        distinct = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-        tied, gains, own_ties = (
-            np.add.reduceat(x, distinct) for x in (after - before, after**2 - before**2, (after - before) ** 2)
-        )
-        ranks, squares = ranks_below + np.cumsum(tied), squares_below + np.cumsum(gains)
-        ranks_below, squares_below = ranks[-1], squares[-1]
-        spread = squares - gains / 2 - own_ties / 4 - (ranks - tied / 2) ** 2 / k
-        below, up_to = (pooled.searchsorted(values[distinct], side).astype(float) for side in ("left", "right"))
-        above = pooled.size - up_to
-        weights = above * below + (above + below) * (up_to - below) / 4  # It is 0 only if all values are equal.
-        yield float((tied * spread / np.maximum(weights, 0.25)).sum()) * (k * p - 1) / p
+    row_starts: np.ndarray
+    """Each row's first entry."""
+    ranks: np.ndarray
+    """Each entry's place among the range's distinct values, of which there are `distinct`."""
+    distinct: int
+    counts: np.ndarray
+    gains: np.ndarray
+    """What an entry adds to the square of its row's count."""
+    excess: np.ndarray
+    """The square of that count less the square of the entry's midrank in its row."""
+
+    def sums(self, weights: np.ndarray, rows: range) -> np.ndarray:
+        """For each distinct value, over its entries in these rows."""
+        entries = slice(self.row_starts[rows.start], self.row_starts[rows.stop])
+        return np.bincount(self.ranks[entries], weights[entries], self.distinct)
+
+
+class Pool:
+    """Sorted rows of p values, ranked together once. The statistic of any consecutive rows then takes linear time."""
+
+    def __init__(self, samples: np.ndarray) -> None:
+        k, self.p = samples.shape
+        edges = np.unique(np.sort(samples, axis=None)[:: max(samples.size // _SLABS, _MIN_SLAB)])
+        changes = np.ones((k, self.p + 1), bool)
+        changes[:, 1:-1] = samples[:, 1:] != samples[:, :-1]
+        self._slabs = []
+        for low, high in pairwise([*edges, np.inf]):
+            inside = (low <= samples) & (samples < high)
+            firsts, lasts = np.flatnonzero(inside & changes[:, :-1]), np.flatnonzero(inside & changes[:, 1:])
+            values, ranks = np.unique(samples.ravel()[firsts], return_inverse=True)
+            counts, after = lasts - firsts + 1.0, lasts % self.p + 1.0
+            gains, excess = counts * (2 * after - counts), counts * (after - counts / 4)
+            row_starts = firsts.searchsorted(np.arange(k + 1) * self.p)
+            self._slabs.append(_Slab(row_starts, ranks, len(values), counts, gains, excess))
+
+    def terms(self, rows: range, outer: range) -> Iterator[float]:
+        """Parts, none negative, that add up to the statistic of these k rows when `outer` is the same rows.
+
+        Let a value occur l times, with b values below it and a above, and let M_i be its midrank in row i. The
+        statistic is (k p - 1) / p times the sum of l sum_i (M_i - mean M)^2 / (a b + (a + b) l / 4). The denominator
+        is counted in `outer`. It and the numerator both grow with the rows, so more rows there give a lower bound
+        for every set of rows between the two.
+        """
+        k, size = len(rows), len(outer) * self.p
+        counts = squares = outer_counts = np.zeros(1)
+        for slab in self._slabs:
+            tied = slab.sums(slab.counts, rows)
+            counts, squares = counts[-1] + tied.cumsum(), squares[-1] + slab.sums(slab.gains, rows).cumsum()
+            spread = squares - slab.sums(slab.excess, rows) - (counts - tied / 2) ** 2 / k
+            outer_tied = tied if outer == rows else slab.sums(slab.counts, outer)
+            outer_counts = counts if outer == rows else outer_counts[-1] + outer_tied.cumsum()
+            weights = (size - outer_counts) * (outer_counts - outer_tied) + (size - outer_tied) * outer_tied / 4
+            # A weight is 0 only where the numerator is.
+            yield float((tied * spread / np.maximum(weights, 0.25)).sum()) * (k * self.p - 1) / self.p
 
 
 def deviation(k: int, p: int) -> float:

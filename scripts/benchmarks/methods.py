@@ -10,10 +10,10 @@ from gpuwarm.detectors import catalogue
 # A queue this overloaded takes every rule to the end of its run. A run of one replication is so cheap that it
 # must be longer before the time shows.
 OVERLOADED = gw.model("mm1", rho=100)
-LENGTHS = {"add": 2_000, "tolerance": 4_000}
+LENGTHS = {"add": 2_000, "chodera": 20_000, "ksample": 4_000, "tolerance": 4_000}
 FACTOR = 8
-BOUNDS = ("tolerance", "coupling")
-"""Their experiments are far larger, so they get fewer."""
+EXPERIMENTS = {"tolerance": 100, "coupling": 100, "ksample": 10}
+"""Their experiments cost far more, so they get fewer."""
 
 
 def _cpu_seconds(method: str, length: int) -> float:
@@ -28,12 +28,12 @@ def _cpu_seconds(method: str, length: int) -> float:
 def run(quick: bool) -> Iterator[tuple[str, str]]:
     queue = gw.model("mm1", rho=0.9)
     for method in catalogue():
-        experiments = 20 if quick else 100 if method in BOUNDS else 1000
+        experiments = min(EXPERIMENTS.get(method, 1000), 20 if quick else 1000)
         gw.study(queue, method=method, experiments=1, seed=0)  # Imports are not the method's time.
         seconds = gw.study(queue, method=method, experiments=experiments, seed=1).seconds
         yield f"`{method}`: {experiments:,} experiments on M/M/1 at rho 0.9", f"{seconds:.2f} s"
     for method, kind in catalogue().items():
-        if method in ("relaxation", "coupling"):  # Neither has a run of a given length to look at.
+        if method in ("relaxation", "coupling", "none", "fixed"):  # They look at no run of a given length.
             continue
         length = LENGTHS.get(method, 200_000 if kind().default_replications() == 1 else 16_000) // (2 if quick else 1)
         factor = 2 if quick else FACTOR

@@ -21,6 +21,8 @@ SETTINGS = {
     "yucesan2": {"batch_size": 10, "shuffles": 99},
     "schruben2": {"window": 80},
 }
+BLIND = ("none", "fixed")
+"""Their cut depends only on the length of the run."""
 SHAPE = 200, 2000
 START = np.maximum(1 - np.arange(SHAPE[1]) / 40, 0)
 
@@ -66,7 +68,7 @@ def test_a_plain_transient_is_cut(method, make):
     data = make()
     result = detect(data, method)
     assert result.status == "found"
-    assert 20 <= result.truncation_point <= 1000
+    assert 20 <= result.truncation_point <= 1000 or method == "none"
     assert (result.replications, result.observations) == SHAPE
     np.testing.assert_array_equal(data, make())
 
@@ -81,8 +83,8 @@ def test_origin_and_unit_do_not_matter(method, make):
 
 @pytest.mark.parametrize("value", [0.0, 0.1, -1e9])
 def test_constant_output_ends_at_the_first_chance(method, value):
-    # Yücesan's rules always delete a batch, and the relaxation time does not look.
-    most = {"yucesan": 20, "yucesan2": 10, "relaxation": 107}.get(method, 1)
+    # Yücesan's rules always delete a batch, and the relaxation time and a fixed share do not look.
+    most = {"yucesan": 20, "yucesan2": 10, "relaxation": 107, "fixed": 200}.get(method, 1)
     result = detect(np.full(SHAPE, value), method)
     assert result.status == "found"
     assert result.truncation_point <= most
@@ -91,7 +93,7 @@ def test_constant_output_ends_at_the_first_chance(method, value):
 def test_a_transient_into_constant_output_ends(method):
     result = detect(np.tile(0.1 + START, (SHAPE[0], 1)), method)
     assert result.status == "found"
-    assert 20 <= result.truncation_point <= 1000
+    assert 20 <= result.truncation_point <= 1000 or method == "none"
 
 
 def test_two_valued_output_ends(method):
@@ -101,7 +103,8 @@ def test_two_valued_output_ends(method):
 
 @pytest.mark.parametrize("length", [1, 2])
 def test_very_short_output_is_too_short(method, length):
-    assert verdict(detect(continuous()[:, :length], method)) == ("too_short", None)
+    expected = ("found", 0) if method in BLIND else ("too_short", None)
+    assert verdict(detect(continuous()[:, :length], method)) == expected
 
 
 @pytest.mark.parametrize("length", [3, 5, 11, 17, 27, 33, 51, 100, 257, 601])
@@ -125,6 +128,9 @@ def test_one_replication_is_judged_or_refused(method):
 def test_the_curve_changes_nothing(method):
     result = detect(continuous(), method, curve=True)
     assert verdict(result) == verdict(detect(continuous(), method))
+    if method in BLIND:
+        assert result.curve is None
+        return
     assert result.curve.label
     assert len(result.curve.x) == len(result.curve.y) > 0
     assert np.isfinite(result.curve.y).all()
@@ -156,7 +162,7 @@ def test_memory_and_other_experiments_do_not_matter(any_method):
 def test_an_overloaded_queue_ends_at_the_limit(any_method):
     fractions = []
     result = study(gw.model("mm1", rho=5), any_method, progress=fractions.append)
-    assert result.found == 0 or any_method == "asd"  # As published, it always gives a cut, and we warn.
+    assert result.found == 0 or any_method in ("asd", "chodera", *BLIND)  # These always give a cut, and we warn.
     assert result.warnings
     assert result.observations.max() <= 1003
     assert all(0 <= fraction <= 1 for fraction in fractions)

@@ -1,4 +1,6 @@
-"""eickhoff, add and asd against their listings written out with SciPy, and against reference values."""
+"""The distribution methods against their listings written out with SciPy, and against reference values."""
+
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from scipy import stats
 
 import gpuwarm as gw
 from gpuwarm.compiler.variates import partners
+from gpuwarm.stats.ksample import critical_value, deviation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore:ks_2samp")
 
@@ -34,6 +37,41 @@ def test_eickhoff_against_listing_1(test, seed):
     assert gw.detect(data, cautious=True, **options).truncation_point == expected * (ratio + 1)
     curve = gw.detect(data, curve=True, **options).curve
     assert curve.x[-1] == expected and curve.y[-1] == 0 and (curve.y[:-1] > 0).all()
+
+
+@pytest.mark.parametrize(("test", "ratio", "alpha"), [("ad", 4, 0.05), ("ks", 1, 0.05), ("ad", 2, 0.5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_ksample_against_one_candidate_at_a_time(test, ratio, alpha, seed):
+    """The oscillation passes many candidates by the average, and the run is drawn in several stretches."""
+    steps = np.arange(1500)
+    data = np.random.default_rng(seed).normal(size=(60, 1500)) + np.sin(steps) * 0.985**steps
+    y, pair, shares = np.sort(data, axis=0).T, {"ks": gw.ks_test, "ad": gw.ad_test}[test], [1]
+    while shares[-1]:
+        cut = len(shares)
+        window, k = y[cut - 1 : cut * (ratio + 1)], cut * ratio + 1
+        if pair(window[0], window[1:].mean(axis=0)).pvalue <= alpha:
+            shares.append(1)
+        else:
+            statistic = k - 1 + stats.anderson_ksamp(window).statistic * deviation(k, 60)
+            shares.append(0.5 * (statistic >= critical_value(k, 60, alpha)))
+    options = {"method": "ksample", "test": test, "ratio": ratio, "alpha": alpha}
+    result = gw.detect(data, curve=True, **options)
+    assert (result.truncation_point, result.curve.y.tolist()) == (cut, shares[1:])
+    assert gw.detect(data, cautious=True, **options).truncation_point == cut * (ratio + 1)
+
+
+def test_ksample_keeps_to_its_memory_on_a_run_that_never_stops():
+    options = {"method": "ksample", "precision": 64, "max_memory": "16MB", "seed": 1}
+    gw.detect("periodic", max_observations=500, **options)  # Imports take memory too.
+    tracemalloc.start()
+    try:
+        assert gw.study("periodic", experiments=2, max_observations=2490, **options).found == 0
+        assert tracemalloc.get_traced_memory()[1] < 16e6
+    finally:
+        tracemalloc.stop()
+    with pytest.raises(gw.InputError) as refusal:
+        gw.detect("periodic", **options)
+    assert refusal.value.code == "run_too_long_for_memory"
 
 
 @pytest.mark.parametrize("seed", range(2))

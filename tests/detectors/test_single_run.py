@@ -43,8 +43,33 @@ def test_mser5_against_its_definition():
         assert cut(x, "mser5") == (5 * best if best < 100 else None)
 
 
-def test_mser5_on_a_trend_is_too_short():
-    result = gw.detect(np.arange(1000.0), method="mser5")
+@pytest.mark.parametrize("length", [50, 57, 257, 1003])
+def test_the_searches_of_mser5_against_their_definitions(length):
+    count = length // 5
+    for x in (*queue_runs(15, length, initial=30), *queue_runs(15, length, rho=0.5, initial=10)):
+        means = x[: 5 * count].reshape(-1, 5).mean(axis=1)
+        errors = [means[d:].var() / (count - d) for d in range(count)]
+        half, whole = np.argmin(errors[: count // 2 + 1]), np.argmin(errors[:-4])
+        first = next(d for d in range(count) if d == count - 1 or errors[d] <= errors[d + 1])
+        assert cut(x, "mser5", search="half") == (5 * half if half < count // 2 else None)
+        assert cut(x, "mser5", search="whole") == (5 * whole if whole <= count / 2 else None)
+        assert cut(x, "mser5", search="first") == (5 * first if first <= count / 2 else None)
+
+
+@pytest.mark.parametrize(
+    ("search", "length", "share"),
+    [("whole", 1000, 0.465), ("whole", 10_000, 0.147), ("half", 1000, 0.037), ("half", 10_000, 0.003)],
+)
+def test_how_often_mser5_fails_against_an_independent_implementation(search, length, share):
+    """The reference counts as 1,000 runs."""
+    queue = gw.model("mm1", rho=0.9, output="wait")
+    result = gw.study(queue, method="mser5", search=search, observations=length, experiments=2000, seed=1)
+    assert abs(result.too_short / 2000 - share) < 3 * np.sqrt(share * (1 - share) * (1 / 2000 + 1 / 1000))
+
+
+@pytest.mark.parametrize("search", ["half", "whole", "first"])
+def test_mser5_on_a_trend_is_too_short(search):
+    result = gw.detect(np.arange(1000.0), method="mser5", search=search, curve=True)
     assert result.status == "too_short"
     assert "run longer" in result.warnings[-1]
 
@@ -128,6 +153,8 @@ def test_yucesan_grows_its_batches_until_they_are_little_correlated(method, size
     for x in queue_runs(8, 1280, rho=0.7, initial=10):
         expected = next(size for size in sizes if correlation(x, size) < 0.5)
         assert cut(x, method, batches=20, batch_size=2, alpha=1e-4) == expected  # At that level one batch goes.
+        expected = next((size for size in sizes if correlation(x, size) < 0.05), None)
+        assert cut(x, method, batches=20, batch_size=2, alpha=1e-4, correlation=0.05) == expected
 
 
 def test_welch_curve_against_its_definition():

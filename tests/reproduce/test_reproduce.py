@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from gpuwarm.cli.reproduce import _summary
+
 
 @pytest.mark.ci
 def test_a_small_run_writes_every_result_on_one_page(cli, tmp_path):
@@ -25,6 +27,17 @@ def test_a_small_run_writes_every_result_on_one_page(cli, tmp_path):
     assert verdicts["Figure 1: the mean from 19 customers"]
     assert verdicts["periodic, add"]
     assert not verdicts["Figure 2: damped, cuts above 250"]
+
+    # Our own readings stand beside the methods as printed, and are counted apart.
+    printed = {finding["subject"]: finding["computed"] for finding in result["findings"]}
+    assert len(result["findings"]) == 102
+    assert [each["reading"] for each in result["readings"]] == ["ksample", "ksample", "yucesan with correlation 0.05"]
+    for each in result["readings"]:
+        assert each["as_printed"] == printed[each["subject"]]
+        assert f"Our reading: {each['reading']}" in chapters
+    agree = sum(each["agrees"] for each in result["readings"])
+    assert f"Counted apart: {agree} of 3" in page
+    assert dict(_summary(result))["Our own readings, counted apart"] == f"{agree} of 3 results agree"
 
 
 @pytest.mark.parametrize(

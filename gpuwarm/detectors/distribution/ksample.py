@@ -11,12 +11,12 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.detectors.distribution.base import SequentialDetector
 from gpuwarm.engine.chunks import FIRST_SLOT, chunk_steps
 from gpuwarm.engine.job import Job
-from gpuwarm.stats import ksample
+from gpuwarm.stats.ksample import Pool, critical_value
 from gpuwarm.stats.twosample import Test
 
 _FIRST_VALUES = 1 << 15
 """A run grows by this many values, or by a quarter if that is more."""
-_FOOTPRINT = 48
+_FOOTPRINT = 64
 """The bytes that a run needs for each of its values, while its longest window is tested."""
 
 
@@ -28,7 +28,7 @@ class KSample(SequentialDetector):
 
     name = "ksample"
     one_by_one = True
-    longest_default = 200_000  # Every sample stays in memory.
+    longest_default = 50_000  # Every sample stays in memory, and a close test takes time in proportion to them all.
 
     test: str = "ad"
 
@@ -53,7 +53,8 @@ class KSample(SequentialDetector):
             means = ((totals - dropped) * (1 / (cuts[:, None] * (every - 1)))).astype(samples.dtype)
             differs = rejects(test, samples[done:last], snap(means, samples[done:last], samples[cuts * every - 1]))
             shares = np.append(shares, np.where(differs, 1, 0.5))
-            if cut := self._first_homogeneous(samples, cuts[~differs], every):
+            hopeful = cuts[~differs]
+            if hopeful.size and (cut := self._first_homogeneous(Pool(samples[: hopeful[-1] * every]), hopeful, every)):
                 shares[cut - 1] = 0
                 break
         return cut, shares
@@ -75,19 +76,17 @@ class KSample(SequentialDetector):
             yield samples
             job.progress(length / limit)
 
-    def _first_homogeneous(self, samples: np.ndarray, cuts: np.ndarray, every: int) -> int:
+    def _first_homogeneous(self, pool: Pool, cuts: np.ndarray, every: int) -> int:
         """The first of these candidates that the k-sample test accepts, or 0.
 
         Testing each would take quadratic time. The samples that all their windows share give a lower bound on every
         statistic, which often rejects them all at once, and is exact for one. Otherwise they are searched by halves.
         """
-        if not cuts.size:
-            return 0
-        shared, spanned = samples[cuts[-1] - 1 : cuts[0] * every], samples[cuts[0] - 1 : cuts[-1] * every]
-        critical = ksample.critical_value(len(spanned), samples.shape[1], self.alpha)
-        if len(shared) > 1 and any(total >= critical for total in accumulate(ksample.terms(shared, spanned))):
+        shared, spanned = range(cuts[-1] - 1, cuts[0] * every), range(cuts[0] - 1, cuts[-1] * every)
+        critical = critical_value(len(spanned), pool.p, self.alpha)
+        if len(shared) > 1 and any(total >= critical for total in accumulate(pool.terms(shared, spanned))):
             return 0
         if cuts.size == 1:
             return int(cuts[0])
         early, late = np.array_split(cuts, 2)
-        return self._first_homogeneous(samples, early, every) or self._first_homogeneous(samples, late, every)
+        return self._first_homogeneous(pool, early, every) or self._first_homogeneous(pool, late, every)
