@@ -29,5 +29,7 @@ def _summary(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
         papers.setdefault(finding["paper"], []).append(finding["agrees"])
     for paper, verdicts in papers.items():
         yield paper, f"{sum(verdicts)} of {len(verdicts)} results agree"
+    verdicts = [reading["agrees"] for reading in result["readings"]]
+    yield "Our own readings, counted apart", f"{sum(verdicts)} of {len(verdicts)} results agree"
     yield "Page", result["page"]
     yield "Run", "{seconds:.0f} s on {backend} ({device}), seed {seed}".format(**result)

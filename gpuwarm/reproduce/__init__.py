@@ -17,7 +17,7 @@ from gpuwarm.reproduce import deletion, paper2002, paper2003, paper2005, paper20
 from gpuwarm.reproduce.findings import RULES, Chapter
 from gpuwarm.reproduce.lab import Lab
 
-CHAPTERS = ((paper2002, 15), (paper2003, 8), (paper2005, 15), (paper2007, 40), (single_run, 12), (deletion, 10))
+CHAPTERS = ((paper2002, 12), (paper2003, 6), (paper2005, 12), (paper2007, 50), (single_run, 12), (deletion, 8))
 """Each with its rough share of the work, in percent."""
 
 
@@ -61,6 +61,7 @@ def reproduce(progress: Callable[[float], None] | None = None, **options: Any) -
         "experiments": experiments,
         "seconds": time.perf_counter() - began,
         "findings": [{"paper": c.title, **vars(finding)} for c in chapters for finding in c.findings],
+        "readings": [{"paper": c.title, **vars(reading)} for c in chapters for reading in c.readings],
     }
 
 
@@ -85,6 +86,11 @@ def _page(chapters: list[Chapter], run: str, experiments: int | None) -> Page:
         f"{agree} of {agree + disagree} published results are met, and {disagree} are not",
     )
     page.table(("Paper", "Agree", "Disagree"), counts)
+    readings = [reading.agrees for chapter in chapters for reading in chapter.readings]
+    page.paragraph(
+        f"Counted apart: {sum(readings)} of {len(readings)} results agree under readings of our own, which depart from "
+        "what the papers print. Each stands beside the method as printed."
+    )
     page.facts(RULES)
     page.paragraph("Values such as 99 (97 to 101) are a median with the 5% and 95% points; ± is a 95% interval.")
     for chapter in chapters:

@@ -29,9 +29,10 @@ def chapter(lab: Lab) -> Chapter:
         "Tables 1 and 2: the total length of a simulation",
         f"The mean response time of M/M/1 to within 5%, in {lab.size(EXPERIMENTS)} experiments: by adding "
         f"replications that keep {KEPT:,} observations each, and by the spectral method on one run. We delete the "
-        "relaxation time; the paper does not say what it deleted for the spectral method. Nor does it give the least "
-        "number of replications (we take 3) or when a run is checked (we lengthen it by half), and the lengths depend "
-        "on both. It gives no errors, so we assume that its 500 experiments spread as ours do.",
+        "relaxation time, as Table 1 does. The last column of Table 2 implies other deletions for the spectral method: "
+        "about 290, 610, 1,590, 860 and 1,750. The paper does not say when a run is checked (we lengthen it by half), "
+        "or give the least number of replications. We take 3; with 9 or 10 the totals from load 0.6 on are still a "
+        "fifth to a third short. It gives no errors, so we assume that its 500 experiments spread as ours do.",
     )
     backend = backends.select(lab.machine.get("backend", "auto"), lab.machine.get("threads"))
     models = [gpuwarm.model("mm1", rho=rho) for rho in LOADS]

@@ -31,12 +31,22 @@ class Finding:
         object.__setattr__(self, "agrees", bool(self.agrees))
 
 
+@dataclass(frozen=True)
+class Reading(Finding):
+    """A result by our own reading of a paper. It is counted apart from those of the methods as printed."""
+
+    reading: str
+    as_printed: str
+    """What the method as printed gives."""
+
+
 class Chapter(Page):
     """A paper's section. It is a page of its own at first, since the whole opens with every chapter's verdicts."""
 
     def __init__(self, title: str) -> None:
         super().__init__(title)
         self.findings: list[Finding] = []
+        self.readings: list[Reading] = []
 
     def part(self, heading: str, text: str) -> None:
         self.heading(heading, 3)
@@ -44,8 +54,19 @@ class Chapter(Page):
 
     def compare(self, findings: Sequence[Finding]) -> None:
         self.findings += findings
-        rows = [(f.subject, f.published, f.computed, "agrees" if f.agrees else "DISAGREES") for f in findings]
+        rows = [(f.subject, f.published, f.computed, _verdict(f)) for f in findings]
         self.table(("", "Published", "Computed", "Verdict"), rows)
+
+    def compare_reading(self, name: str, pairs: Sequence[tuple[Finding, Finding]]) -> None:
+        """Each pair has a result by the method as printed, and then by our reading."""
+        readings = [Reading(**vars(ours), reading=name, as_printed=printed.computed) for printed, ours in pairs]
+        self.readings += readings
+        rows = [(r.subject, r.published, r.as_printed, r.computed, _verdict(r)) for r in readings]
+        self.table(("", "Published", "As printed", f"Our reading: {name}", "Verdict on our reading"), rows)
+
+
+def _verdict(finding: Finding) -> str:
+    return "agrees" if finding.agrees else "DISAGREES"
 
 
 def spread(values: np.ndarray, digits: int = 0) -> tuple[float, float, float, str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 import gpuwarm
 from gpuwarm.api.exact import Exact
 from gpuwarm.report.plots import style
-from gpuwarm.reproduce.findings import Chapter, Finding, reading
+from gpuwarm.reproduce.findings import Chapter, Finding, reading, spread
 from gpuwarm.reproduce.lab import Lab
 from gpuwarm.theory.law import spread_out
 
@@ -26,6 +26,8 @@ PROCESSES = {
     "M/M/1, rho 0.8, 100 initial": gpuwarm.model("mm1", rho=0.8, initial=100),
 }
 EXPERIMENTS = 10_000
+KSAMPLE_EXPERIMENTS, KSAMPLE_LENGTH = 20, 11_000
+"""One experiment with `ksample` costs as much as thousands with `eickhoff`."""
 
 
 def chapter(lab: Lab) -> Chapter:
@@ -98,7 +100,7 @@ def _truncation_points(lab: Lab, result: Chapter) -> None:
     )
     picture, panels = style.panels(2, 2, height=2.7)
     cuts, rows = [], []
-    for axes, (name, model), done in zip(panels, PROCESSES.items(), (0.1, 0.2, 0.55, 1), strict=True):
+    for axes, (name, model), done in zip(panels, PROCESSES.items(), (0.05, 0.1, 0.35, 0.6), strict=True):
         study = lab.study(model, EXPERIMENTS, ratio="auto")
         cuts.append(study.truncation_points.compressed())
         score = study.score or {}
@@ -118,12 +120,12 @@ def _truncation_points(lab: Lab, result: Chapter) -> None:
 
     quadratic, damped, empty, full = cuts
     widths = [np.ptp(np.quantile(points, [0.05, 0.95])) for points in (full, empty)]
-    above, peaks = (damped > 250).mean(), modes(damped)
+    printed, peaks = [_centre(quadratic), _late_cuts(damped)], modes(damped)
     result.compare(
         [
-            reading("Figure 2: quadratic, centre", 90, quadratic),
+            printed[0],
             _shape("quadratic", "symmetric", quadratic, -0.2, 0.2),
-            Finding("Figure 2: damped, cuts above 250", "all", f"{above:.1%}", above == 1),
+            printed[1],
             Finding(
                 "Figure 2: damped, modes", "several", f"{len(peaks)}, near {', '.join(map(str, peaks))}", len(peaks) > 1
             ),
@@ -137,6 +139,30 @@ def _truncation_points(lab: Lab, result: Chapter) -> None:
             ),
         ]
     )
+    _ksample(lab, result, printed)
+
+
+def _centre(quadratic: np.ndarray) -> Finding:
+    return reading("Figure 2: quadratic, centre", 90, quadratic)
+
+
+def _late_cuts(damped: np.ndarray) -> Finding:
+    above = ((damped > 250) & np.isfinite(damped)).mean()
+    return Finding("Figure 2: damped, cuts above 250", "all", f"{above:.1%}", above == 1)
+
+
+def _ksample(lab: Lab, result: Chapter, printed: list[Finding]) -> None:
+    options = {"method": "ksample", "ratio": "auto", "max_observations": KSAMPLE_LENGTH}
+    quadratic, damped = (lab.cuts(PROCESSES[name], KSAMPLE_EXPERIMENTS, **options) for name in ("quadratic", "damped"))
+    result.part(
+        "Our reading: one k-sample test",
+        "Listing 1 tests pairs of samples, but the text names the k-sample Anderson-Darling test. ksample keeps the "
+        "test against the average, and then makes one test of the candidate with its whole window. In "
+        f"{damped.size} experiments on each process, of at most {KSAMPLE_LENGTH:,} observations, it cuts damped at "
+        f"{spread(damped)[3]}.",
+    )
+    result.compare_reading("ksample", list(zip(printed, [_centre(quadratic), _late_cuts(damped)], strict=True)))
+    lab.progress(1)
 
 
 def _histogram(axes: Axes, cuts: np.ndarray, exact: int) -> None:

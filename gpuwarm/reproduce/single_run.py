@@ -16,6 +16,8 @@ QUEUES = {"M/M/1": "exponential", "M/D/1": "deterministic", "M/E2/1": "erlang", 
 METHODS = ("crossing", "schruben", "schruben2", "yucesan", "yucesan2")
 LOADS = (0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95)
 EXPERIMENTS = 500
+CORRELATION = 0.05
+"""Our reading of the threshold that is printed as 0.5."""
 
 
 def chapter(lab: Lab) -> Chapter:
@@ -101,6 +103,30 @@ def _detectors(lab: Lab, result: Chapter) -> None:
     ]
     result.table(("Queue", "Load", "relaxation", *METHODS), rows)
     result.compare(claims(means, np.array(relaxations)))
+    _lower_correlation(lab, result, means[0, METHODS.index("yucesan")], relaxations[0])
+
+
+def _lower_correlation(lab: Lab, result: Chapter, printed: np.ndarray, relaxations: np.ndarray) -> None:
+    result.part(
+        f"Our reading: a correlation threshold of {CORRELATION}",
+        "The paper doubles Yücesan's batches while their correlation is 0.5 or more, and reports batches in the order "
+        f"of 8,000 under heavy load. Here the threshold is {CORRELATION}, in case 0.5 is a misprint. These are mean "
+        f"deletions on M/M/1, over those of {lab.size(EXPERIMENTS)} experiments that give a cut.",
+    )
+    rows = []
+    for rho, relaxation, before in zip(LOADS, relaxations, printed, strict=True):
+        study = lab.study(gpuwarm.model("gg1", rho=rho), EXPERIMENTS, method="yucesan", correlation=CORRELATION)
+        ours, batch = study.mean or 0, np.median(study.observations) / study.options["batches"]
+        rows.append((rho, f"{relaxation:,}", f"{before:,.0f}", f"{ours:,.0f}", study.found, f"{batch:,.0f}"))
+    result.table(("Load", "relaxation", "As printed", "Our reading", "Its cuts", "Its median batch"), rows)
+    before, after = (_keeps_up("yucesan", mean / relaxations[-1], True) for mean in (printed[-1], ours))
+    result.compare_reading(f"yucesan with correlation {CORRELATION}", [(before, after)])
+
+
+def _keeps_up(method: str, share: float, follows: bool) -> Finding:
+    """`share` is the mean deletion over the relaxation time, on M/M/1 at the highest load."""
+    published = "follows the relaxation time" if follows else "saturates"
+    return Finding(f"{method} on M/M/1", published, f"{share:.0%} of it at load {LOADS[-1]}", (share >= 0.5) == follows)
 
 
 def claims(means: np.ndarray, relaxations: np.ndarray) -> list[Finding]:
@@ -115,13 +141,6 @@ def claims(means: np.ndarray, relaxations: np.ndarray) -> list[Finding]:
         text = f"deletes more in {wins.sum()} of the {wins.size} settings where either is unsafe"
         return Finding(f"{first} against {second}", published, text, 2 * wins.sum() > wins.size)
 
-    def keeps_up(method: str, follows: bool) -> Finding:
-        share = at_top[method][0]
-        published = "follows the relaxation time" if follows else "saturates"
-        return Finding(
-            f"{method} on M/M/1", published, f"{share:.0%} of it at load {LOADS[-1]}", (share >= 0.5) == follows
-        )
-
     orders = {tuple(order) for order in np.log(means).mean(axis=2).argsort(axis=1)}
     texts = sorted(" < ".join(METHODS[i] for i in order) for order in orders)
     best = max(share[-1] for share in at_top.values())
@@ -130,10 +149,8 @@ def claims(means: np.ndarray, relaxations: np.ndarray) -> list[Finding]:
         more("yucesan", "schruben", "performs better"),
         more("yucesan", "schruben2", "performs better"),
         more("yucesan2", "yucesan", "is safer"),
-        keeps_up("schruben", False),
-        keeps_up("schruben2", False),
-        keeps_up("yucesan", True),
-        keeps_up("yucesan2", True),
+        *(_keeps_up(method, at_top[method][0], False) for method in ("schruben", "schruben2")),
+        *(_keeps_up(method, at_top[method][0], True) for method in ("yucesan", "yucesan2")),
         Finding("Order of the rules, over all loads", "the same on every queue", "; or ".join(texts), len(orders) == 1),
         Finding(
             "Every rule on M/H2/1",

@@ -39,12 +39,13 @@ def test_eickhoff_against_listing_1(test, seed):
     assert curve.x[-1] == expected and curve.y[-1] == 0 and (curve.y[:-1] > 0).all()
 
 
-@pytest.mark.parametrize(("test", "ratio", "alpha"), [("ad", 4, 0.05), ("ks", 1, 0.05), ("ad", 2, 0.5)])
+@pytest.mark.parametrize(("test", "ratio", "alpha"), [("ad", 4, 0.05), ("ks", 1, 0.05), ("ad", 2, 0.2)])
 @pytest.mark.parametrize("seed", range(3))
-def test_ksample_against_one_candidate_at_a_time(test, ratio, alpha, seed):
+def test_ksample_against_one_candidate_at_a_time(test, ratio, alpha, seed, monkeypatch):
     """The oscillation passes many candidates by the average, and the run is drawn in several stretches."""
-    steps = np.arange(1500)
-    data = np.random.default_rng(seed).normal(size=(60, 1500)) + np.sin(steps) * 0.985**steps
+    monkeypatch.setattr("gpuwarm.detectors.distribution.ksample._FIRST_VALUES", 3000)
+    steps = np.arange(600)
+    data = np.random.default_rng(seed).normal(size=(60, 600)) + 2 * np.sin(steps) * 0.9**steps
     y, pair, shares = np.sort(data, axis=0).T, {"ks": gw.ks_test, "ad": gw.ad_test}[test], [1]
     while shares[-1]:
         cut = len(shares)
