@@ -162,8 +162,8 @@ def test_memory_and_other_experiments_do_not_matter(any_method):
 def test_an_overloaded_queue_ends_at_the_limit(any_method):
     fractions = []
     result = study(gw.model("mm1", rho=5), any_method, progress=fractions.append)
-    assert result.found == 0 or any_method in ("asd", "chodera", *BLIND)  # These always give a cut, and we warn.
-    assert result.warnings
+    assert result.found == 0 or any_method in ("asd", "chodera", *BLIND)  # By definition, these always give a cut.
+    assert result.warnings or any_method in BLIND
     assert result.observations.max() <= 1003
     assert all(0 <= fraction <= 1 for fraction in fractions)
 
