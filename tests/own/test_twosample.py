@@ -16,6 +16,7 @@ QUEUE = gw.model("mm1", rho=0.7, initial=10)
         {"method": "eickhoff", "set": {"output": "wait"}, "alpha": 0.2},
         {"method": "eickhoff", "ratio": "auto"},
         {"method": "add", "ratio": 3},
+        {"method": "ksample", "ratio": 3},
         {"method": "asd", "observations": 150},
     ],
     ids=str,
