@@ -26,7 +26,7 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
         later, earlier = head[:, 1:], head[:, :-1]
         rising = values.shape[1] >= 30 and (later >= earlier).all() and (later > earlier).mean() > 0.2
     if running:
-        found.append(Message("running_mean", name=name))
+        found.append(Message("running_mean", title=name))
     elif rising:
         found.append(Message("measure_never_falls", name=name))
     if complaint := checks.rounding_complaint(name, head[:, head.shape[1] // 2 :]):
@@ -34,7 +34,7 @@ def examine(name: str, values: np.ndarray, labels: Sequence[str] = ()) -> tuple[
     if copies := _identical(values):
         names = listed([labels[row] if labels else str(row) for row in copies[0]])
         distinct = len(values) - sum(len(rows) - 1 for rows in copies)
-        found.append(Message("identical_replications", name=name, labels=names, count=distinct, total=len(values)))
+        found.append(Message("duplicate_replications", name=name, labels=names, count=distinct, total=len(values)))
     return tuple(found), running
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from gpuwarm import models
 from gpuwarm.core.errors import unknown
 from gpuwarm.core.file_options import FileOptions
+from gpuwarm.core.messages import forget_source
 from gpuwarm.core.options import RunOptions
 from gpuwarm.sources.data import open_data
 from gpuwarm.sources.inputs import Inputs
@@ -20,6 +21,7 @@ def open_inputs(
 
     `study` says that many experiments will be run, and not just the first.
     """
+    forget_source()
     if isinstance(source, list | tuple) and len(source) == 1 and isinstance(source[0], str | os.PathLike):
         source = source[0]
     if _is_model(source):

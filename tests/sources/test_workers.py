@@ -54,7 +54,7 @@ def test_errors_use_the_callers_noun(file):
 def test_a_pool_runs_any_callable_and_names_the_call_that_failed(file):
     with closing(Pool.of(Rule(load_code(f"{file}:rule", "rule", "")), 2)) as pool:
         assert list(pool.run([[(1,), (2,)], [(3,)], [(4,)]])) == [12, 6, 4, 3]
-        for x, code in (0, "code_failed"), ("hang", "code_timed_out"), ("exit", "worker_died"):
+        for x, code in (0, "code_failed"), ("hang", "code_timed_out"), ("exit", "worker_process_died"):
             with pytest.raises(gw.InputError, match=f"with x={x}") as caught:
                 list(pool.run([[(1,), (x,)]]))
             assert caught.value.code == code

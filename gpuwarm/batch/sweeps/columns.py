@@ -7,7 +7,6 @@ more only for the parameters of the user's own code.
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
@@ -24,7 +23,7 @@ from gpuwarm import detectors, models
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.sweeps.settings import Setting, identity, method_version, setting_of
 from gpuwarm.core.files import atomic
-from gpuwarm.core.messages import Message, Option
+from gpuwarm.core.messages import Message, Option, outside_any_call
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import FORMAT_VERSION, plain
 from gpuwarm.detectors.options import MethodOptions
@@ -35,6 +34,7 @@ GROUP = 1 << 15
 """Rows are put together this many at a time."""
 
 _TEXT = pa.string()
+_SUFFIXES = {pa.bool_(): "flag", pa.float64(): "number", _TEXT: "text"}
 _FIRST = {"model": pa.string(), "method": pa.string(), "replications": pa.int64()}
 _OUTCOME = {
     "experiment": pa.int64(),
@@ -78,32 +78,28 @@ class Rows(NamedTuple):
 
 def few(warnings: Iterable[Message]) -> list[Message]:
     """Some methods have a warning for each experiment. The same ten are kept however the work was cut up."""
-    return sorted(set(warnings), key=repr)[:10]
+    distinct = set(warnings)
+    if any(each.key == "stored_warning" for each in distinct):
+        with outside_any_call():  # An earlier release stored only the terminal's words for the same warning.
+            distinct -= {Message("stored_warning", text=str(each)) for each in distinct if each.key != "stored_warning"}
+    return sorted(distinct, key=repr)[:10]
 
 
 def _stored(part: Any) -> Any:
     """A message, or one of its parts, as JSON."""
     if isinstance(part, Message):
         return {"key": part.key, "parts": {name: _stored(value) for name, value in part.parts}}
-    return (
-        {"option": part.name}
-        if isinstance(part, Option)
-        else list(map(_stored, part))
-        if isinstance(part, tuple)
-        else part
-    )
+    if isinstance(part, tuple):
+        return list(map(_stored, part))
+    return {"option": part.name} if isinstance(part, Option) else part
 
 
 def _restored(value: Any) -> Any:
-    if isinstance(value, dict) and "key" in value:
-        return Message(value["key"], **{name: _restored(part) for name, part in value["parts"].items()})
-    return (
-        Option(value["option"])
-        if isinstance(value, dict)
-        else list(map(_restored, value))
-        if isinstance(value, list)
-        else value
-    )
+    if not isinstance(value, dict):
+        return list(map(_restored, value)) if isinstance(value, list) else value
+    if "option" in value:
+        return Option(value["option"])
+    return Message(value["key"], **{name: _restored(part) for name, part in value["parts"].items()})
 
 
 def stored_warnings(block: Mapping[str, Any]) -> Iterator[Message]:
@@ -152,23 +148,31 @@ def _built_in() -> pa.Schema:
 def schema(settings: Iterable[Setting], earlier: pa.Schema | None = None) -> pa.Schema:
     """The `earlier` columns, or those of a new data set, and after them what these cells' own code needs.
 
-    A parameter whose column cannot hold one of its values gets a second one, of text.
+    A new data set gives a built-in column that none of its cells uses the type of an own parameter of that name.
     """
-    start, values = earlier or _built_in(), defaultdict(list)
+    start, cells = earlier or _built_in(), [(flatten(setting), _own_values(setting)) for setting in settings]
     types = dict(zip(start.names, start.types, strict=True))
-    for setting in settings:
-        for name, value in _own_values(setting).items():
-            values[name].append(value)
-    for name, own in values.items():
-        numeric = (kind for kind in (pa.bool_(), pa.float64()) if all(_fits(value, kind) for value in own))
-        if types.setdefault(name, next(numeric, _TEXT)) != _TEXT and not all(_fits(x, types[name]) for x in own):
-            types[f"{name}_text"] = _TEXT
+    settled = set(types) if earlier else {name for flat, own in cells for name in flat.keys() - own.keys()}
+    for name, value in (item for _, own in cells for item in own.items()):
+        if name not in settled and not _fits(value, types.get(name)):
+            types[name] = _own_type(value)
+        settled.add(name)
+        types.setdefault(_own_column(name, value, types), _own_type(value))
     return pa.schema(types)
 
 
-def _fits(value: Any, kind: pa.DataType) -> bool:
-    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), _TEXT: (str, list)}.get(kind, (int,))
+def _fits(value: Any, kind: pa.DataType | None) -> bool:
+    fitting = {pa.float64(): (int, float), pa.bool_(): (bool,), _TEXT: (str, list, dict), None: ()}.get(kind, (int,))
     return type(value) in fitting and (type(value) is not int or abs(value) <= 2**53)
+
+
+def _own_type(value: Any) -> pa.DataType:
+    return next((kind for kind in _SUFFIXES if _fits(value, kind)), _TEXT)
+
+
+def _own_column(name: str, value: Any, types: Mapping[str, pa.DataType]) -> str:
+    """A value that does not fit its parameter's column goes into a second one, such as `m_text`."""
+    return name if _fits(value, types.get(name)) else f"{name}_{_SUFFIXES[_own_type(value)]}"
 
 
 def _own_values(setting: Setting) -> dict[str, Any]:
@@ -212,11 +216,9 @@ def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
     if "method_version" in types:
         values["method_version"] = method_version(rows.setting)
     for name, value in flatten(rows.setting).items():
-        texts = [each for each in (name, f"{name}_text") if name in own and types.get(each) == _TEXT]
-        if name in types and _fits(value, types[name]):
-            values[name] = json.dumps(value) if isinstance(value, list) else value
-        elif texts:
-            values[texts[0]] = value if isinstance(value, str) else json.dumps(value)
+        column = _own_column(name, value, types) if name in own else name
+        if column in types and (name in own or _fits(value, types[name])):
+            values[column] = json.dumps(value) if types[column] == _TEXT and not isinstance(value, str) else value
         else:
             other[name] = value
     return values | {"other": json.dumps(other, sort_keys=True) if other else None}

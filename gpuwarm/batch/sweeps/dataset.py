@@ -155,7 +155,7 @@ class DataSet:
     def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
         version = about.get("format_version")
         if version is not None and version != FORMAT_VERSION:
-            raise InputError.of("newer_format", shard=shard, version=version)
+            raise InputError.of("shard_format_too_new", shard=shard, version=version)
         # A kill while the shards gain columns leaves some with only the first.
         narrow, wide = sorted([schema, self._columns or schema], key=len)
         if version is None or list(narrow) != list(wide)[: len(narrow)]:

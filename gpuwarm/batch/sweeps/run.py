@@ -16,12 +16,12 @@ from gpuwarm.batch.sweeps.dataset import DataSet, open_data_set, stored_code
 from gpuwarm.batch.sweeps.plan import read_plan
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core import checks
-from gpuwarm.core.messages import Message, Option, as_warnings
+from gpuwarm.core.messages import Message, Option, as_warnings, forget_source
 
 
 def checked_folder(out: Any) -> Path:
     if not isinstance(out, str | os.PathLike) or not os.fspath(out) or "\0" in os.fspath(out):
-        raise checks.bad_value(Option("out"), "a folder's path", repr(out), "write it like results")
+        raise checks.bad_value(Option("out"), "a folder's path", repr(out), "name one, such as results")
     return Path(os.path.expanduser(out))
 
 
@@ -40,6 +40,7 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
         for key, cell in data.plan.cells.items()
     ]
     backlog, used, seconds = Backlog(studies, progress), set(), 0.0
+    forget_source()  # What one cell's source refuses, another's may take.
     if backlog.total:
         with cluster.run(backlog, scheduler, machine) as outcomes:
             began = time.perf_counter()
@@ -49,6 +50,7 @@ def _complete(data: DataSet, scheduler: Any, machine: Mapping[str, Any], progres
             data.flush()
             seconds = time.perf_counter() - began
 
+    forget_source()
     settings = {key: cell.setting for key, cell in data.plan.cells.items()}
     shown = ((cell, settings.get(key, cell.setting)) for key, cell in data.cells.items() if cell.totals.wanted)
     cells = tuple(cell.totals.cell(cell.name, setting) for cell, setting in shown)
