@@ -178,4 +178,4 @@ def test_a_bad_parameter_is_refused_by_name(cli, any_method, value):
 
 def test_every_parameter_is_a_declared_option_and_every_option_has_a_method():
     parameters = {field.name for kind in catalogue().values() for field in fields(kind)}
-    assert parameters == set(MethodOptions.names()) - {"method"}
+    assert parameters == set(MethodOptions.names()) - {"method", "options"}
