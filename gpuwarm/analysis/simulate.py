@@ -90,7 +90,7 @@ def _observations(
     def fill(backend: Backend, memory: int) -> None:
         steps = chunk_steps(min(memory // 32, 32 * backend.lanes), 4 * p) * 4
         for start, chunk in chunks(source.start(backend, seed, number), FIRST_SLOT, n, steps):
-            backend.download_runs(chunk[0], values[:, start : start + steps])
+            backend.transpose(chunk, values[None, :, start : start + steps])
 
     retry_on_out_of_memory(fill, backend, memory_budget(machine.max_memory, backend), machine)
     return values

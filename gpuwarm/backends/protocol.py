@@ -135,10 +135,13 @@ class Backend(Protocol):
         """
 
     def download(self, values: Array) -> np.ndarray:
-        """Waits for the device, as only `download_runs` and `search` also do."""
+        """Waits for the device, as only `transpose` and `search` also do."""
 
-    def download_runs(self, samples: Array, out: np.ndarray) -> None:
-        """Write contiguous samples (steps, replications) to `out` (replications, steps), whose rows are contiguous."""
+    def transpose(self, samples: Array, out: Array) -> None:
+        """Write contiguous samples (experiments, steps, replications) to `out`, with a contiguous row for each run.
+
+        `out` is (experiments, replications, steps), on the host or on the device. Only the former waits for the device.
+        """
 
     def widen(self, values: Array) -> Array:
         """A contiguous array as float64. On a GPU, `astype` and comparisons take float32 subnormals for zero."""

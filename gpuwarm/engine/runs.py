@@ -14,10 +14,8 @@ _MEMORY_SHARE = 1 / 8
 """What a wave's runs may take of the memory. The rest is for the rule's own arrays."""
 _HOST_BYTES = 1 << 23
 """On the host a wave of this size stays in the cache, and the allocator hands the same memory to the next."""
-_CHUNK = 1 << 20
-"""The values drawn at a time on the host."""
-_MIN_TRANSPOSED = 1 << 13
-"""From this many values in an experiment's chunk, the back end's transposition is worth a call for each."""
+_CHUNK_STEPS = 10
+"""A chunk on the host has 10 steps of the back end's lanes, which is about 1 MB for each thread."""
 
 
 def whole_runs(job: Job, length: int, least: int, on_device: bool) -> Iterator[tuple[np.ndarray, Array]]:
@@ -34,13 +32,10 @@ def whole_runs(job: Job, length: int, least: int, on_device: bool) -> Iterator[t
     for wave in waves(job, max(min(size, int(_MEMORY_SHARE * job.memory) // each), 1)):
         count = len(wave.positions)
         runs = (backend.empty if on_device else np.empty)((count, p, length), source.dtype)
-        steps = chunk_steps(job.memory // 64 if is_gpu else min(_CHUNK, job.memory // 64), count * p)
+        steps = chunk_steps(
+            job.memory // 64 if is_gpu else min(_CHUNK_STEPS * backend.lanes, job.memory // 64), count * p
+        )
         for start, chunk in chunks(job.start(wave.positions), np.arange(count, dtype=np.int32), length, steps):
-            stretch = runs[:, :, start : start + steps]
-            if is_gpu or p == 1 or steps * p < _MIN_TRANSPOSED:
-                stretch[...] = (chunk if on_device else backend.download(chunk)).transpose(0, 2, 1)
-            else:
-                for samples, rows in zip(chunk, stretch, strict=True):
-                    backend.download_runs(samples, rows)
+            backend.transpose(chunk, runs[:, :, start : start + steps])
         yield wave.positions, runs
-        del runs, stretch  # Their memory is free for the next wave.
+        del runs  # Its memory is free for the next wave.

@@ -8,28 +8,35 @@
 namespace GW_NAMESPACE {
 
 template <class T>
-void transpose_samples(Team& team, const T* samples, i64 steps, i64 p, T* out, i64 pitch) {
+void transpose_samples(Team& team, const native::Samples<T>& in, T* runs, i64 experiment_pitch, i64 pitch) {
     constexpr i64 lanes = width<T>, side = 1024 / sizeof(T);  // A block of this side stays in the second-level cache.
-    if (p < lanes || steps < lanes) {
-        for (i64 r = 0; r < p; ++r)
-            for (i64 step = 0; step < steps; ++step) out[r * pitch + step] = samples[step * p + r];
-        return;
-    }
-    const auto move_square = [=](i64 step, i64 r) {
-        Vector<T> square[lanes];
-        GW_UNROLL
-        for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
-        transpose(square);
-        GW_UNROLL
-        for (int k = 0; k < lanes; ++k) store(out + (r + k) * pitch + step, square[k]);
-    };
+    const i64 steps = in.steps, p = in.replications, rows = lesser(p, lanes);
+    // With fewer replications than lanes, a vector reads on into later samples, so the last steps are moved one by one.
+    const i64 in_squares = p >= lanes ? steps : 4 * p < lanes ? 0 : steps - ceil_div(lanes, p);
+    const i64 squared = in_squares < lanes ? 0 : in_squares;
     // The last block of each kind takes what is left over, and its last square overlaps the one before it.
-    const i64 across = greater(p / side, i64(1)), down = greater(steps / side, i64(1));
-    for_each_task(team, across * down, 0.5 * p * steps, [&](i64 task, int) {
-        const i64 column = task / down, row = task % down;
-        const i64 last_run = column + 1 == across ? p : (column + 1) * side, last_step = row + 1 == down ? steps : (row + 1) * side;
-        for (i64 r = column * side; r < last_run; r += lanes)
-            for (i64 step = row * side; step < last_step; step += lanes) move_square(lesser(step, steps - lanes), lesser(r, p - lanes));
+    const i64 across = greater(p / side, i64(1)), down = greater(squared / side, i64(1)), blocks = across * down;
+    for_each_range(team, in.count * blocks, 2 + 0.5 * p * steps / blocks, [&](i64 task, i64 last, int) {
+        for (; task < last; ++task) {
+            const T* samples = in.values + task / blocks * steps * p;
+            T* out = runs + task / blocks * experiment_pitch;
+            const i64 column = task % blocks / down, row = task % down;
+            const i64 last_run = column + 1 == across ? p : (column + 1) * side, last_step = row + 1 == down ? squared : (row + 1) * side;
+            for (i64 run = column * side; run < last_run; run += lanes)
+                for (i64 first = row * side; first < last_step; first += lanes) {
+                    const i64 step = lesser(first, squared - lanes), r = lesser(run, p - rows);
+                    Vector<T> square[lanes];
+                    GW_UNROLL
+                    for (int k = 0; k < lanes; ++k) square[k] = load(samples + (step + k) * p + r);
+                    transpose(square);
+                    GW_UNROLL
+                    for (int k = 0; k < lanes; ++k)
+                        if (k < rows) store(out + (r + k) * pitch + step, square[k]);
+                }
+            if (row + 1 == down)
+                for (i64 r = column * side; r < last_run; ++r)
+                    for (i64 step = squared; step < steps; ++step) out[r * pitch + step] = samples[step * p + r];
+        }
     });
 }
 

@@ -33,14 +33,13 @@ void search(const Engine& self, Array<T, 3> pool, nb::handle streams, nb::handle
 }
 
 template <class T>
-void transpose(const Engine& self, Array<const T, 2> samples, nb::handle runs) {
-    const auto out = nb::cast<nb::ndarray<T, nb::ndim<2>, nb::device::cpu>>(runs, false);
-    const i64 steps = samples.shape(0), p = samples.shape(1);
-    if (i64(out.shape(0)) != p || i64(out.shape(1)) != steps || (steps > 1 && out.stride(1) != 1))
+void transpose(const Engine& self, Array<const T, 3> samples, nb::handle runs) {
+    const auto out = nb::cast<nb::ndarray<T, nb::ndim<3>, nb::device::cpu>>(runs, false);
+    const auto in = samples_of(samples);
+    if (i64(out.shape(0)) != in.count || i64(out.shape(1)) != in.replications || i64(out.shape(2)) != in.steps ||
+        (in.steps > 1 && out.stride(2) != 1))
         throw std::invalid_argument("the runs must have the samples' shape transposed, and contiguous rows");
-    self.run<T>([&](auto& operations, auto& team) {
-        operations.waves->transpose(team, samples.data(), steps, p, out.data(), out.stride(0));
-    });
+    self.run<T>([&](auto& operations, auto& team) { operations.waves->transpose(team, in, out.data(), out.stride(0), out.stride(1)); });
 }
 
 template <class T>

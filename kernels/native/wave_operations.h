@@ -50,7 +50,7 @@ struct Scoring {
 template <class T>
 struct WaveOperations {
     void (*search)(Team&, const Streams<T>&, const Chunk&, const Store<T>&, const Rule&, const Plan&, Search&);
-    void (*transpose)(Team&, const T* samples, i64 steps, i64 replications, T* out, i64 pitch);
+    void (*transpose)(Team&, const Samples<T>&, T* runs, i64 experiment_pitch, i64 pitch);
     void (*row_sums)(Team&, const Samples<T>&, const double* origins, double* out);
     void (*tally)(Team&, const Samples<T>&, const TallyLine* plan, i64 lines, const Tallies<T>&);
     void (*score_sums)(Team&, const Samples<T>&, const Scoring<T>&, int* cells, int* totals);

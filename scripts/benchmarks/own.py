@@ -10,6 +10,7 @@ import numpy as np
 
 import gpuwarm as gw
 from gpuwarm import backends
+from gpuwarm.core.wording import counted
 from gpuwarm.sources.model import ModelSource
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -67,7 +68,7 @@ def run(quick: bool) -> Iterator[tuple[str, str]]:
     values = 2 * 10**3 if quick else 10**5
     for threads in (1, 2):
         for p in (1, 10, 100, 1000):
-            label = f"Batched MSER-5, {p:,} replications, {threads} thread{'s' * (threads > 1)}"
+            label = f"Batched MSER-5, {counted(p, 'replication')}, {counted(threads, 'thread')}"
             yield f"{label}: the study over simulating plus the rule", _overhead(p, values // max(p, 5), threads)
     study = "study", "mm1", "--method", f"{EXAMPLES}/own_rule.py:mser", "--replications", 100, "--seed", 1
     idle, busy = (meter.gpuwarm(*study, "--experiments", n, "--max-memory", "50MB").peak for n in (1, values // 100))

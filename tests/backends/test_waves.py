@@ -30,12 +30,19 @@ def awkward(rng, shape, dtype):
 
 
 @DTYPES
-def test_download_runs_transposes_into_part_of_an_array(engine, dtype):
+def test_transpose_writes_into_part_of_an_array(engine, dtype):
     rng = np.random.default_rng(1)
-    for steps, p in [(1, 1), (1, 40), (40, 1), (7, 33), (16, 16), (37, 100), (300, 1025), (515, 259)]:
-        samples, out = awkward(rng, (steps, p), dtype), np.full((p, steps + 5), 9, dtype)
-        engine.download_runs(engine.upload(samples), out[:, 2:-3])
-        assert out.tobytes() == np.pad(samples.T, ((0, 0), (2, 3)), constant_values=9).tobytes()
+    narrow = [(steps, p) for p in (2, 3, 4, 5, 7, 10, 15) for steps in (9, 18, 21, 600)]
+    for steps, p in [(1, 1), (1, 40), (40, 1), (7, 33), (16, 16), (37, 100), (300, 1025), (515, 259), *narrow]:
+        samples, out = awkward(rng, (3, steps, p), dtype), np.full((3, p, steps + 5), 9, dtype)
+        expected, there = (
+            np.pad(samples.transpose(0, 2, 1), ((0, 0), (0, 0), (2, 3)), constant_values=9),
+            engine.upload(out.copy()),
+        )
+        with engine.working():
+            for target in (out, there):
+                engine.transpose(engine.upload(samples), target[..., 2:-3])
+        assert out.tobytes() == engine.download(there).tobytes() == expected.tobytes()
 
 
 @DTYPES

@@ -55,10 +55,13 @@ class CudaWaves(LockstepSearch):
         state.active = running[:still_running]
         state.free_count += finished * held
 
-    def download_runs(self, samples: Array, out: np.ndarray) -> None:
+    def transpose(self, samples: Array, out: Array) -> None:
         with self._current():  # Copied as integers, which keeps subnormal values.
-            runs = self.xp.ascontiguousarray(samples.view(f"i{samples.itemsize}").T)
-        out[...] = self.download(runs).view(out.dtype)
+            runs = samples.view(f"i{samples.itemsize}").transpose(0, 2, 1)
+            if isinstance(out, self.xp.ndarray):
+                out.view(runs.dtype)[...] = runs
+            else:
+                out[...] = self.download(self.xp.ascontiguousarray(runs)).view(out.dtype)
 
     def row_sums(self, values: Array, origins: Array | None = None) -> Array:
         blocks, rows, length = values.shape

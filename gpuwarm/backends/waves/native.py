@@ -23,7 +23,7 @@ class NativeWaves(LockstepSearch):
         self._engine.search(state.store.pool, samples, schedule, state, rule, plan, start, steps, self.check_cancelled)
         state.active = np.flatnonzero(state.outcomes == 0).astype(np.int32)
 
-    def download_runs(self, samples: np.ndarray, out: np.ndarray) -> None:
+    def transpose(self, samples: np.ndarray, out: np.ndarray) -> None:
         self._engine.transpose(samples, out)
 
     def row_sums(self, values: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:

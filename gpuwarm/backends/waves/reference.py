@@ -8,8 +8,8 @@ from gpuwarm.backends.waves.search import LockstepSearch
 
 
 class NumpyWaves(LockstepSearch):
-    def download_runs(self, samples: np.ndarray, out: np.ndarray) -> None:
-        out[...] = samples.T
+    def transpose(self, samples: np.ndarray, out: np.ndarray) -> None:
+        out[...] = samples.transpose(0, 2, 1)
 
     def row_sums(self, values: np.ndarray, origins: np.ndarray | None = None) -> np.ndarray:
         blocks, rows, length = values.shape
