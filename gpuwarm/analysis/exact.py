@@ -15,6 +15,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import Options, option
 from gpuwarm.core.values import unlisted
 from gpuwarm.models.base import Model
+from gpuwarm.models.testbed import Testbed
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.law import Law, NoTheory, checked_measure
 
@@ -52,6 +53,8 @@ class Exact(Displayed):
     """
 
     source: str
+    description: str | None
+    """What kind of process a `testbed` number is, or that a `markov` chain is periodic or reducible."""
     status: Literal["found", "no_steady_state", "no_theory"]
     """It is `no_theory` if no truncation point is known and none was asked for."""
     truncation_point: int | None
@@ -121,6 +124,7 @@ def exact(model: Model, options: ExactOptions) -> Exact:
             status = "no_theory"
     return Exact(
         source=str(model),
+        description=model.description if isinstance(model, Testbed) else law.remark(),
         status=status,
         truncation_point=point,
         tolerance=tolerance,

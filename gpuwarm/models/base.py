@@ -68,6 +68,21 @@ class Model:
         return MAX_OBSERVATIONS
 
 
+@dataclass(frozen=True)
+class Derived(Model):
+    """A model whose parameters describe another one, which is what runs."""
+
+    @property
+    def _process(self) -> Model:
+        raise NotImplementedError
+
+    def _programs(self, dtype: Any) -> dict[str | None, Program]:
+        return self._process._programs(dtype)
+
+    def _time_scale(self) -> float:
+        return 1000  # As for any source whose scale is not known.
+
+
 @lru_cache(maxsize=64)
 def _traced(model: Model, dtype: np.dtype) -> dict[str | None, Program]:
     from gpuwarm.compiler.tracing.tracer import trace

@@ -14,6 +14,9 @@ from gpuwarm.compiler.variates import circle, polynomial
 from gpuwarm.core import checks
 from gpuwarm.models.base import Model
 
+LOG_20 = 2.995732273553991
+"""With this length, `decay` is exp(-t)."""
+
 
 @dataclass(frozen=True)
 class Gaussian(Model):
@@ -48,7 +51,7 @@ class Gaussian(Model):
 
 
 # The schedules avoid NumPy's exp and sin, whose last bit depends on the machine.
-def _decay(t: np.ndarray, length: float) -> np.ndarray:
+def decay(t: np.ndarray, length: float) -> np.ndarray:
     """exp(t ln(0.05) / length)."""
     halvings = np.minimum(t / length * 4.321928094887363, 1000)
     whole = np.rint(halvings)
@@ -56,7 +59,7 @@ def _decay(t: np.ndarray, length: float) -> np.ndarray:
     return np.ldexp(polynomial((whole - halvings) * 0.6931471805599453, series), -whole.astype(np.int32))
 
 
-def _wave(t: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
+def wave(t: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:
     """The cosine and sine of 2 pi t / period."""
     cosine, sine = circle(t % period / period)
     return -cosine, -sine
@@ -107,7 +110,7 @@ class ExponentialMean(_Transient):
     name = "exponential-mean"
 
     def _mean(self, t: np.ndarray) -> np.ndarray:
-        return self.offset * _decay(t, self.length)
+        return self.offset * decay(t, self.length)
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,7 @@ class Periodic(Gaussian):
     period: float = 50.0
 
     def _mean(self, t: np.ndarray) -> np.ndarray:
-        return self.amplitude * _wave(t, self.period)[1]
+        return self.amplitude * wave(t, self.period)[1]
 
 
 @dataclass(frozen=True)
@@ -143,7 +146,7 @@ class Damped(_Transient):
     period: float = 50.0
 
     def _mean(self, t: np.ndarray) -> np.ndarray:
-        return self.offset * _decay(t, self.length) * _wave(t, self.period)[0]
+        return self.offset * decay(t, self.length) * wave(t, self.period)[0]
 
 
 @dataclass(frozen=True)

@@ -210,10 +210,15 @@ def _capacity(name: str, value: Any) -> int | None:
     return checks.integer(name, value, minimum=1, maximum=10**7, hint="write inf for no limit")
 
 
-def _routing(value: Any, count: int) -> tuple[tuple[float, ...], ...]:
-    """From a matrix, or from text such as `0,1;0,0` or `[[0,1],[0,0]]`. With no rows, everybody leaves."""
+def matrix_rows(name: str, value: Any) -> list[tuple[float, ...]]:
+    """From a matrix, or from text such as `0,1;0,0` or `[[0,1],[0,0]]`."""
     rows = re.split(r";|[\])]\s*,?\s*[\[(]", value) if isinstance(value, str) else value
-    matrix = [checks.numbers("routing", row) for row in _listed(() if rows is None else rows)]
+    return [checks.numbers(name, row) for row in _listed(() if rows is None else rows)]
+
+
+def _routing(value: Any, count: int) -> tuple[tuple[float, ...], ...]:
+    """With no rows, everybody leaves."""
+    matrix = matrix_rows("routing", value)
     matrix = matrix if any(matrix) else [(0.0,) * count] * count
     if {len(matrix), *map(len, matrix)} != {count}:
         raise InputError.of("network_routing_shape", count=count)

@@ -11,29 +11,39 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuwarm.models.arma import ARMA
-from gpuwarm.models.base import Model
+from gpuwarm.models.base import Derived, Model
 from gpuwarm.models.gaussian import Gaussian
 from gpuwarm.models.ggc import GGC
+from gpuwarm.models.markov import Chain
 from gpuwarm.models.mm1 import MM1
 from gpuwarm.models.network import Network
 from gpuwarm.models.queueing import Station
 from gpuwarm.models.storehouse import Storehouse
+from gpuwarm.models.testbed import LENGTH
+from gpuwarm.models.transformed import Transformed
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.gaussian import Autoregressive, Scheduled
 from gpuwarm.theory.law import Law, NoTheory, checked_measure
+from gpuwarm.theory.markov import FiniteChain
 from gpuwarm.theory.mm1 import Customers
 from gpuwarm.theory.mmc import Servers
 from gpuwarm.theory.network import Occupancy
 from gpuwarm.theory.queues import GeneralServers, Population, Store, Waits, relaxation, variabilities
 from gpuwarm.theory.scoring import score_law
+from gpuwarm.theory.transformed import TransformedNoise
 
-__all__ = ["distances", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
+__all__ = ["distances", "drift", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
 
 _Answer = TypeVar("_Answer")
 
 
 @lru_cache(maxsize=4)
 def law_of(model: Model, output: str | None = None) -> Law:
+    if isinstance(model, Derived):
+        process = model._process
+        if isinstance(process, Chain):
+            return FiniteChain(model, process)
+        return TransformedNoise(model, process) if isinstance(process, Transformed) else law_of(process)
     if isinstance(model, Gaussian):
         return Scheduled(model)
     if isinstance(model, ARMA):
@@ -59,10 +69,23 @@ def _if_known(model: Model, answer: Callable[[Law], _Answer], output: str | None
         return None
 
 
-def distances(model: Model, deleted: ArrayLike) -> np.ndarray | None:
-    """For each l, the largest distance from the steady state among the observations after the first l."""
+def distances(model: Model, deleted: ArrayLike | None = None) -> np.ndarray | None:
+    """The distance from the steady state of each observation of a test bed's run, from 1 to `LENGTH`.
+
+    With `deleted`: for each l in it, the largest distance among all the observations after the first l.
+    """
+    if deleted is None:
+        return _if_known(model, lambda law: law.first_distances(LENGTH))
     points, places = np.unique(np.asarray(deleted, np.int64), return_inverse=True)
     return _if_known(model, lambda law: Deviation(law, "distance").worst_after(points)[places])
+
+
+def drift(model: Model) -> float | None:
+    """The distance between the laws at the middle and at the end of a test bed's run. It needs no steady state."""
+    try:
+        return law_of(model).separation(np.array([LENGTH // 2, LENGTH]))
+    except NoTheory:
+        return None
 
 
 def truncation_point(model: Model, tolerance: float, measure: str = "distance") -> int | None:

@@ -26,7 +26,7 @@ class Deviation:
         if self.measure == "distance" or self.limit:
             return abs(self.limit) or 1.0
         try:
-            return math.sqrt(self.law.limit("variance"))
+            return math.sqrt(self.law.limit("variance")) or 1.0
         except NoTheory:
             return 1.0
 

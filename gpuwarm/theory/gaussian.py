@@ -13,15 +13,21 @@ from gpuwarm.theory.law import MAX_TERMS, Law, NoTheory, spread_out
 _MAX_STEPS = 1 << 20
 
 
+def crossings(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Two rows of z = (x - mean) / spread at which the densities of N(mean, spread^2) and N(0, 1) cross, if finite."""
+    # They cross where (spread^2 - 1) z^2 + 2 mean spread z + mean^2 = 2 ln(spread).
+    square, log = spread**2 - 1, np.log(spread)
+    root = mean * spread + np.copysign(np.sqrt(mean**2 + 2 * square * log), mean)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.stack([(2 * log - mean**2) / root, -root / square])
+
+
 def normal_distance(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """The Kolmogorov distance of N(mean, spread^2) from N(0, 1). It is reached where the densities cross."""
     mean, spread = np.abs(mean), np.maximum(spread, 1e-100)
-    # With z = (x - mean) / spread they cross where (spread^2 - 1) z^2 + 2 mean spread z + mean^2 = 2 ln(spread).
-    square, log = spread**2 - 1, np.log(spread)
-    root = mean * spread + np.sqrt(mean**2 + 2 * square * log)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        crossings = np.stack([(2 * log - mean**2) / root, -root / square])
-        return np.nan_to_num(np.abs(normal_cdf(crossings) - normal_cdf(mean + spread * crossings))).max(axis=0)
+    z = crossings(mean, spread)
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(np.abs(normal_cdf(z) - normal_cdf(mean + spread * z))).max(axis=0)
 
 
 class Normal(Law):

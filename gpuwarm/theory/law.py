@@ -57,6 +57,14 @@ class Law:
     def distance(self, n: np.ndarray) -> np.ndarray:
         raise self.lacks("transient distribution")
 
+    def first_distances(self, length: int) -> np.ndarray:
+        """Those of observations 1 to `length`."""
+        return self.distance(np.arange(1, length + 1))
+
+    def separation(self, n: np.ndarray) -> float:
+        """The Kolmogorov distance between two observations."""
+        raise self.lacks("distance between observations")
+
     def limit(self, measure: str) -> float:
         """A measure's value in the steady state."""
         raise self.lacks(f"steady-state {measure}")
@@ -71,6 +79,10 @@ class Law:
         After the last one, deviations only shrink.
         """
         return np.ones(1, np.int64)
+
+    def remark(self) -> str | None:
+        """What a reader must know of the model to understand its figures."""
+        return None
 
     def lacks(self, what: str) -> NoTheory:
         return NoTheory.of("no_exact_result", what=what, model=str(self.model), remedy=self.remedy)

@@ -19,6 +19,8 @@ def frame(result: Exact) -> list[dict[str, Any]]:
 
 def _rows(result: Exact) -> Iterator[Row]:
     yield "Model", result.source
+    if result.description:
+        yield "Process", result.description
     if result.steady_state:
         yield "Steady state", [f"{name} {value:.6g}" for name, value in result.steady_state.items()]
     if result.relaxation is not None:
