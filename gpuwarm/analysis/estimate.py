@@ -5,14 +5,11 @@ from dataclasses import replace
 
 from gpuwarm.analysis.detect import detect_measure, overall
 from gpuwarm.analysis.estimation.options import EstimateOptions
-from gpuwarm.analysis.estimation.procedure import Procedure
+from gpuwarm.analysis.estimation.procedure import DEFAULT_ERROR, Procedure
 from gpuwarm.analysis.estimation.results import Estimation
 from gpuwarm.analysis.executor import Executor, Progress
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.sources.inputs import Measure
-
-DEFAULT_ERROR = 0.05
-"""The relative error to which a simulation runs, unless the user gives an error or a length."""
 
 
 def estimate(executor: Executor, asked: EstimateOptions, progress: Progress | None) -> Estimation:

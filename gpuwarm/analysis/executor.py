@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuwarm import backends, detectors
+from gpuwarm.analysis.estimation.options import ScoringOptions
 from gpuwarm.backends.host import cores
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
@@ -33,7 +34,7 @@ Progress = Callable[[float], None]
 _Result = TypeVar("_Result")
 
 _MIN_MEMORY = 16 * 10**6
-_BATCH = 1 << 16
+BATCH = 1 << 16
 """A detector is given this many experiments at a time at most."""
 _TIME_SCALES, _MIN_LENGTH = 3, 300
 """A run that ends by itself is expected to take 3 of its model's time scales, and at least 300 observations."""
@@ -58,6 +59,8 @@ class Executor:
     """The options as the user gave them."""
     curve: bool
     """Whether a detection keeps the curve behind its decision."""
+    scoring: ScoringOptions
+    """Only a study has a statistic."""
 
     @property
     def model(self) -> Model | None:
@@ -84,8 +87,8 @@ class Executor:
         run = self.detector.run
         if not self.detector.own_code:  # The user's code need not be safe in threads.
             run = partial(run_threaded, run, self.detector.one_by_one)
-        for done in range(0, len(job.experiments), _BATCH):
-            positions = slice(done, done + _BATCH)
+        for done in range(0, len(job.experiments), BATCH):
+            positions = slice(done, done + BATCH)
             found, part = self.attempt(run, job.part(positions, done))
             verdicts.adopt(positions, found)
             job = replace(job, backend=part.backend, memory=part.memory)
@@ -101,9 +104,7 @@ class Executor:
                 group, results = experiments[start : start + size], []
                 for index, source in enumerate(sources):
                     done, total = start * len(sources) + index * len(group), len(experiments) * len(sources)
-                    job = self.job(
-                        source, group, progress and partial(_report_share, progress, done, len(group), total)
-                    )
+                    job = self.job(source, group, progress and partial(report_share, progress, done, len(group), total))
                     verdicts, backend = self.run(job)
                     verdicts.times = source.cut_times(self.seed, job.experiments, verdicts.truncation_point)
                     results.append(verdicts)
@@ -139,7 +140,8 @@ class Executor:
         }
 
 
-def _report_share(progress: Progress, done: int, size: int, total: int, fraction: float) -> None:
+def report_share(progress: Progress, done: int, size: int, total: int, fraction: float) -> None:
+    """Report a `fraction` of `size` things that follow `done` others."""
     progress((done + fraction * size) / total)
 
 
@@ -203,8 +205,9 @@ def prepare(
     """
     run, machine = RunOptions.among(keywords), MachineOptions.among(keywords)
     detector, warnings = detectors.choose(command, keywords)
+    scoring = ScoringOptions.checked(keywords if command == "study" else {})
     known = {*run.names(), *machine.names(), *FileOptions.names(), *MethodOptions.names(), *vars(detector)}
-    given = {key: value for key, value in keywords.items() if value is not None and key in known}
+    given = {key: value for key, value in keywords.items() if value is not None and key in known} | scoring.given()
     select = partial(backends.select, machine.backend, machine.threads, source if is_on_gpu(source) else None)
     named = None if backends.is_auto(machine.backend) else select()  # A bad name is refused before any file is read.
     replications = run.replications or detector.default_replications()
@@ -229,7 +232,9 @@ def prepare(
     backend = named or select(large)
     memory = memory_budget(machine.max_memory, backend)
     notes, curve = (*warnings, *inputs.warnings), OutputOptions.among(keywords).curve
-    return Executor(source, command, inputs, detector, backend, seed, memory, run, machine, notes, given, curve)
+    return Executor(
+        source, command, inputs, detector, backend, seed, memory, run, machine, notes, given, curve, scoring
+    )
 
 
 def _with_simulate_calls(inputs: Inputs, given: Mapping[str, Any]) -> Inputs:

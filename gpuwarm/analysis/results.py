@@ -150,10 +150,15 @@ class Study(Spread, Result):
     truncation_points: "np.ma.MaskedArray" = unlisted()
     """One for each experiment, masked where none was found."""
     observations: np.ndarray = unlisted()
-    """How many observations of each replication each experiment needed."""
+    """How many observations of each replication each experiment needed, for its estimate if it has one."""
     truncation_times: np.ndarray | None = unlisted()
     """The cuts in model time, with NaN where none was found. None if the source has no times."""
+    statistic: str | None = None
+    """What each experiment estimated after its cut, if anything. `to_frame` has the estimates."""
+    truth: float | None = None
+    """The statistic's true value, if it is known."""
     _status: np.ndarray = unlisted()
+    _estimates: np.ndarray | None = unlisted(default=None)
 
     @property
     def statuses(self) -> np.ndarray:

@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gpuwarm.analysis.estimation.experiments import score
+from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.executor import Executor, Progress, prepare
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.analysis.results import Study
+from gpuwarm.backends.protocol import Backend
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.options import MAX_EXPERIMENTS, Options, count, option
@@ -31,7 +34,17 @@ def prepare_study(source: Any, keywords: Mapping[str, Any], experiments: int = 1
     executor = prepare(source, "study", keywords, experiments)
     if executor.inputs.measures[0].source.is_recorded:
         raise InputError.of("study_needs_model")
+    if executor.scoring.statistic:
+        with closing(executor):
+            Procedure.of_study(executor)  # It refuses what cannot be estimated, before any worker starts.
     return executor
+
+
+def run_experiments(
+    executor: Executor, experiments: range, progress: Progress | None = None
+) -> tuple[Verdicts, Backend]:
+    """Some of a study's experiments, with their estimates if it has a statistic."""
+    return (score if executor.scoring.statistic else Executor.run_experiments)(executor, experiments, progress)
 
 
 def check_memory(experiments: int) -> None:
@@ -46,7 +59,7 @@ def study(executor: Executor, experiments: int, progress: Progress | None = None
     check_memory(experiments)
     began = time.perf_counter()
     with closing(executor):
-        verdicts, backend = executor.run_experiments(range(experiments), progress)
+        verdicts, backend = run_experiments(executor, range(experiments), progress)
     return summarise(executor, verdicts, backend.name, backend.device, time.perf_counter() - began)
 
 
@@ -77,6 +90,9 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
         if verdicts.times is None or not found
         else float(np.mean(verdicts.times[verdicts.status == FOUND])),
         _status=verdicts.status,
+        statistic=executor.scoring.statistic,
+        truth=verdicts.truth,
+        _estimates=verdicts.estimates,
         **as_warnings(warnings),
         seconds=seconds,
         _origin=Origin(executor),

@@ -117,10 +117,6 @@ class CompareKeywords(_Shared, total=False):
     with the parameters of each scenario."""
     best: Literal["min", "max"] | None
     """Say which scenarios could have the smallest value, or the largest."""
-    quantiles: float | Iterable[float] | None
-    """Quantiles to estimate as well as the mean, such as 0.5,0.9."""
-    above: float | Iterable[float] | None
-    """Also estimate the probability of a value above each."""
     warmup: float | None
     """Use this cut, and say whether it is enough. In model time if the source has times, else in observations."""
     relative_error: float | None
@@ -130,7 +126,13 @@ class CompareKeywords(_Shared, total=False):
     confidence: float | None
     """The probability that all the differences' intervals hold. Default: 0.95."""
     estimator: str | None
-    """replications, or spectral for one long run. Default: spectral only for one."""
+    """replications; or for one long run, spectral or batch_means. Default: spectral only for one."""
+    quantiles: float | Iterable[float] | None
+    """Quantiles to estimate as well as the mean, such as 0.5,0.9."""
+    above: float | Iterable[float] | None
+    """Also estimate the probability of a value above each."""
+    sd: bool | None
+    """Also estimate the standard deviation."""
     curve: bool | None
     """Add the curve behind the decision to the result."""
 
@@ -139,10 +141,6 @@ class DetectKeywords(_Shared, total=False):
     """Add the curve behind the decision to the result."""
 
 class EstimateKeywords(_Shared, total=False):
-    quantiles: float | Iterable[float] | None
-    """Quantiles to estimate as well as the mean, such as 0.5,0.9."""
-    above: float | Iterable[float] | None
-    """Also estimate the probability of a value above each."""
     warmup: float | None
     """Use this cut, and say whether it is enough. In model time if the source has times, else in observations."""
     relative_error: float | None
@@ -152,7 +150,13 @@ class EstimateKeywords(_Shared, total=False):
     confidence: float | None
     """The level of each interval. Default: 0.95."""
     estimator: str | None
-    """replications, or spectral for one long run. Default: spectral only for one."""
+    """replications; or for one long run, spectral or batch_means. Default: spectral only for one."""
+    quantiles: float | Iterable[float] | None
+    """Quantiles to estimate as well as the mean, such as 0.5,0.9."""
+    above: float | Iterable[float] | None
+    """Also estimate the probability of a value above each."""
+    sd: bool | None
+    """Also estimate the standard deviation."""
     curve: bool | None
     """Add the curve behind the decision to the result."""
 
@@ -218,6 +222,20 @@ class SimulateKeywords(TypedDict, total=False):
 class StudyKeywords(_Shared, total=False):
     experiments: int | None
     """Independent detections. Default: 1000."""
+    warmup: float | None
+    """Use this cut, and say whether it is enough. In model time if the source has times, else in observations."""
+    relative_error: float | None
+    """Run until each interval is within this share of its estimate. Default: 0.05."""
+    absolute_error: float | None
+    """Run until each interval is within this much. With both, either is enough."""
+    confidence: float | None
+    """The level of each interval. Default: 0.95."""
+    estimator: str | None
+    """replications; or for one long run, spectral or batch_means. Default: spectral only for one."""
+    statistic: str | None
+    """Estimate this in each experiment, as estimate does: mean, sd, q0.9 or P(>10)."""
+    truth: float | None
+    """The statistic's true value. Default: theory's."""
     scheduler: Any | None
     """Run on Dask: a scheduler's address, a Client, or local to start a cluster on this machine."""
 

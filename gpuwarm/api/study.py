@@ -4,6 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 from gpuwarm.analysis import study as analysis
+from gpuwarm.analysis.estimation.options import ScoringOptions
 from gpuwarm.analysis.executor import Progress
 from gpuwarm.analysis.results import Study
 from gpuwarm.api.public import public, shared
@@ -21,9 +22,16 @@ _SHARED = shared(
 )
 
 
-@public(*analysis.StudyOptions.offered(), *(x for x in _SHARED if x.name != "curve"), *ClusterOptions.offered())
+@public(
+    *analysis.StudyOptions.offered(),
+    *ScoringOptions.offered(),
+    *(x for x in _SHARED if x.name != "curve"),
+    *ClusterOptions.offered(),
+)
 def study(source: Any, *, progress: Progress | None = None, **options: "Unpack[StudyKeywords]") -> Study:
     """Detect the truncation point in many independent experiments.
+
+    With `statistic`, each experiment goes on to estimate that as `estimate` does, to be scored against the truth.
 
     Args:
         source: A model or its name, or your own simulator. With several measures, each experiment gives the

@@ -12,6 +12,9 @@ from gpuwarm.core.statuses import FOUND
 from gpuwarm.core.values import Curve
 from gpuwarm.sources.base import Runs, Source
 
+ESTIMATES = np.dtype([(name, np.float64) for name in ("estimate", "low", "high", "deleted")])
+"""An experiment's estimate of a statistic: all NaN without one, and infinite at an open end of its interval."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -42,6 +45,13 @@ class Job:
     def start(self, positions: Any = slice(None)) -> Runs:
         """Runs of the experiments at these positions."""
         return self.source.start(self.backend, self.seed, self.experiments[positions])
+
+    def time(self, position: int, deleted: int) -> float | None:
+        """`Source.time` in the experiment at this position. A simulator's entities have their own times in each."""
+        if not self.source.is_function or deleted >= self.source.longest:
+            return self.source.time(deleted)
+        times = self.source.cut_times(self.seed, self.experiments[[position]], np.array([deleted]))
+        return None if times is None else float(times[0])
 
     def part(self, positions: Any, done: int) -> "Job":
         """The job of the experiments at these positions, whose progress follows on from `done` others."""
@@ -89,6 +99,9 @@ class Verdicts:
     """In a study of a source that has times, each experiment's cut in model time. NaN unless found."""
     exhausted: bool = False
     """Whether "no steady state" only means that the observations ran out, which the caller may look into."""
+    estimates: np.ndarray | None = None
+    truth: float | None = None
+    """In a study with a statistic, each experiment's `ESTIMATES`, and the true value if it is known."""
 
     @classmethod
     def pending(cls, job: Job, status: int, observations: int) -> "Verdicts":
@@ -112,6 +125,9 @@ class Verdicts:
         if other.times is not None:
             self.times = np.full(len(self.status), np.nan) if self.times is None else self.times
             self.times[positions] = other.times
+        if other.estimates is not None:
+            self.estimates = np.full(len(self.status), np.nan, ESTIMATES) if self.estimates is None else self.estimates
+            self.estimates[positions], self.truth = other.estimates, other.truth
         self.warn(*other.warnings)
         self.details = other.details | self.details
         self.curve, self.method, self.replications = other.curve, other.method, other.replications

@@ -5,25 +5,20 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gpuwarm.analysis.estimate import DEFAULT_ERROR
-from gpuwarm.analysis.estimation.cut import Timeline
+from gpuwarm.analysis.estimation.experiments import repeat, true_values
 from gpuwarm.analysis.estimation.intervals import Statistics
-from gpuwarm.analysis.estimation.observations import experiments_at_once
 from gpuwarm.analysis.estimation.options import EstimateOptions
-from gpuwarm.analysis.estimation.procedure import Procedure
+from gpuwarm.analysis.estimation.procedure import DEFAULT_ERROR, Procedure
 from gpuwarm.analysis.estimation.results import Coverage, CoverageStudy, Estimate
 from gpuwarm.analysis.estimation.sequential import Outcome
-from gpuwarm.analysis.executor import Executor, Progress
+from gpuwarm.analysis.executor import Executor, Progress, report_share
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, as_warnings
-from gpuwarm.core.statuses import FOUND
-from gpuwarm.engine.job import Job, Verdicts
-from gpuwarm.engine.waves import waves
-from gpuwarm.models.base import Model
 
 
 def coverage_study(
@@ -33,26 +28,24 @@ def coverage_study(
     procedure, model, measures = Procedure(executor, asked, DEFAULT_ERROR), executor.model, executor.inputs.measures
     if model is None:
         raise InputError.of("coverage_needs_truth")
-    truths = [_truths(model, measure.name, procedure.statistics) for measure in measures]
+    truths = [true_values(model, measure.name, procedure.statistics) for measure in measures]
     if all(truth is None for each in truths for truth in each):
         raise InputError.of("coverage_without_theory", model=model)
-    began, warnings, by_measure = time.perf_counter(), list(executor.warnings), []
-
-    def stage(number: int) -> Progress | None:
-        return progress and (lambda fraction: progress((number + fraction) / (2 * len(measures))))
-
-    for index, measure in enumerate(measures):
-        with closing(executor):
-            verdicts, backend = executor.run(executor.job(measure.source, range(experiments), stage(2 * index)))
-        job = procedure.job(measure.source, backend.name, stage(2 * index + 1))
-        by_measure.append(_outcomes(procedure, job, verdicts))
-        warnings += verdicts.warnings
-    complete = [[each[n] for each in by_measure] for n in by_measure[0] if all(n in each for each in by_measure)]
+    began, warnings = time.perf_counter(), list(executor.warnings)
+    by_experiment: list[list[Outcome]] = [[] for _ in range(experiments)]
+    with closing(executor):
+        for index, measure in enumerate(measures):
+            stage = progress and partial(report_share, progress, index, 1, len(measures))
+            for group in repeat(procedure, measure.source, range(experiments), stage):
+                for position, outcome in group.outcomes.items():
+                    by_experiment[group.positions.start + position] += [outcome] if outcome else []
+                warnings += group.verdicts.warnings
+    complete = [each for each in by_experiment if len(each) == len(measures)]
     outcomes = [outcome for experiment in complete for outcome in experiment]
     warnings += _missing_truths(procedure.statistics, truths)
     return CoverageStudy(
-        **executor.common_fields(job.source, replace(verdicts, replications=None), backend),
-        **procedure.common_fields(job.source),
+        **executor.common_fields(group.job.source, replace(group.verdicts, replications=None), group.job.backend),
+        **procedure.common_fields(group.job.source),
         experiments=experiments,
         found=len(complete),
         error_met=sum(all(outcome.error_met for outcome in experiment) for experiment in complete),
@@ -63,31 +56,6 @@ def coverage_study(
         _origin=Origin(executor),
         seconds=time.perf_counter() - began,
     )
-
-
-def _truths(model: Model, output: str | None, statistics: Statistics) -> list[float | None]:
-    from gpuwarm import theory
-
-    names = statistics.names[: 1 + len(statistics.quantiles)]
-    truths = [theory.steady_state(model, name, output) for name in names]
-    return truths + [theory.exceedance(model, threshold, output) for threshold in statistics.above]
-
-
-def _outcomes(procedure: Procedure, job: Job, verdicts: Verdicts) -> dict[int, Outcome]:
-    """The outcomes of the experiments that gave estimates, by their numbers."""
-    starts = {}
-    for number, (status, seen) in enumerate(zip(verdicts.status.tolist(), verdicts.observations.tolist(), strict=True)):
-        point = int(verdicts.truncation_point[number]) if status == FOUND else None
-        if cut := procedure.cut(Timeline(job.source, seen), job, point, None, verdicts.period):
-            starts[number] = procedure.start(job, cut, seen, status == FOUND)
-    job = replace(job, experiments=np.array(list(starts), np.uint32))
-    outcomes: dict[int, Outcome] = {}
-    for wave in waves(job, experiments_at_once(job, procedure.statistics, procedure.estimator(job.source))):
-        part = replace(job, experiments=job.experiments[wave.positions], progress=lambda _: None)
-        numbers = part.experiments.tolist()
-        found = procedure.run(part, [starts[number] for number in numbers])
-        outcomes |= {number: outcome for number, outcome in zip(numbers, found, strict=True) if outcome}
-    return outcomes
 
 
 def _missing_truths(statistics: Statistics, truths: Sequence[Sequence[float | None]]) -> list[Message]:

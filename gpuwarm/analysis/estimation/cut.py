@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,15 +69,20 @@ class Timeline:
     source: Source
     known: int
     """The observations that the source has produced so far."""
+    clock: Callable[[int], float | None] | None = None
+    """It replaces `Source.time`, which is that of the first experiment."""
+
+    def _time(self, index: int) -> float | None:
+        return (self.clock or self.source.time)(index)
 
     @property
     def has_times(self) -> bool:
-        return self.source.time(0) is not None
+        return self._time(0) is not None
 
     @property
     def start(self) -> float:
         """The position at which the runs begin."""
-        first = self.source.time(0)
+        first = self._time(0)
         if first is None:
             return 0
         return first if self.source.interval else run_start(first, self.spacing)
@@ -86,14 +92,14 @@ class Timeline:
         """The model time from one observation to the next, on average. It is 1 without times."""
         if self.source.interval:
             return self.source.interval
-        first, last = self.source.time(0), self.source.time(self.known - 1)
+        first, last = self._time(0), self._time(self.known - 1)
         return 1 if first is None or last is None or last <= first else (last - first) / (self.known - 1)
 
     def position(self, index: int) -> float:
         """The position of an observation. Beyond those that are known, it is extrapolated."""
         if not self.has_times:
             return index
-        time = self.source.time(min(index, self.known - 1))
+        time = self._time(min(index, self.known - 1))
         assert time is not None
         return time + max(index - self.known + 1, 0) * self.spacing
 

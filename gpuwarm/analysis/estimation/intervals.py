@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuwarm.analysis.estimation.results import Estimate, PhaseEstimate
+from gpuwarm.core.errors import InputError
 from gpuwarm.stats.special import student_quantile
 from gpuwarm.stats.variance import spectral
 
@@ -22,6 +23,8 @@ _ODDS = np.exp(0.002 * np.sinh(np.linspace(-9, 9, 129)))
 """Edges lie at these multiples of a quantile's odds: a bin is a seventh of its distance from the first guess."""
 _TIED = 0.1
 """A quantile counts as tied if a value in its interval has this share of the probability on one side of it."""
+_MAX_SPAN = 1e140
+"""Sums of squares neither overflow nor vanish if the values span less than this, and more than its inverse."""
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,11 @@ class Statistics:
     quantiles: tuple[float, ...] = ()
     above: tuple[float, ...] = ()
     """Thresholds, for the probability that a value exceeds each."""
+    sd: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
-        return "mean", *(f"q{q}" for q in self.quantiles), *(f"P(>{x:.15g})" for x in self.above)
+        return "mean", *(f"q{q}" for q in self.quantiles), *(f"P(>{x:.15g})" for x in self.above), *["sd"] * self.sd
 
     @property
     def edge_count(self) -> int:
@@ -82,6 +86,8 @@ class Totals:
     """Sums and weights, as (phases, groups)."""
     rows: int | None = None
     """The number of recorded rows behind them, if they come from rows."""
+    moments: np.ndarray | None = None
+    """For the standard deviation, (2, groups): sums of the differences from one of the values, and of their squares."""
 
     @property
     def has_identical_replications(self) -> bool:
@@ -125,6 +131,8 @@ def intervals(totals: Totals, statistics: Statistics, confidence: float) -> list
     if histogram := totals.histogram:
         found += [_quantile(totals, histogram, next(names), q, confidence) for q in statistics.quantiles]
         found += [_exceedance(totals, histogram, next(names), x, confidence) for x in statistics.above]
+    if totals.moments is not None:
+        found.append(_standard_deviation(totals, totals.moments, confidence))
     return found
 
 
@@ -163,6 +171,20 @@ def _mean(totals: Totals, sums: np.ndarray, weights: np.ndarray, confidence: flo
         value, error, deviations = totals.smallest, 0.0, None
     half = float(student_quantile(degrees, confidence)) * error * unit
     return Interval(Estimate("mean", value, value - half, value + half), degrees, deviations)
+
+
+def _standard_deviation(totals: Totals, moments: np.ndarray, confidence: float) -> Interval:
+    """To first order the variance is a ratio, of squares about the mean. The interval is for its logarithm."""
+    span, (first, second), weights = totals.largest - totals.smallest, moments, totals.weights
+    if span and not 1 / _MAX_SPAN < span < _MAX_SPAN:
+        raise InputError.of("sd_out_of_range", span=span)
+    mean = first.sum() / weights.sum()
+    squares = second - mean * (2 * first - mean * weights)
+    variance = max(float(squares.sum() / weights.sum()), 0.0)
+    error, degrees, deviations = _ratio_error(totals, squares / (variance or 1), weights)
+    value, reach = math.sqrt(variance), float(student_quantile(degrees, confidence)) * error / 2
+    factor = math.exp(min(reach, math.log(_MAX_SPAN)))
+    return Interval(Estimate("sd", value, value / factor, value * factor), degrees, deviations)
 
 
 def _share(totals: Totals, histogram: Histogram, column: int) -> tuple[float, float, int, np.ndarray | None]:

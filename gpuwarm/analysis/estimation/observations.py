@@ -1,11 +1,13 @@
 """Running totals of a wave of experiments' observations. They stay on the back end, and have a fixed size."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpuwarm.analysis.estimation.cut import Cut
 from gpuwarm.analysis.estimation.intervals import Histogram, Statistics, Totals, group_bounds
+from gpuwarm.analysis.estimation.moments import Moments
 from gpuwarm.backends.protocol import Array, Tallies
 from gpuwarm.compiler.kernel import BLOCK
 from gpuwarm.engine.chunks import chunk_steps, chunks
@@ -15,6 +17,8 @@ from gpuwarm.stats.variance import SPECTRAL_MINIMUM
 
 BATCHES = {"replications": 1, "spectral": 2 * SPECTRAL_MINIMUM, "batch_means": 20}
 """The most batches into which each estimator divides a run. They are merged in pairs as it grows."""
+MIN_KEPT = {"spectral": SPECTRAL_MINIMUM, "batch_means": BATCHES["batch_means"]}
+"""The fewest observations from which a single run gives an interval."""
 MIN_CYCLES = 5
 """The fewest whole cycles from which a single run gives an interval."""
 
@@ -33,7 +37,7 @@ def experiments_at_once(job: Job, statistics: Statistics, estimator: str) -> int
     replications, batches = job.source.replications, BATCHES[estimator]
     counts = max(batches, group_bounds(replications).size) * (2 * statistics.edge_count + 1)
     held = _PILOT * np.dtype(job.source.dtype).itemsize if statistics.quantiles else 0
-    needed = 8 * (counts + (batches + BLOCK) * replications) + held
+    needed = 8 * (counts + (batches * (1 + 2 * statistics.sd) + BLOCK) * replications) + held
     return max(min(wave_size(job.backend, job.source), job.memory // (2 * needed)), 1)
 
 
@@ -63,6 +67,7 @@ class ObservationTotals:
             self.backend.xp.zeros((*shape, self._bounds.size - 1, bins), np.int64),
             self.backend.upload(np.tile([np.inf, -np.inf], (len(cuts), 1))),
         )
+        self._moments = Moments(self.backend, *shape, source.replications) if statistics.sd else None
         if statistics.above and not statistics.quantiles:
             for slot in range(len(cuts)):
                 self._set_edges(slot, np.zeros(0, source.dtype))
@@ -75,12 +80,14 @@ class ObservationTotals:
         """The fewest observations that give an interval."""
         if cycle := self.cuts[slot].cycle:
             return max(round(cycle.observations * (1 if self.estimator == "replications" else MIN_CYCLES)), 1)
-        return SPECTRAL_MINIMUM if self.estimator == "spectral" else 1
+        return MIN_KEPT.get(self.estimator, 1)
 
     def usable(self, slot: int, kept: int, up: bool = False) -> int:
-        """The nearest number of observations that can be kept: whole cycles, if there are any."""
-        cycle = self.cuts[slot].cycle
-        return cycle.whole(kept, up) if cycle else kept
+        """The nearest number of observations that can be kept: whole cycles, or else equal batch means."""
+        if cycle := self.cuts[slot].cycle:
+            return cycle.whole(kept, up)
+        batches = BATCHES[self.estimator] if self.estimator == "batch_means" else 1
+        return kept + -kept % batches if up else kept - kept % batches
 
     def advance(self, targets: Mapping[int, int]) -> dict[int, Totals | None]:
         """Run until some of these slots have kept as many observations as is asked of them, and give their totals.
@@ -99,15 +106,22 @@ class ObservationTotals:
 
     def _set_target(self, slot: int, kept: int) -> None:
         state = self._slots[slot]
+        if self.estimator == "batch_means" and not (state.target or self.cuts[slot].cycle):
+            state.width = kept // BATCHES[self.estimator]
         state.target = kept
         if min(kept, self._most_held) >= state.next_pilot:
             state.pilot = min(kept, self._most_held)
         while kept > state.width * BATCHES[self.estimator]:
             state.width *= 2
-            for totals in (self._tallies.sums[slot], self._tallies.counts[slot], *self._phases):
-                merged = totals[0::2] + totals[1::2]
-                totals[...] = 0
-                totals[: len(merged)] = merged
+            if state.kept:
+                self._merge_batches(slot)
+
+    def _merge_batches(self, slot: int) -> None:
+        moments = [self._moments.sums[slot]] if self._moments else []
+        for totals in (self._tallies.sums[slot], self._tallies.counts[slot], *moments, *self._phases):
+            merged = totals[0::2] + totals[1::2]
+            totals[...] = 0
+            totals[: len(merged)] = merged
 
     def _draw(self, slots: list[int]) -> None:
         source, position = self.job.source, self._runs.position
@@ -132,6 +146,8 @@ class ObservationTotals:
                 state.held.append(block.copy() if len(samples) > 1 else block)
             if not state.pilot:
                 plan.append((self._rows[slot], slot, begin, end, state.kept, state.width))
+            if self._moments:
+                self._moments.add(slot, block, state.kept, state.width)
             if self._phases.size:
                 self._add_phases(self.backend.download(block), state)
             state.kept += end - begin
@@ -192,7 +208,12 @@ class ObservationTotals:
             by_phase = first, second
         smallest, largest = download(self._tallies.extremes[slot]).tolist()
         complete = state.kept // state.width
-        return Totals(self.estimator, replications, sums, weights, smallest, largest, histogram, complete, by_phase)
+        totals = Totals(self.estimator, replications, sums, weights, smallest, largest, histogram, complete, by_phase)
+        if self._moments is None:
+            return totals
+        return replace(
+            totals, moments=self._moments.totals(slot, batches).sum(1 if self.estimator == "replications" else 2)
+        )
 
 
 class _Slot:

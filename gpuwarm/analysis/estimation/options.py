@@ -14,10 +14,11 @@ import numpy as np
 
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
+from gpuwarm.core.messages import Option
 from gpuwarm.core.options import Numbers, Options, count, one_of, option
 
 _MAX_STATISTICS, _MAX_EXPERIMENTS, _MAX_SCENARIOS = 100, 10**6, 100
-ESTIMATORS = ("replications", "spectral")
+ESTIMATORS = ("replications", "spectral", "batch_means")
 
 _share = partial(checks.probability, hint="write 5% as 0.05")
 _amount = partial(checks.number, above=0, hint="it is in the output's own unit")
@@ -39,15 +40,11 @@ def _thresholds(name: str, value: Any) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class EstimateOptions(Options):
+class ProcedureOptions(Options):
+    """How estimates are made, whatever their statistics."""
+
     heading = "Estimates"
 
-    quantiles: tuple[float, ...] = option(
-        (), "Quantiles to estimate as well as the mean, such as 0.5,0.9.", "Q,Q", _quantiles, takes=Numbers
-    )
-    above: tuple[float, ...] = option(
-        (), "Also estimate the probability of a value above each.", "X,X", _thresholds, repeats=True, takes=Numbers
-    )
     warmup: float | None = option(
         None,
         "Use this cut, and say whether it is enough. In model time if the source has times, else in observations.",
@@ -62,8 +59,64 @@ class EstimateOptions(Options):
     )
     confidence: float = option(0.95, "The level of each interval.", "C", _level)
     estimator: str | None = option(
-        None, "replications, or spectral for one long run. Default: spectral only for one.", "NAME", one_of(*ESTIMATORS)
+        None,
+        "replications; or for one long run, spectral or batch_means. Default: spectral only for one.",
+        "NAME",
+        one_of(*ESTIMATORS),
     )
+
+
+@dataclass(frozen=True)
+class EstimateOptions(ProcedureOptions):
+    quantiles: tuple[float, ...] = option(
+        (), "Quantiles to estimate as well as the mean, such as 0.5,0.9.", "Q,Q", _quantiles, takes=Numbers
+    )
+    above: tuple[float, ...] = option(
+        (), "Also estimate the probability of a value above each.", "X,X", _thresholds, repeats=True, takes=Numbers
+    )
+    sd: bool = option(False, "Also estimate the standard deviation.", None, checks.flag)
+
+
+def _statistic(name: str, value: Any) -> str:
+    """As an estimate names it."""
+    text = "".join(str(value).lower().split())
+    if match := re.fullmatch(r"p\(>(.*)\)", text):
+        return f"P(>{checks.number('a threshold', match[1], hint='write it like P(>10)'):.15g})"
+    if re.fullmatch(r"q[^a-z].*", text):
+        return f"q{checks.probability('a quantile', text[1:], hint='write the 90th percentile as q0.9')}"
+    if text not in ("mean", "sd"):
+        raise checks.bad_value(name, "mean, sd, a quantile or a probability", value, "write those like q0.9 and P(>10)")
+    return text
+
+
+@dataclass(frozen=True)
+class ScoringOptions(ProcedureOptions):
+    """What a study estimates after each cut."""
+
+    statistic: str | None = option(
+        None, "Estimate this in each experiment, as estimate does: mean, sd, q0.9 or P(>10).", "NAME", _statistic
+    )
+    truth: float | None = option(None, "The statistic's true value. Default: theory's.", "X", checks.number)
+
+    @classmethod
+    def checked(cls, keywords: Mapping[str, Any]) -> "ScoringOptions":
+        """Without a statistic, none of the others may be given."""
+        options, given = cls.among(keywords), [name for name in cls.names() if keywords.get(name) is not None]
+        if given and options.statistic is None:
+            raise InputError.of("option_needs_statistic", option=Option(given[0]))
+        return options
+
+    @property
+    def estimation(self) -> dict[str, Any]:
+        """Those that `estimate` also takes, where they differ from their defaults."""
+        return {name: value for name, value in self.given().items() if name in ProcedureOptions.names()}
+
+    @property
+    def for_estimate(self) -> EstimateOptions:
+        name = str(self.statistic)
+        quantiles = (float(name[1:]),) if name.startswith("q") else ()
+        above = (float(name[3:-1]),) if name.startswith("P") else ()
+        return EstimateOptions(**self.estimation, quantiles=quantiles, above=above, sd=name == "sd")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The steps from a detection to its estimates, which `estimate`, `compare` and coverage studies share."""
+"""The steps from a detection to its estimates, which `estimate`, `compare` and studies share."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -7,7 +7,7 @@ from typing import Any
 from gpuwarm import backends
 from gpuwarm.analysis.estimation.cut import Cut, Timeline, with_margin
 from gpuwarm.analysis.estimation.intervals import Statistics
-from gpuwarm.analysis.estimation.observations import MIN_CYCLES
+from gpuwarm.analysis.estimation.observations import MIN_CYCLES, MIN_KEPT
 from gpuwarm.analysis.estimation.options import EstimateOptions
 from gpuwarm.analysis.estimation.results import Estimation
 from gpuwarm.analysis.estimation.sequential import Outcome, Start, StoppingRule, cap, longer, sequential
@@ -17,7 +17,9 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.base import Source
-from gpuwarm.stats.variance import SPECTRAL_MINIMUM
+
+DEFAULT_ERROR = 0.05
+"""The relative error to which a simulation runs, unless the user gives an error or a length."""
 
 _MAX_REPLICATIONS = 100
 """The default for estimates. More replications would each be shorter, so the remaining bias would weigh more."""
@@ -30,7 +32,7 @@ class Procedure:
 
     def __init__(self, executor: Executor, asked: EstimateOptions, default_error: float | None) -> None:
         self.executor, self.warmup, self._asked = executor, asked.warmup, asked
-        self.statistics = Statistics(asked.quantiles, asked.above)
+        self.statistics = Statistics(asked.quantiles, asked.above, asked.sd)
         self.rule = StoppingRule(asked.confidence, asked.relative_error, asked.absolute_error)
         sources = [measure.source for measure in executor.inputs.measures]
         if asked.estimator == "replications" and any(source.replications == 1 for source in sources):
@@ -39,6 +41,15 @@ class Procedure:
             self.rule = replace(self.rule, relative_error=default_error)
         if self.warmup is not None and self.warmup % 1 and any(source.time(0) is None for source in sources):
             raise InputError.of("warmup_not_whole", warmup=self.warmup)
+
+    @classmethod
+    def of_study(cls, executor: Executor) -> "Procedure":
+        """That of a study with a statistic."""
+        if len(measures := executor.inputs.measures) > 1:
+            raise InputError.of(
+                "statistic_needs_value", measures=[each.name for each in measures], first=measures[0].name
+            )
+        return cls(executor, executor.scoring.for_estimate, DEFAULT_ERROR)
 
     def _has_fixed_length(self, source: Source) -> bool:
         return bool(source.is_recorded or self.executor.options.observations or self.executor.options.until)
@@ -50,11 +61,16 @@ class Procedure:
         """The fields that every result with estimates has."""
         return vars(self.rule) | {"estimator": self.estimator(source), "warmup": self.warmup}
 
+    def replications(self, source: Source) -> int:
+        """How many the estimates use."""
+        if source.is_recorded or "replications" in self.executor.given:
+            return source.replications
+        return min(source.replications, _MAX_REPLICATIONS) if self.estimator(source) == "replications" else 1
+
     def job(self, source: Source, backend: str, progress: Progress | None = None) -> Job:
         """The job for the estimates, on the back end that the detection ended on (the CPU if the GPU was full)."""
-        if not source.is_recorded and "replications" not in self.executor.given:
-            replications = 1 if self._asked.estimator == "spectral" else min(source.replications, _MAX_REPLICATIONS)
-            source = source if replications == source.replications else source.resized(replications)
+        if (replications := self.replications(source)) != source.replications:
+            source = source.resized(replications)
         job = self.executor.job(source, progress=progress)
         return (
             job if backend == job.backend.name else replace(job, backend=backends.on_cpu(self.executor.machine.threads))
@@ -128,7 +144,7 @@ class Procedure:
 
     def with_estimates(self, result: Estimation, job: Job, cut: Cut, outcome: Outcome | None) -> Estimation:
         if outcome is None:
-            warnings = as_warnings([*result._messages, _too_little(job, cut)])
+            warnings = as_warnings([*result._messages, _too_little(job, cut, self.estimator(job.source))])
             return replace(result, status="too_short", truncation_point=None, truncation_time=None, **warnings)
         seen = {"detection_replications": result.replications, "detection_observations": result.observations}
         return replace(
@@ -150,10 +166,10 @@ class Procedure:
         )
 
 
-def _too_little(job: Job, cut: Cut) -> Message:
+def _too_little(job: Job, cut: Cut, estimator: str) -> Message:
     place = f"observation {cut.deleted:,}" if cut.time is None else f"time {cut.time:,.6g}"
     if cut.cycle:
         need = f"replications must keep a whole cycle, and a single run {MIN_CYCLES}"
     else:
-        need = f"a single run must keep {SPECTRAL_MINIMUM} observations"
+        need = f"a single run must keep {MIN_KEPT.get(estimator, MIN_KEPT['spectral'])} observations"
     return Message("too_little_after_cut", place=place, need=need, longer=longer(job))

@@ -16,7 +16,7 @@ class Estimate:
     """One statistic of the steady state, with its confidence interval."""
 
     measure: str
-    """The statistic: `mean`, a quantile such as `q0.9`, or a probability such as `P(>5)`."""
+    """The statistic: `mean`, a quantile such as `q0.9`, a probability such as `P(>5)`, or `sd`."""
     value: float
     low: float | None
     high: float | None
@@ -50,9 +50,9 @@ class Estimation(Detection):
     relative_error: float | None
     absolute_error: float | None
     estimator: str
-    """`replications` or `spectral`; or `batch_means`, for one run with a period."""
+    """`replications`, `spectral` or `batch_means`. With a period, `batch_means` replaces `spectral`."""
     estimates: tuple[Estimate, ...] = ()
-    """The mean, then each quantile, then each probability. Empty without a cut."""
+    """The mean, each quantile, each probability, then any standard deviation. Empty without a cut."""
     by_phase: tuple[PhaseEstimate, ...] = ()
     """With a period, the mean in each part of the cycle."""
     deleted: int | None = None

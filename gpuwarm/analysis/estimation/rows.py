@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuwarm.analysis.estimation.cut import Cut, Cycle
 from gpuwarm.analysis.estimation.intervals import Histogram, Statistics, Totals, group_bounds
-from gpuwarm.analysis.estimation.observations import BATCHES, MIN_CYCLES
+from gpuwarm.analysis.estimation.observations import BATCHES, MIN_CYCLES, MIN_KEPT
 from gpuwarm.core.records import Records
 from gpuwarm.engine.job import Job
 from gpuwarm.stats.variance import SPECTRAL_MINIMUM
@@ -54,7 +54,7 @@ def rows_until(job: Job, slot: int, observations: int) -> tuple[Records, np.ndar
     source = job.source
     records = source.records(job.seed, int(job.experiments[slot]), observations)
     assert records is not None
-    stop = source.time(observations) if observations < source.longest else None
+    stop = job.time(slot, observations) if observations < source.longest else None
     return records, np.minimum(np.nextafter(records.ends, np.inf), np.inf if stop is None else stop)
 
 
@@ -76,9 +76,10 @@ def totals_of_rows(
         group, groups = bounds.searchsorted(times, "right") - 1, bounds.size - 1
     totals = np.bincount(group, weights, groups)
     rows = sum(int(np.diff(run.searchsorted([start, end]))[0]) for run, end in zip(records.times, ends, strict=True))
-    if np.count_nonzero(totals) < 2 or (estimator == "spectral" and rows < SPECTRAL_MINIMUM):
+    if np.count_nonzero(totals) < 2 or (cycle is None and rows < MIN_KEPT.get(estimator, 0)):
         return None
     sums = np.bincount(group, weights * values, groups)
+    moments = _moments(values, weights, group, groups) if statistics.sd else None
     if estimator == "replications":
         starts = group_bounds(groups)
         group, groups = starts.searchsorted(group, "right") - 1, starts.size - 1
@@ -91,7 +92,7 @@ def totals_of_rows(
         by_phase = first, second
     histogram = _histogram(values, weights, group, groups, statistics)
     smallest, largest = float(values.min()), float(values.max())
-    return Totals(estimator, len(ends), sums, totals, smallest, largest, histogram, phases=by_phase, rows=rows)
+    return Totals(estimator, len(ends), sums, totals, smallest, largest, histogram, None, by_phase, rows, moments)
 
 
 def kept_rows(records: Records, start: float, ends: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -127,7 +128,8 @@ def _batch_bounds(start: float, end: float, cycle: Cycle | None, estimator: str)
     if estimator == "replications":
         return np.array([start, end])
     if cycle is None:
-        return np.linspace(start, end, 3 * SPECTRAL_MINIMUM // 2 + 1)
+        batches = 3 * SPECTRAL_MINIMUM // 2 if estimator == "spectral" else BATCHES[estimator]
+        return np.linspace(start, end, batches + 1)
     cycles = cycle.count(end - start)
     batches = min(cycles, BATCHES[estimator])
     return start + cycle.period * (np.arange(batches + 1) * cycles // batches) if cycles >= MIN_CYCLES else None
@@ -141,6 +143,12 @@ def _phase_bounds(start: float, end: float, cycle: Cycle, phases: int) -> np.nda
     width = cycle.period / phases
     bounds = cycle.origin + width * np.arange((start - cycle.origin) // width, (end - cycle.origin) // width + 1)
     return bounds[bounds > start]
+
+
+def _moments(values: np.ndarray, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+    with np.errstate(over="ignore"):  # Such values are refused when the interval is made.
+        differences = values - values[weights.argmax()]
+        return np.array([np.bincount(group, weights * differences**power, groups) for power in (1, 2)])
 
 
 def _histogram(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpuwarm.analysis.executor import Executor, job_size, prepare
+from gpuwarm.analysis.study import run_experiments
 from gpuwarm.backends import JobSize
 from gpuwarm.engine.job import Verdicts
 from gpuwarm.engine.waves import wave_size
@@ -49,6 +50,6 @@ def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor],
     if budget:
         executor = replace(executor, memory=budget(executor))
     began = time.perf_counter()
-    verdicts, backend = executor.run_experiments(task.experiments)
+    verdicts, backend = run_experiments(executor, task.experiments)
     seconds = time.perf_counter() - began
     return Done(task.study, task.experiments, verdicts, seconds, backend.name, backend.device, wave(executor))

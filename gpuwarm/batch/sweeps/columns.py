@@ -2,7 +2,7 @@
 
 Polars and DuckDB read a folder only if all its files have the same columns. So there is a column for every
 parameter of every model and method, null where it does not apply. A data set keeps those it began with, and gains
-more only for the parameters of the user's own code.
+more only for the parameters of the user's own code, and for its first cell with a statistic.
 """
 
 import json
@@ -20,6 +20,7 @@ from pyarrow import parquet
 
 import gpuwarm
 from gpuwarm import detectors, models
+from gpuwarm.analysis.estimation.options import ProcedureOptions
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.sweeps.settings import Setting, identity, method_version, setting_of
 from gpuwarm.core.files import atomic
@@ -27,7 +28,7 @@ from gpuwarm.core.messages import Message, Option, outside_any_call
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import FORMAT_VERSION, plain
 from gpuwarm.detectors.options import MethodOptions
-from gpuwarm.engine.job import Verdicts
+from gpuwarm.engine.job import ESTIMATES, Verdicts
 
 METADATA_KEY = b"gpuwarm"
 GROUP = 1 << 15
@@ -54,8 +55,16 @@ _LAST = {
     "seed": pa.uint64(),
     "format_version": pa.int32(),
 }
-_FIXED = _FIRST | _OUTCOME | _LAST
-_RESERVED = {*_FIXED, "method_digest"}
+_SCORES = {
+    "statistic": pa.string(),
+    "estimate": pa.float64(),
+    "low": pa.float64(),
+    "high": pa.float64(),
+    "deleted": pa.int64(),
+    "truth": pa.float64(),
+}
+_FIXED = _FIRST | _OUTCOME | _SCORES | _LAST
+_RESERVED = {*_FIXED, *ProcedureOptions.names(), "method_digest"}
 
 
 class Rows(NamedTuple):
@@ -74,6 +83,12 @@ class Rows(NamedTuple):
     def times(self) -> np.ndarray:
         """The cuts in model time, and NaN where there is none."""
         return np.full(self.stop - self.start, np.nan) if self.verdicts.times is None else self.verdicts.times
+
+    @property
+    def estimates(self) -> np.ndarray:
+        """The `ESTIMATES`, which are NaN without a statistic."""
+        estimates = self.verdicts.estimates
+        return np.full(self.stop - self.start, np.nan, ESTIMATES) if estimates is None else estimates
 
 
 def few(warnings: Iterable[Message]) -> list[Message]:
@@ -138,21 +153,29 @@ def _option_column(name: str) -> str:
 
 
 @cache
+def _scoring() -> dict[str, pa.DataType]:
+    """The columns of cells with a statistic."""
+    return _SCORES | _field_types(ProcedureOptions)
+
+
+@cache
 def _built_in() -> pa.Schema:
     options: dict[str, pa.DataType] = {}
     for kind in detectors.catalogue().values():
         options |= {_option_column(name): arrow for name, arrow in _field_types(kind).items()}
-    return pa.schema(_FIRST | _OUTCOME | _parameter_types() | options | _LAST)
+    return pa.schema(_FIRST | _OUTCOME | _scoring() | _parameter_types() | options | _LAST)
 
 
 def schema(settings: Iterable[Setting], earlier: pa.Schema | None = None) -> pa.Schema:
-    """The `earlier` columns, or those of a new data set, and after them what these cells' own code needs.
+    """The `earlier` columns, or those of a new data set, and after them what these cells need.
 
     A new data set gives a built-in column that none of its cells uses the type of an own parameter of that name.
     """
     start, cells = earlier or _built_in(), [(flatten(setting), _own_values(setting)) for setting in settings]
     types = dict(zip(start.names, start.types, strict=True))
     settled = set(types) if earlier else {name for flat, own in cells for name in flat.keys() - own.keys()}
+    if any("statistic" in flat for flat, _ in cells):
+        types |= _scoring()
     for name, value in (item for _, own in cells for item in own.items()):
         if name not in settled and not _fits(value, types.get(name)):
             types[name] = _own_type(value)
@@ -202,17 +225,19 @@ def flatten(setting: Setting) -> dict[str, Any]:
             flat |= _parameters(setting) if key == "set" else _rule_options(setting)
         elif key == "files":
             flat |= {f"file_{name}": item for name, item in value.items()}
-        elif key in _FIRST or key in _LAST:
+        elif key == "estimation":
+            flat |= {"estimate_replications" if name == "replications" else name: x for name, x in value.items()}
+        elif key in _FIRST or key in _SCORES or key in _LAST:
             flat[key] = value
         else:
             flat["run_length" if key == "observations" else _option_column(key)] = value
     return {name: value for name, value in flat.items() if value is not None}
 
 
-def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
+def _constants(rows: Rows, seed: int, types: Mapping[str, pa.DataType]) -> dict[str, Any]:
     """What all these rows share. A value that has no column of its type goes into `other`, as JSON."""
-    types, own, other = dict(zip(columns.names, columns.types, strict=True)), _own_values(rows.setting), {}
-    values = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION}
+    own, other = _own_values(rows.setting), {}
+    values = {"cell": rows.cell, "seed": seed, "format_version": FORMAT_VERSION, "truth": rows.verdicts.truth}
     if "method_version" in types:
         values["method_version"] = method_version(rows.setting)
     for name, value in flatten(rows.setting).items():
@@ -225,12 +250,14 @@ def _constants(rows: Rows, seed: int, columns: pa.Schema) -> dict[str, Any]:
 
 
 def _tables(blocks: list[Rows], seed: int, columns: pa.Schema) -> Iterator[pa.Table]:
-    shared = pa.Table.from_pylist([_constants(rows, seed, columns) for rows in blocks], columns)
+    types = dict(zip(columns.names, columns.types, strict=True))
+    shared = pa.Table.from_pylist([_constants(rows, seed, types) for rows in blocks], columns)
     status, points, observations = (
         np.concatenate([getattr(rows.verdicts, name) for rows in blocks])
         for name in ("status", "truncation_point", "observations")
     )
     times = np.concatenate([rows.times for rows in blocks])
+    estimates = np.concatenate([rows.estimates for rows in blocks])
     ends = np.cumsum([rows.stop - rows.start for rows in blocks])
     shifts = np.array([rows.stop for rows in blocks]) - ends
     for start in range(0, len(status), GROUP):
@@ -242,6 +269,7 @@ def _tables(blocks: list[Rows], seed: int, columns: pa.Schema) -> Iterator[pa.Ta
             "truncation_point": pa.array(points[at], mask=status[at] != FOUND),
             "observations": pa.array(observations[at]),
             "truncation_time": pa.array(times[at], from_pandas=True),
+            **{name: pa.array(estimates[name][at], _SCORES[name], from_pandas=True) for name in ESTIMATES.names or ()},
         }
         arrays = [outcome[name] if name in outcome else _spread(shared[name], block) for name in columns.names]
         yield pa.table(arrays, schema=columns)
@@ -284,7 +312,7 @@ def write_study(path: str | os.PathLike[str], study: Study) -> None:
     """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
     setting = setting_of(study._origin.executor())
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study._messages))
-    verdicts.times = study.truncation_times
+    verdicts.times, verdicts.estimates, verdicts.truth = study.truncation_times, study._estimates, study.truth
     blocks, columns = [Rows(identity(setting), setting, 0, verdicts)], schema([setting])
     with atomic(path) as file:
         if Path(path).suffix.lower() == ".parquet":

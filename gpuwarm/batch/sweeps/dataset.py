@@ -30,7 +30,7 @@ from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import STATUSES
 from gpuwarm.core.values import FORMAT_VERSION
-from gpuwarm.engine.job import Verdicts
+from gpuwarm.engine.job import ESTIMATES, Verdicts
 
 SHARD = re.compile(r"part-(\d{6,})\.parquet")
 MAX_ROWS = 1 << 18
@@ -184,17 +184,30 @@ class DataSet:
 
 
 def _blocks(file: parquet.ParquetFile, about: dict[str, Any]) -> Iterator[Rows]:
+    scored = {cell for cell, setting in about["cells"].items() if "statistic" in setting}
     names = {"status", "truncation_point", "truncation_time", "observations"} & set(file.schema_arrow.names)
     table = file.read(sorted(names), use_threads=False)
     status = compute.index_in(table["status"], pa.array(STATUSES)).to_numpy()
     points, observations = table["truncation_point"].fill_null(-1).to_numpy(), table["observations"].to_numpy()
     times = table["truncation_time"].to_numpy() if "truncation_time" in table.column_names else None
+    estimates, truths = _scores(file) if scored else (np.empty(0), np.empty(0))
     end = 0
     for block in about["blocks"]:
         part = slice(end, end := end + block["stop"] - block["start"])
         verdicts = Verdicts(status[part], points[part], observations[part], list(columns.stored_warnings(block)))
         verdicts.times = None if times is None else times[part]
+        if block["cell"] in scored:
+            truth = float(truths[part.start])
+            verdicts.estimates, verdicts.truth = estimates[part], None if np.isnan(truth) else truth
         yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
+
+
+def _scores(file: parquet.ParquetFile) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's `ESTIMATES` and truth, with NaN for null."""
+    *estimates, truths = (
+        x.to_numpy() for x in file.read([*(ESTIMATES.names or ()), "truth"], use_threads=False).columns
+    )
+    return np.rec.fromarrays(estimates, ESTIMATES).view(ESTIMATES, np.ndarray), truths
 
 
 def stored_code(path: Path) -> set[str]:

@@ -14,6 +14,9 @@ from typing import Any
 import numpy as np
 
 from gpuwarm import detectors, models
+from gpuwarm.analysis.estimation.cut import Timeline
+from gpuwarm.analysis.estimation.options import ScoringOptions
+from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
 from gpuwarm.analysis.study import StudyOptions
 from gpuwarm.backends import JobSize
@@ -37,7 +40,7 @@ MAX_DEPTH = 20
 """How deeply a plan's tables and lists may nest."""
 _SHARED = ("model", "method", *StudyOptions.names(), *RunOptions.names(), *FileOptions.names())
 """The keys that apply to every method."""
-KEYS = tuple(dict.fromkeys([*_SHARED, *MethodOptions.names()]))
+KEYS = tuple(dict.fromkeys([*_SHARED, *ScoringOptions.names(), *MethodOptions.names()]))
 _TABLES = {"set": "rho = 0.9", "options": "m = 5"}
 """The keys that hold a model's parameters and an own rule's options, each with an example."""
 _TRIAL_LENGTH = 16
@@ -206,9 +209,10 @@ def _cross(axes: Axes, plan: Plan, used: set[str]) -> Iterator[dict[str, Any]]:
 
 
 def _method_axes(axes: Axes, method: type[Detector] | OwnFunction) -> Axes:
+    shared = (*_SHARED, *ScoringOptions.names()) if "statistic" in axes else _SHARED
     if isinstance(method, OwnFunction):
-        return _only(axes, [*_SHARED, *_keys("options", method.keywords, axes)]) | {"method": [method]}
-    return _only(axes, [*_SHARED, *(each.name for each in fields(method))]) | {"method": [method.name]}
+        return _only(axes, [*shared, *_keys("options", method.keywords, axes)]) | {"method": [method]}
+    return _only(axes, [*shared, *(each.name for each in fields(method))]) | {"method": [method.name]}
 
 
 def _keys(table: str, names: Iterable[str] | None, axes: Axes) -> list[str]:
@@ -253,6 +257,8 @@ def _doubts(model: Model, axes: Axes) -> Iterator[Message]:
 
 def _refuse_unused(keys: set[str], axes: Axes) -> None:
     for key in sorted(keys):
+        if key in ScoringOptions.names():
+            raise InputError.of("option_needs_statistic", option=Option(key))
         if not key.startswith("set."):
             raise InputError.of(
                 "plan_unused_option", key=key, owners=list(detectors.owners(key)) or "a rule of your own"
@@ -287,3 +293,6 @@ def _try_out(executor: Executor) -> None:
     """A few steps of one experiment show what a method only finds out by running, such as a model it cannot judge."""
     job = executor.job(executor.inputs.measures[0].source)
     executor.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))
+    if executor.scoring.warmup is not None:
+        procedure = Procedure.of_study(executor)
+        procedure.cut(Timeline(job.source, 1), procedure.job(job.source, job.backend.name), None, None, None)

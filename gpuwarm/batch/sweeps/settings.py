@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuwarm import detectors, models
+from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.executor import Executor, prepare
 from gpuwarm.core.errors import unknown
 from gpuwarm.core.file_options import FileOptions
@@ -15,6 +16,7 @@ from gpuwarm.core.values import plain
 
 Setting = dict[str, Any]
 """Keys that release 0.1.0 lacked are there only where they say something, so that its cells keep their names."""
+_SCORING = ("statistic", "estimation", "truth")
 
 
 def setting_of(executor: Executor) -> Setting:
@@ -37,7 +39,18 @@ def setting_of(executor: Executor) -> Setting:
         "until": run.until,
         "files": FileOptions.among(executor.given).given(),
     }
-    return _as_json(setting | {key: value for key, value in optional.items() if value})
+    return _as_json(setting | {key: value for key, value in optional.items() if value} | _scoring(executor))
+
+
+def _scoring(executor: Executor) -> Setting:
+    scoring, source = executor.scoring, executor.inputs.measures[0].source
+    if scoring.statistic is None:
+        return {}
+    # Estimates may use fewer replications than the method's default, but never fewer than a number that was given.
+    replications = Procedure.of_study(executor).replications(source)
+    estimation = scoring.estimation | ({} if replications == source.replications else {"replications": replications})
+    truth = {} if scoring.truth is None else {"truth": scoring.truth}
+    return {"statistic": scoring.statistic, "estimation": estimation, **truth}
 
 
 def identity(setting: Setting) -> str:
@@ -71,12 +84,13 @@ def completed(setting: Setting) -> Setting:
         options = {} if has_own_rule(setting) else detectors.named(setting["method"])().parameters
         model = {} if "digest" in setting else {"set": models.model(setting["model"], **setting["set"]).parameters}
         return _as_json(options | setting | model)
-    keywords = {key: value for key, value in setting.items() if key not in ("model", "method_version", "files")}
+    kept = {key: value for key, value in setting.items() if key in ("method_version", *_SCORING)}
+    keywords = {key: value for key, value in setting.items() if key not in ("model", "files", *kept)}
     today = setting_of(prepare(setting["model"], "study", keywords | setting.get("files", {}) | {"backend": "numpy"}))
     for key in keywords.keys() - today.keys():
         raise unknown("option", key, today)
     today.pop("method_version", None)
-    return today | {key: setting[key] for key in setting.keys() & {"method_version"}}
+    return today | kept
 
 
 def _as_json(setting: Setting) -> Setting:

@@ -19,7 +19,7 @@ PLOT_KINDS = (*detection.PLOT_KINDS, "cut")
 ESTIMATORS = {
     "replications": "independent replications",
     "spectral": "the spectral method",
-    "batch_means": "batch means of whole cycles",
+    "batch_means": "batch means",
 }
 CUT_CAPTION = (
     "The mean as it would be after other cuts. Where the line stays within the interval, the choice does not matter."

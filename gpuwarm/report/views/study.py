@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuwarm.analysis.results import Study
 from gpuwarm.core.wording import counted
+from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
 from gpuwarm.report.text import method_row, model_time, run_row, subtitle
 
@@ -67,12 +68,20 @@ def _histogram(counts: dict[int, int], max_bars: int = 12) -> Histogram:
 
 
 def frame(study: Study) -> dict[str, Any]:
-    return {
+    columns = {
         "experiment": range(study.experiments),
         "status": study.statuses,
         "truncation_point": np.ma.filled(study.truncation_points.astype(float), np.nan),
         "observations": study.observations,
         **({} if study.truncation_times is None else {"truncation_time": study.truncation_times}),
+    }
+    if study._estimates is None:
+        return columns
+    estimates = {name: study._estimates[name] for name in ESTIMATES.names or ()}
+    return columns | {
+        "statistic": study.statistic,
+        **estimates,
+        "truth": np.nan if study.truth is None else study.truth,
     }
 
 
