@@ -6,8 +6,8 @@ all follow from that field.
 
 import os
 from collections.abc import Callable, Container, Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from functools import partial
+from dataclasses import Field, dataclass, field, fields
+from functools import cache, partial
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -50,6 +50,12 @@ def option(default: Any, meaning: str, metavar: str | None, check: Check | None 
     return field(default=default, metadata={"check": check, "declared": Declared("", meaning, metavar, **more)})
 
 
+@cache
+def _fields(group: Any) -> dict[str, Field[Any]]:
+    """A sweep makes every group several times for each cell."""
+    return {each.name: each for each in fields(group)}
+
+
 @dataclass(frozen=True)
 class Options:
     """A group of options, checked when it is made."""
@@ -58,14 +64,13 @@ class Options:
     """The group's title in `--help`."""
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            value, check = getattr(self, each.name), each.metadata["check"]
-            if check and value is not None:
+        for each in _fields(type(self)).values():
+            if (value := getattr(self, each.name)) is not None and (check := each.metadata["check"]):
                 checks.set_fields(self, **{each.name: check(each.name, value)})
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
-        return tuple(each.name for each in fields(cls))
+        return tuple(_fields(cls))
 
     @classmethod
     def offered(cls, *names: str, **meanings: str) -> list[Declared]:
@@ -88,7 +93,9 @@ class Options:
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
+        return {
+            name: getattr(self, name) for name, f in _fields(type(self)).items() if getattr(self, name) != f.default
+        }
 
     def refuse(self, purpose: str, remedy: str | Message, *names: str, but: Container[str] = ()) -> None:
         """Say that the source does not take these options, or else any of the group `but` some. None may be given."""

@@ -1,6 +1,7 @@
 """The few special functions that every study needs. Importing SciPy's would take longer than a small study."""
 
 import math
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -28,6 +29,7 @@ def student_quantile(degrees: Any, confidence: float = 0.95) -> Any:
     return -stdtrit(degrees, (1 - confidence) / 2)
 
 
+@lru_cache
 def _student_975(degrees: int) -> float:
     z = normal_quantile(0.975)
     if degrees > 2000:  # Fisher's expansion in 1 / degrees.

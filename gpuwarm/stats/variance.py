@@ -1,5 +1,7 @@
 """Estimators of lim n Var(mean of n), each over the rows of an array (rows, n). A constant row gives 0."""
 
+from functools import cache
+
 import numpy as np
 
 SPECTRAL_MINIMUM = 100
@@ -20,9 +22,14 @@ def spectral(series: np.ndarray) -> tuple[np.ndarray, int]:
     periodogram = np.abs(np.fft.rfft(deviations)[:, 1:51]) ** 2 / n
     # Periodic data has no power between its harmonics. The floor keeps rounding error out of the logarithm.
     smoothed = np.maximum(periodogram.reshape(rows, 25, 2).mean(axis=2), 1e-12)
-    to_intercept = np.linalg.pinv(np.vander(4.0 * np.arange(1, 26) - 1, 3))[-1]
-    intercept = ((np.log(smoothed) + 0.270) * to_intercept).sum(axis=1)
+    intercept = ((np.log(smoothed) + 0.270) * _to_intercept()).sum(axis=1)
     return 0.882 * np.exp(intercept) * scale**2, 7
+
+
+@cache
+def _to_intercept() -> np.ndarray:
+    """The weights that give the least-squares quadratic's value at frequency zero."""
+    return np.linalg.pinv(np.vander(4.0 * np.arange(1, 26) - 1, 3))[-1]
 
 
 def autoregressive(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """A coverage study: repeats the whole procedure on a built-in model, and compares its intervals with theory."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -25,22 +25,18 @@ def coverage_study(
     executor: Executor, asked: EstimateOptions, experiments: int, progress: Progress | None
 ) -> CoverageStudy:
     """An experiment counts only if every measure gave estimates in it."""
-    procedure, model, measures = Procedure(executor, asked, DEFAULT_ERROR), executor.model, executor.inputs.measures
-    if model is None:
-        raise InputError.of("coverage_needs_truth")
-    truths = [true_values(model, measure.name, procedure.statistics) for measure in measures]
-    if all(truth is None for each in truths for truth in each):
-        raise InputError.of("coverage_without_theory", model=model)
+    procedure, measures = Procedure(executor, asked, DEFAULT_ERROR), executor.inputs.measures
+    truths = _truths(executor, procedure.statistics)
     began, warnings = time.perf_counter(), list(executor.warnings)
-    by_experiment: list[list[Outcome]] = [[] for _ in range(experiments)]
+    by_experiment: defaultdict[int, list[Outcome]] = defaultdict(list)
     with closing(executor):
         for index, measure in enumerate(measures):
             stage = progress and partial(report_share, progress, index, 1, len(measures))
             for group in repeat(procedure, measure.source, range(experiments), stage):
                 for position, outcome in group.outcomes.items():
-                    by_experiment[group.positions.start + position] += [outcome] if outcome else []
+                    by_experiment[group.positions.start + position] += filter(None, [outcome])
                 warnings += group.verdicts.warnings
-    complete = [each for each in by_experiment if len(each) == len(measures)]
+    complete = [each for each in by_experiment.values() if len(each) == len(measures)]
     outcomes = [outcome for experiment in complete for outcome in experiment]
     warnings += _missing_truths(procedure.statistics, truths)
     return CoverageStudy(
@@ -56,6 +52,15 @@ def coverage_study(
         _origin=Origin(executor),
         seconds=time.perf_counter() - began,
     )
+
+
+def _truths(executor: Executor, statistics: Statistics) -> list[list[float | None]]:
+    if executor.model is None:
+        raise InputError.of("coverage_needs_truth")
+    truths = [true_values(executor.model, measure.name, statistics) for measure in executor.inputs.measures]
+    if all(truth is None for each in truths for truth in each):
+        raise InputError.of("coverage_without_theory", model=executor.model)
+    return truths
 
 
 def _missing_truths(statistics: Statistics, truths: Sequence[Sequence[float | None]]) -> list[Message]:

@@ -51,15 +51,17 @@ class Backlog:
     def __init__(self, studies: Sequence[Work], progress: Progress | None = None) -> None:
         self._studies, self._progress = studies, progress
         self._turns = deque(place for place, work in enumerate(studies) if work.missing)
-        self._left = np.array([sum(map(len, work.missing)) for work in studies], float)
-        self.total = int(self._left.sum())
-        self._finished, self._spent = np.zeros((2, len(studies)))
+        self._sizes = [sum(map(len, work.missing)) for work in studies]
+        self.total = self._left = sum(self._sizes)
+        self._finished, self._spent = [0] * len(studies), [0.0] * len(studies)
+        self._totals = np.zeros(5)
+        """The sum of `_forecast` over the studies."""
         self._fraction = 0.0
         self._large: set[int] = set()
 
     @property
     def is_finished(self) -> bool:
-        return not self._turns and not self._left.any()
+        return not self._turns and not self._left
 
     def choose_for_gpu(self, threads: int | None) -> float:
         """Mark the studies that a GPU should run sooner than `threads` cores, and return their share of those left.
@@ -80,7 +82,7 @@ class Backlog:
         work = self._studies[place]
         timely = min(int(work.pace * max(TASK_SECONDS, slots / TASKS_A_SECOND)), 16 * work.size)
         # Tasks shrink towards the end, so that all the workers finish together.
-        fair = int(self._left.sum()) // (4 * slots) if slots > 1 else MAX_IN_A_TASK
+        fair = self._left // (4 * slots) if slots > 1 else MAX_IN_A_TASK
         least = min(work.least, work.wave, -(-self.total // slots))
         size = min(max(min(timely, fair), least), MAX_IN_A_TASK)
         gap = work.missing.popleft()
@@ -92,15 +94,21 @@ class Backlog:
 
     def record_completion(self, done: Done) -> Done:
         """Learn from a finished task how large the next should be, and report the share of the time that is over."""
-        count = len(done.experiments)
-        self._studies[done.study].learn(done)
-        self._left[done.study] -= count
-        self._finished[done.study] += count
-        self._spent[done.study] += done.seconds
+        count, place = len(done.experiments), done.study
+        self._studies[place].learn(done)
+        self._totals -= self._forecast(place)
+        self._left -= count
+        self._finished[place] += count
+        self._spent[place] += done.seconds
+        self._totals += self._forecast(place)
         if self._progress:
-            known = self._finished > 0
-            each = self._spent[known] / self._finished[known]
-            to_come = self._left[known] @ each + self._left[~known].sum() * each.mean()
-            self._fraction = max(self._fraction, float(self._spent.sum() / (self._spent.sum() + to_come)))
+            studies, experiments, each, spent, to_come = self._totals.tolist()
+            to_come += (self.total - experiments) * each / studies
+            self._fraction = max(self._fraction, spent / (spent + max(to_come, 0)) if self._left else 1.0)
             self._progress(self._fraction)
         return done
+
+    def _forecast(self, place: int) -> np.ndarray:
+        """Once a study has begun: 1, its experiments, and the seconds for each, for those done and for the rest."""
+        size, finished, spent = self._sizes[place], self._finished[place], self._spent[place]
+        return np.array([1, size, spent / finished, spent, (size - finished) * spent / finished] if finished else 0)

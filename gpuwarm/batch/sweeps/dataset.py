@@ -174,7 +174,7 @@ class DataSet:
         """
         if name not in self._keys:
             try:
-                key = self._keys[name] = identity(completed(setting))
+                key = self._keys[name] = name if name in self.plan.cells else identity(completed(setting))
             except InputError as error:
                 raise InputError.of("cell_from_later_release", path=self.path, version=version, error=error) from None
             wanted = 2**32 if self.plan.absent & code_names(setting) else 0
