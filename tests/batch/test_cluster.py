@@ -140,3 +140,9 @@ def test_an_unreachable_scheduler(cli, monkeypatch, listens):
 def test_what_is_no_address(scheduler):
     with pytest.raises(gw.InputError, match="address"):
         gw.study("mm1", scheduler=scheduler)
+
+
+def test_estimates_on_a_cluster_are_the_same(client):
+    options = {"set": {"rho": 0.5}, "method": "mser5", "statistic": "q0.9", "experiments": 40, "seed": 1}
+    here, there = (gw.study("mm1", scheduler=where, **options) for where in (None, client))
+    assert there.to_frame().equals(here.to_frame()) and there.truth == here.truth

@@ -17,7 +17,7 @@ from gpuwarm.analysis.estimation.sequential import Outcome, Start, longer
 from gpuwarm.analysis.executor import BATCH, Executor, Progress, report_share
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core.messages import Message
-from gpuwarm.core.statuses import FOUND, TOO_SHORT
+from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
 from gpuwarm.engine.job import ESTIMATES, Job, Verdicts
 from gpuwarm.engine.waves import waves
 from gpuwarm.models.base import Model
@@ -100,6 +100,8 @@ def score(executor: Executor, experiments: range, progress: Progress | None) -> 
                     verdicts.estimates[position] = _row(outcome)
                     verdicts.observations[position] = outcome.observations
             whole.adopt(positions, verdicts)
+    if scoring.warmup is not None and (whole.status == NO_STEADY_STATE).any():
+        whole.warn(Message("in_some_experiments", message=Message("warmup_without_steady_state")))
     whole.truth = scoring.truth
     if whole.truth is None and inputs.model and inputs.digest is None:
         whole.truth = true_values(inputs.model, measure.name, procedure.statistics)[-1]

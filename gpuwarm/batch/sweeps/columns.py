@@ -167,21 +167,24 @@ def _built_in() -> pa.Schema:
 
 
 def schema(settings: Iterable[Setting], earlier: pa.Schema | None = None) -> pa.Schema:
-    """The `earlier` columns, or those of a new data set, and after them what these cells need.
+    """The `earlier` columns, or those of a new data set, and after them what these cells' own code needs.
 
     A new data set gives a built-in column that none of its cells uses the type of an own parameter of that name.
     """
     start, cells = earlier or _built_in(), [(flatten(setting), _own_values(setting)) for setting in settings]
     types = dict(zip(start.names, start.types, strict=True))
     settled = set(types) if earlier else {name for flat, own in cells for name in flat.keys() - own.keys()}
-    if any("statistic" in flat for flat, _ in cells):
-        types |= _scoring()
     for name, value in (item for _, own in cells for item in own.items()):
         if name not in settled and not _fits(value, types.get(name)):
             types[name] = _own_type(value)
         settled.add(name)
         types.setdefault(_own_column(name, value, types), _own_type(value))
     return pa.schema(types)
+
+
+def with_scoring(earlier: pa.Schema) -> pa.Schema:
+    """The columns, and after them those for a statistic that an earlier release lacked."""
+    return pa.schema(dict(zip(earlier.names, earlier.types, strict=True)) | _scoring())
 
 
 def _fits(value: Any, kind: pa.DataType | None) -> bool:

@@ -86,6 +86,8 @@ class DataSet:
         new = (self.cells[key].setting for key in self.cells.keys() - self._keys.values())
         if columns.schema(new, self._columns) != self._columns:
             self._columns = columns.schema((cell.setting for cell in self.cells.values()), self._columns)
+        if any("statistic" in cell.setting for cell in plan.cells.values()):
+            self._columns = columns.with_scoring(self._columns)
         if others := self._versions - {gpuwarm.__version__}:
             self.warnings.append(Message("rows_from_other_release", path=path, versions=sorted(others)))
         self._waiting: defaultdict[str, list[Rows]] = defaultdict(list)
