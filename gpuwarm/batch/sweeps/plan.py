@@ -22,7 +22,7 @@ from gpuwarm.analysis.study import StudyOptions
 from gpuwarm.backends import JobSize
 from gpuwarm.batch.cluster.portable import task_arguments
 from gpuwarm.batch.cluster.task import size, wave
-from gpuwarm.batch.sweeps.settings import Setting, identity, setting_of
+from gpuwarm.batch.sweeps.settings import SCORING_KEYS, Setting, identity, setting_of
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
@@ -75,6 +75,8 @@ class Plan:
     absent: set[str] = field(default_factory=set)
     """The names of the code that is not here, and whose stored cells are only summarised."""
     loaded: list[Any] = field(default_factory=list)
+    tried: set[str] = field(default_factory=set)
+    """The settings that have had a trial run, which serves for any replications and any statistic."""
 
     def load(self, values: Iterable[Any], load: Callable[[Any], Any]) -> list[Any]:
         """Load each of a grid's models, methods or tests, but for absent code that the data set has rows of."""
@@ -117,7 +119,7 @@ def read_plan(
         try:
             own, used = _axes(grid), set[str]()
             for choice in _cross(defaults | own, result, used):
-                _add(result.cells, choice, machine, remote)
+                _add(result, choice, machine, remote)
             _refuse_unused(own.keys() - used, defaults | own)
         except InputError as error:
             raise error.within("in_place", place=f"grid {number}") from None
@@ -270,8 +272,8 @@ def _refuse_unused(keys: set[str], axes: Axes) -> None:
         raise unknown("model parameter", key[4:], known)
 
 
-def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
-    experiments = StudyOptions.among(choice).experiments
+def _add(plan: Plan, choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
+    cells, experiments = plan.cells, StudyOptions.among(choice).experiments
     for table in _TABLES:
         choice[table] = {key.partition(".")[2]: choice.pop(key) for key in _keys(table, None, choice)}
     source = choice.pop("model")
@@ -280,8 +282,12 @@ def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str
         with closing(executor.inputs):
             setting = setting_of(executor)
             name = identity(setting)
-            if name not in cells and executor.model and "method" not in executor.detector.own_code:
+            trial = repr([item for item in setting.items() if item[0] not in ("replications", *SCORING_KEYS)])
+            if trial not in plan.tried and executor.model and "method" not in executor.detector.own_code:
+                plan.tried.add(trial)
                 _try_out(executor)
+            if executor.model and executor.scoring.warmup is not None:
+                _check_warmup(executor)
             wanted = max(experiments, cells[name].experiments if name in cells else 0)
             sizes = wave(executor), size(executor, wanted)
             cells[name] = Planned(setting, wanted, *sizes, *task_arguments(executor, remote))
@@ -293,6 +299,9 @@ def _try_out(executor: Executor) -> None:
     """A few steps of one experiment show what a method only finds out by running, such as a model it cannot judge."""
     job = executor.job(executor.inputs.measures[0].source)
     executor.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))
-    if executor.scoring.warmup is not None:
-        procedure = Procedure.of_study(executor)
-        procedure.cut(Timeline(job.source, 1), procedure.job(job.source, job.backend.name), None, None, None)
+
+
+def _check_warmup(executor: Executor) -> None:
+    """Placing the user's cut refuses one that leaves nothing."""
+    procedure, source = Procedure.of_study(executor), executor.inputs.measures[0].source
+    procedure.cut(Timeline(source, 1), procedure.job(source, executor.backend.name), None, None, None)

@@ -16,7 +16,7 @@ from gpuwarm.core.values import plain
 
 Setting = dict[str, Any]
 """Keys that release 0.1.0 lacked are there only where they say something, so that its cells keep their names."""
-_SCORING = ("statistic", "estimation", "truth")
+SCORING_KEYS = ("statistic", "estimation", "truth")
 
 
 def setting_of(executor: Executor) -> Setting:
@@ -84,7 +84,7 @@ def completed(setting: Setting) -> Setting:
         options = {} if has_own_rule(setting) else detectors.named(setting["method"])().parameters
         model = {} if "digest" in setting else {"set": models.model(setting["model"], **setting["set"]).parameters}
         return _as_json(options | setting | model)
-    kept = {key: value for key, value in setting.items() if key in ("method_version", *_SCORING)}
+    kept = {key: value for key, value in setting.items() if key in ("method_version", *SCORING_KEYS)}
     keywords = {key: value for key, value in setting.items() if key not in ("model", "files", *kept)}
     today = setting_of(prepare(setting["model"], "study", keywords | setting.get("files", {}) | {"backend": "numpy"}))
     for key in keywords.keys() - today.keys():
