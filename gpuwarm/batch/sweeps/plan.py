@@ -14,12 +14,15 @@ from typing import Any
 import numpy as np
 
 from gpuwarm import detectors, models
+from gpuwarm.analysis.estimation.cut import Timeline
+from gpuwarm.analysis.estimation.options import ScoringOptions
+from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.executor import Executor, checked_seed, prepare
 from gpuwarm.analysis.study import StudyOptions
 from gpuwarm.backends import JobSize
 from gpuwarm.batch.cluster.portable import task_arguments
 from gpuwarm.batch.cluster.task import size, wave
-from gpuwarm.batch.sweeps.settings import Setting, identity, setting_of
+from gpuwarm.batch.sweeps.settings import SCORING_KEYS, Setting, identity, setting_of
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.file_options import FileOptions
@@ -37,7 +40,7 @@ MAX_DEPTH = 20
 """How deeply a plan's tables and lists may nest."""
 _SHARED = ("model", "method", *StudyOptions.names(), *RunOptions.names(), *FileOptions.names())
 """The keys that apply to every method."""
-KEYS = tuple(dict.fromkeys([*_SHARED, *MethodOptions.names()]))
+KEYS = tuple(dict.fromkeys([*_SHARED, *ScoringOptions.names(), *MethodOptions.names()]))
 _TABLES = {"set": "rho = 0.9", "options": "m = 5"}
 """The keys that hold a model's parameters and an own rule's options, each with an example."""
 _TRIAL_LENGTH = 16
@@ -72,6 +75,8 @@ class Plan:
     absent: set[str] = field(default_factory=set)
     """The names of the code that is not here, and whose stored cells are only summarised."""
     loaded: list[Any] = field(default_factory=list)
+    tried: set[str] = field(default_factory=set)
+    """The settings that have had a trial run, which serves for any replications and any statistic."""
 
     def load(self, values: Iterable[Any], load: Callable[[Any], Any]) -> list[Any]:
         """Load each of a grid's models, methods or tests, but for absent code that the data set has rows of."""
@@ -114,7 +119,7 @@ def read_plan(
         try:
             own, used = _axes(grid), set[str]()
             for choice in _cross(defaults | own, result, used):
-                _add(result.cells, choice, machine, remote)
+                _add(result, choice, machine, remote)
             _refuse_unused(own.keys() - used, defaults | own)
         except InputError as error:
             raise error.within("in_place", place=f"grid {number}") from None
@@ -206,9 +211,10 @@ def _cross(axes: Axes, plan: Plan, used: set[str]) -> Iterator[dict[str, Any]]:
 
 
 def _method_axes(axes: Axes, method: type[Detector] | OwnFunction) -> Axes:
+    shared = (*_SHARED, *ScoringOptions.names()) if "statistic" in axes else _SHARED
     if isinstance(method, OwnFunction):
-        return _only(axes, [*_SHARED, *_keys("options", method.keywords, axes)]) | {"method": [method]}
-    return _only(axes, [*_SHARED, *(each.name for each in fields(method))]) | {"method": [method.name]}
+        return _only(axes, [*shared, *_keys("options", method.keywords, axes)]) | {"method": [method]}
+    return _only(axes, [*shared, *(each.name for each in fields(method))]) | {"method": [method.name]}
 
 
 def _keys(table: str, names: Iterable[str] | None, axes: Axes) -> list[str]:
@@ -253,6 +259,8 @@ def _doubts(model: Model, axes: Axes) -> Iterator[Message]:
 
 def _refuse_unused(keys: set[str], axes: Axes) -> None:
     for key in sorted(keys):
+        if key in ScoringOptions.names():
+            raise InputError.of("option_needs_statistic", option=Option(key))
         if not key.startswith("set."):
             raise InputError.of(
                 "plan_unused_option", key=key, owners=list(detectors.owners(key)) or "a rule of your own"
@@ -264,8 +272,8 @@ def _refuse_unused(keys: set[str], axes: Axes) -> None:
         raise unknown("model parameter", key[4:], known)
 
 
-def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
-    experiments = StudyOptions.among(choice).experiments
+def _add(plan: Plan, choice: dict[str, Any], machine: Mapping[str, Any], remote: bool) -> None:
+    cells, experiments = plan.cells, StudyOptions.among(choice).experiments
     for table in _TABLES:
         choice[table] = {key.partition(".")[2]: choice.pop(key) for key in _keys(table, None, choice)}
     source = choice.pop("model")
@@ -274,8 +282,12 @@ def _add(cells: dict[str, Planned], choice: dict[str, Any], machine: Mapping[str
         with closing(executor.inputs):
             setting = setting_of(executor)
             name = identity(setting)
-            if name not in cells and executor.model and "method" not in executor.detector.own_code:
+            trial = repr([item for item in setting.items() if item[0] not in ("replications", *SCORING_KEYS)])
+            if trial not in plan.tried and executor.model and "method" not in executor.detector.own_code:
+                plan.tried.add(trial)
                 _try_out(executor)
+            if executor.model and executor.scoring.warmup is not None:
+                _check_warmup(executor)
             wanted = max(experiments, cells[name].experiments if name in cells else 0)
             sizes = wave(executor), size(executor, wanted)
             cells[name] = Planned(setting, wanted, *sizes, *task_arguments(executor, remote))
@@ -287,3 +299,9 @@ def _try_out(executor: Executor) -> None:
     """A few steps of one experiment show what a method only finds out by running, such as a model it cannot judge."""
     job = executor.job(executor.inputs.measures[0].source)
     executor.run(replace(job, max_observations=min(job.max_observations or _TRIAL_LENGTH, _TRIAL_LENGTH)))
+
+
+def _check_warmup(executor: Executor) -> None:
+    """Placing the user's cut refuses one that leaves nothing."""
+    procedure, source = Procedure.of_study(executor), executor.inputs.measures[0].source
+    procedure.cut(Timeline(source, 1), procedure.job(source, executor.backend.name), None, None, None)
