@@ -19,6 +19,7 @@ _HOMES = {
     "api.model": ["model"],
     "api.simulate": ["simulate"],
     "api.study": ["study"],
+    "api.summary": ["summary"],
     "api.sweep": ["sweep"],
     "api.twosample": ["ad_test", "ks_test"],
     "analysis.estimation.results": [
@@ -28,6 +29,7 @@ _HOMES = {
     "analysis.exact": ["Exact"],
     "analysis.results": ["Detection", "Study"],
     "analysis.twosample": ["TestResult"],
+    "batch.performance.results": ["Performance"],
     "batch.sweeps.summary": ["Cell", "Sweep"],
     "core.errors": ["InputError"],
     "core.statuses": ["Status"],

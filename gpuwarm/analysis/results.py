@@ -136,9 +136,15 @@ class Spread:
     mean_interval: tuple[float, float] | None
     """At 95% confidence."""
     standard_deviation: float | None
-    quantiles: dict[str, int]
+    quantiles: dict[str, int | None]
+    """At 5, 25, 50, 75 and 95%. Other levels that were asked for are here too, as in `overall_quantiles`."""
+    overall_quantiles: dict[str, int | None] = field(default_factory=dict)
+    """At the same levels, over all experiments. Those without a cut lie beyond the end, which is None."""
+    quantile_intervals: dict[str, tuple[int | None, int | None]] = field(default_factory=dict)
+    """For each of `overall_quantiles`, at 95% confidence or more, whatever the distribution."""
     mean_time: float | None = None
     """The mean warm-up in model time, where the source has times."""
+    _levels: tuple[float, ...] = unlisted(default=())
     counts: dict[int, int] = field(repr=False)
     """The number of experiments at each truncation point."""
 

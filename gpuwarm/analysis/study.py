@@ -2,22 +2,26 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gpuwarm.analysis.estimation.options import _quantiles
 from gpuwarm.analysis.executor import Executor, Progress, prepare
 from gpuwarm.analysis.origin import Origin
 from gpuwarm.analysis.results import Study
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, as_warnings
-from gpuwarm.core.options import MAX_EXPERIMENTS, Options, count, option
+from gpuwarm.core.options import MAX_EXPERIMENTS, Numbers, Options, count, option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
 from gpuwarm.engine.job import Verdicts
+from gpuwarm.stats.order import quantile_ranks
 from gpuwarm.stats.special import student_quantile
+
+USUAL_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,17 @@ class StudyOptions(Options):
     heading = "Study"
 
     experiments: int = option(1000, "Independent detections.", "N", count(MAX_EXPERIMENTS))
+
+
+@dataclass(frozen=True)
+class QuantileOptions(Options):
+    """They change no row, so they are no part of a sweep's plan."""
+
+    heading = StudyOptions.heading
+
+    quantiles: tuple[float, ...] = option(
+        (), "More quantiles of the cut, over all experiments, such as 0.5,0.999.", "Q,Q", _quantiles, takes=Numbers
+    )
 
 
 def prepare_study(source: Any, keywords: Mapping[str, Any], experiments: int = 1) -> Executor:
@@ -65,7 +80,7 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
     common.update(backend=backend, device=device)
     return Study(
         **common,
-        **describe(*np.unique(verdicts.truncation_point[verdicts.status == FOUND], return_counts=True)),
+        **describe(*np.unique(verdicts.truncation_point[verdicts.status == FOUND], return_counts=True), experiments),
         experiments=experiments,
         found=found,
         no_steady_state=unsteady,
@@ -83,15 +98,12 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
     )
 
 
-def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
+def describe(values: np.ndarray, counts: np.ndarray, experiments: int) -> dict[str, Any]:
     """A study's figures, from its truncation points in order and the number of experiments at each."""
     size = int(counts.sum())
     mean = deviation = interval = None
-    quantiles = {}
     if size:
         mean = float(values @ counts / size)
-        for level in (0.05, 0.25, 0.5, 0.75, 0.95):
-            quantiles[str(level)] = int(values[np.searchsorted(np.cumsum(counts), level * size - 1e-9)])
     if size > 1 and mean is not None:
         deviation = math.sqrt((values - mean) ** 2 @ counts / (size - 1))
         margin = student_quantile(size - 1) * deviation / math.sqrt(size)
@@ -101,5 +113,27 @@ def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
         "mean": mean,
         "mean_interval": interval,
         "standard_deviation": deviation,
-        "quantiles": quantiles,
+        **_quantile_fields(values, counts, experiments, ()),
+    }
+
+
+def with_quantiles(result: Study, levels: tuple[float, ...]) -> Study:
+    values, counts = np.array(sorted(result.counts.items()), np.int64).reshape(-1, 2).T
+    return replace(result, **_quantile_fields(values, counts, result.experiments, levels), _levels=levels)
+
+
+def _quantile_fields(values: np.ndarray, counts: np.ndarray, size: int, asked: Iterable[float]) -> dict[str, Any]:
+    """The experiments of `size` that are not in `counts` lie beyond the end."""
+    ends, found, levels = np.cumsum(counts), int(counts.sum()), sorted({*USUAL_LEVELS, *asked})
+
+    def at(rank: float) -> int | None:
+        """No cut is below 0, which therefore bounds a quantile where no experiment does."""
+        place = np.searchsorted(ends, rank * (1 - 1e-14))  # Rounding must not push a whole rank to the next.
+        return 0 if not rank else int(values[place]) if place < len(values) else None
+
+    among = dict.fromkeys(asked, size) | dict.fromkeys(USUAL_LEVELS if found else (), found)
+    return {
+        "quantiles": {str(level): at(level * among[level]) for level in sorted(among)},
+        "overall_quantiles": {str(level): at(level * size) for level in levels},
+        "quantile_intervals": {str(level): tuple(map(at, quantile_ranks(size, level))) for level in levels},
     }

@@ -218,8 +218,22 @@ class SimulateKeywords(TypedDict, total=False):
 class StudyKeywords(_Shared, total=False):
     experiments: int | None
     """Independent detections. Default: 1000."""
+    quantiles: float | Iterable[float] | None
+    """More quantiles of the cut, over all experiments, such as 0.5,0.999."""
     scheduler: Any | None
     """Run on Dask: a scheduler's address, a Client, or local to start a cluster on this machine."""
+
+class SummaryKeywords(TypedDict, total=False):
+    out: str | PathLike[str] | None
+    """Write the table: .csv, .md, .tex or .json."""
+    plot: str | PathLike[str] | None
+    """Draw the result: .png, .svg or .pdf."""
+    report: str | PathLike[str] | None
+    """Write a self-contained HTML page."""
+    x: str | None
+    """The column to plot against. Default: the one with most values."""
+    y: str | None
+    """The figure to plot. Default: mse, or mean_cut without it."""
 
 class SweepKeywords(TypedDict, total=False):
     report: str | PathLike[str] | None

@@ -21,7 +21,12 @@ _SHARED = shared(
 )
 
 
-@public(*analysis.StudyOptions.offered(), *(x for x in _SHARED if x.name != "curve"), *ClusterOptions.offered())
+@public(
+    *analysis.StudyOptions.offered(),
+    *analysis.QuantileOptions.offered(),
+    *(x for x in _SHARED if x.name != "curve"),
+    *ClusterOptions.offered(),
+)
 def study(source: Any, *, progress: Progress | None = None, **options: "Unpack[StudyKeywords]") -> Study:
     """Detect the truncation point in many independent experiments.
 
@@ -41,6 +46,7 @@ def study(source: Any, *, progress: Progress | None = None, **options: "Unpack[S
         >>> gw.study("mm1", set={"rho": 0.8}, experiments=20, seed=1).found
         20
     """
+    levels = analysis.QuantileOptions.among({"quantiles": options.pop("quantiles", None)}).quantiles
     count, scheduler = analysis.StudyOptions.among(options).experiments, options.get("scheduler")
     if scheduler is None:
         executor, run = analysis.prepare_study(source, options, count), analysis.study
@@ -51,4 +57,4 @@ def study(source: Any, *, progress: Progress | None = None, **options: "Unpack[S
         executor = analysis.prepare_study(source, for_checking(scheduler, options))
         run = partial(study_on_cluster, scheduler=scheduler, machine=options)
     outputs = Outputs(Study, options, executor.inputs.paths)
-    return outputs.write(run(executor, count, progress))
+    return outputs.write(analysis.with_quantiles(run(executor, count, progress), levels))

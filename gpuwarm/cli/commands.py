@@ -106,3 +106,22 @@ def sweep(
     gpuwarm sweep examples/plan.toml --out results --report results.html
     """
     _shown(gpuwarm.sweep, plan, out, **options)
+
+
+def summary(
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A sweep's data set.")],
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="METHOD", help="Compare mean squared errors with this one, such as fixed,share=0.1."),
+    ] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMNS", help="Pool the cells that agree in these. Repeatable.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """
+    gpuwarm summary results --baseline mser5 --out table.tex
+    gpuwarm summary results --by method,rho --plot coverage.pdf --x rho --y coverage
+    """
+    as_json = options.pop("json", False)
+    show(gpuwarm.summary(folder, baseline, by, **options), as_json)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 """What a terminal would act on, or could not encode: controls, line breaks, changes of direction and surrogates."""
@@ -30,3 +31,12 @@ def shortened(text: str, most: int = 200) -> str:
 def reason(error: BaseException, most: int = 300) -> str:
     """An exception's type and text in one line."""
     return shortened(" ".join(f"{type(error).__name__}: {error}".split()).rstrip(":. "), most)
+
+
+def setting_text(value: Any) -> str:
+    """A parameter's or an option's value, as a plan has it."""
+    if isinstance(value, list):
+        return f"[{','.join(map(setting_text, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)

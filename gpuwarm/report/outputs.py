@@ -7,7 +7,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from gpuwarm.analysis.results import Result, Study
+from gpuwarm.analysis.display import Displayed
+from gpuwarm.analysis.results import Result
 from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import atomic, checked_output, same_file
@@ -20,20 +21,20 @@ if TYPE_CHECKING:
 
 OutputPath: TypeAlias = str | os.PathLike[str] | None
 
-_Result = TypeVar("_Result", bound=Result)
+_Result = TypeVar("_Result", bound=Displayed)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
 class NotWritten(InputError):
     """The work is done, but a file could not be written. The result is not lost: it is here."""
 
-    result: Result
+    result: Displayed
 
 
 class Outputs:
     """Made before the work starts, so that a path that cannot be used is refused at once."""
 
-    def __init__(self, kind: type[Result], keywords: Mapping[str, Any], inputs: tuple[Path, ...]) -> None:
+    def __init__(self, kind: type[Displayed], keywords: Mapping[str, Any], inputs: tuple[Path, ...]) -> None:
         options, view = OutputOptions.among(keywords), kind._views()
         if not hasattr(view, "picture") and (options.plot or options.report):
             raise InputError.of("result_has_no_outputs", kind=kind.__name__)
@@ -69,25 +70,32 @@ class Outputs:
             raise failure from problems[0]
         return result
 
-    def _write(self, option: str, path: Path, result: Result) -> None:
+    def _write(self, option: str, path: Path, result: Displayed) -> None:
         if option == "plot":
             plot(result, path, self.kinds)
         elif option == "report":
             result._views().page(result).write(path)
-        elif isinstance(result, Study) and path.suffix.lower() != ".json":
-            from gpuwarm.batch.sweeps import write_study
-
-            write_study(path, result)
+        elif path.suffix.lower() != ".json":
+            result._views().write_table(result, path)
         else:
             with atomic(path) as file:
                 file.write(json.dumps(result.to_dict(), indent=2, allow_nan=False).encode() + b"\n")
 
 
-def plot(result: Result, path: OutputPath, kind: Any) -> "Figure":
+def refuse_inside(folder: Path, *paths: Any) -> None:
+    """Nothing but its shards may be written into a sweep's folder."""
+    for path in (path for path in paths if isinstance(path, str | os.PathLike) and "\0" not in str(path)):
+        target = Path(os.path.abspath(os.path.expanduser(path)))
+        if Path(os.path.realpath(folder)) in (target.parent.resolve() / target.name).parents:
+            raise InputError.of("report_inside_sweep", folder=folder)
+
+
+def plot(result: Displayed, path: OutputPath, kind: Any) -> "Figure":
     if not hasattr(result._views(), "picture"):
         raise InputError.of("result_has_no_picture", kind=type(result).__name__)
     kinds = _kinds(type(result), kind)
-    target = None if path is None else checked_output("the plot", path, _PICTURES, result._origin.paths)
+    inputs = result._origin.paths if isinstance(result, Result) else ()
+    target = None if path is None else checked_output("the plot", path, _PICTURES, inputs)
     from gpuwarm.report.plots import style
 
     figure = result._views().picture(result, kinds)
@@ -96,7 +104,7 @@ def plot(result: Result, path: OutputPath, kind: Any) -> "Figure":
     return figure
 
 
-def _kinds(result: type[Result], given: Any) -> tuple[str, ...]:
+def _kinds(result: type[Displayed], given: Any) -> tuple[str, ...]:
     """Kinds of panel, from a list or from text with commas. None of them means the default."""
     known = getattr(result._views(), "PLOT_KINDS", ())
     names = () if given is None else given if isinstance(given, list | tuple) else str(given).split(",")

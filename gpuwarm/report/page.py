@@ -19,6 +19,8 @@ Tone = Literal["note", "good", "warning", "bad"]
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 """The browser may fetch nothing and run nothing."""
+_LONG_TABLE = 50
+"""A table with more rows is folded, so that what follows it can be found."""
 _NUMBER = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?%?( \(.*\))?|-?")
 
 
@@ -56,7 +58,9 @@ class Page:
             return f"<tr>{''.join(_tag(tag, cell, kind) for cell, kind in zip(cells, kinds, strict=True))}</tr>\n"
 
         head, rest = line("th", header), "".join(line("td", row) for row in body)
-        self._parts.append(f'<div class="scroll"><table><thead>{head}</thead><tbody>{rest}</tbody></table></div>')
+        table = f'<div class="scroll"><table><thead>{head}</thead><tbody>{rest}</tbody></table></div>'
+        folded = f"<details>{_tag('summary', f'Show the table of {len(body):,} rows')}{table}</details>"
+        self._parts.append(folded if len(body) > _LONG_TABLE else table)
 
     def code(self, text: str) -> None:
         escaped = "\n".join(map(_escape, text.split("\n")))

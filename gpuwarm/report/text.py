@@ -51,6 +51,25 @@ def model_time(time: float) -> str:
     return f"{math.ceil(time * 10**decimals) / 10**decimals:,.15g}"
 
 
+def percentage(share: float) -> str:
+    """Rounding never turns some into none, or most into all."""
+    return f"{min(max(share, 0.001 * (share > 0)), 1 - 0.001 * (share < 1)):.1%}"
+
+
+def with_error(value: float | None, error: float | None, is_share: bool = False) -> str:
+    """A figure and its standard error, both to the error's second digit: `0.513 (0.021)`."""
+    if value is None:
+        return "-"
+    if is_share:
+        return percentage(value) + ("" if error is None else f" ({100 * error:.1f})")
+    if not error or not 1e-12 * abs(value) < error < math.inf:  # Anything less is only rounding.
+        return f"{value:z,.6g}" + ("" if error is None else " (0)" if error < math.inf else " (inf)")
+    decimals = 1 - math.floor(math.log10(error))
+    if -7 < decimals < 7:
+        return f"{value:z,.{max(decimals, 0)}f} ({error:,.{max(decimals, 0)}f})"
+    return f"{value:z.{max(decimals + math.floor(math.log10(abs(value) or error)), 0)}e} ({error:.1e})"
+
+
 def method_row(result: "Result") -> tuple[str, str]:
     options = [
         key.replace("_", " ") + ("" if value is True else f" {value}")

@@ -41,10 +41,9 @@ def score_law(law: Law, counts: dict[int, int]) -> dict[str, Any] | None:
         bias, size = float(left @ shares), float(np.abs(left) @ shares)
         relative = bias / abs(mean.limit) if mean.limit else None
         result |= {"steady_state_mean": mean.limit, "bias": bias, "absolute_bias": size, "relative_bias": relative}
-        if abs(bias) < 0.9 * size:
-            phrases.append(f"bias of the mean {size:.3g} either way")
-        else:
-            phrases.append(f"bias of the mean {round(bias, 9):+z.3g}" + (f" ({relative:+z.1%})" if relative else ""))
+        signed = f"{round(bias, 9):+z.3g}" + (f" ({relative:+z.1%})" if relative else "")
+        amount = f"{size:.3g} either way" if abs(bias) < 0.9 * size else signed
+        phrases.append(f"bias of the worst kept observation {amount}")
     if "exact_truncation_points" in result:
         phrases.append(f"a distance of 0.05 needs {result['exact_truncation_points']['0.05']:,} deleted")
     return result | {"summary": "; ".join(phrases)} if phrases else None

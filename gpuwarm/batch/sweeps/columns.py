@@ -280,12 +280,17 @@ def write_parquet(file: BinaryIO, blocks: list[Rows], seed: int, columns: pa.Sch
         writer.add_key_value_metadata({METADATA_KEY: json.dumps(plain(metadata))})
 
 
-def write_study(path: str | os.PathLike[str], study: Study) -> None:
-    """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
+def study_rows(study: Study) -> Rows:
     setting = setting_of(study._origin.executor())
     verdicts = Verdicts(study._status, study.truncation_points.data, study.observations, list(study._messages))
     verdicts.times = study.truncation_times
-    blocks, columns = [Rows(identity(setting), setting, 0, verdicts)], schema([setting])
+    return Rows(identity(setting), setting, 0, verdicts)
+
+
+def write_study(path: str | os.PathLike[str], study: Study) -> None:
+    """Write a study's rows as .parquet, or else as CSV. A failure leaves the old file whole."""
+    blocks = [study_rows(study)]
+    columns = schema([blocks[0].setting])
     with atomic(path) as file:
         if Path(path).suffix.lower() == ".parquet":
             write_parquet(file, blocks, study.seed, columns, {})

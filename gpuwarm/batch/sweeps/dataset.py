@@ -9,7 +9,7 @@ import re
 import time
 from bisect import bisect_right
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,6 +28,7 @@ from gpuwarm.batch.sweeps.settings import Setting, code_names, completed, identi
 from gpuwarm.batch.sweeps.summary import CellTotals
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
+from gpuwarm.core.options import FilePath
 from gpuwarm.core.statuses import STATUSES
 from gpuwarm.core.values import FORMAT_VERSION
 from gpuwarm.engine.job import Verdicts
@@ -62,26 +63,75 @@ class Stored:
         return deque(filter(None, (range(gap.start, min(gap.stop, self.totals.wanted)) for gap in self.gaps)))
 
 
-class DataSet:
+class _Shards:
+    """Reads a folder's shards one at a time, and checks that they belong together."""
+
+    def __init__(self, path: Path, seed: int | None) -> None:
+        self.path, self._seed, self._columns = path, seed, cast(pa.Schema, None)
+        self._damaged: list[Path] = []
+        self._widths: dict[Path, int] = {}
+        """The number of columns in each sound shard."""
+        self._versions: set[str] = set()
+
+    def _read(self, shard: Path) -> Iterator[tuple[Rows, str]]:
+        """Each block of a sound shard, with the release that wrote it."""
+        # Reading comes apart from parsing, so that a failing disk is never taken for a damaged file.
+        content = pa.BufferReader(shard.read_bytes())
+        try:
+            file = parquet.ParquetFile(content, page_checksum_verification=True)
+            stamp = (file.metadata.metadata or {}).get(columns.METADATA_KEY)
+            about = {} if stamp is None else json.loads(stamp)
+            length = sum(map(len, file.iter_batches(4096, use_threads=False)))  # This checks every page.
+        except (pa.ArrowException, OSError, ValueError) as error:
+            if isinstance(error, MemoryError):
+                raise
+            self._damaged.append(shard)
+            return
+        self._admit(shard, about, file.schema_arrow.remove_metadata())
+        if length != sum(block["stop"] - block["start"] for block in about["blocks"]):
+            self._damaged.append(shard)
+            return
+        self._widths[shard] = len(file.schema_arrow)
+        for rows in _blocks(file, about):
+            yield rows, about["package_version"]
+
+    def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
+        version = about.get("format_version")
+        if version is not None and version != FORMAT_VERSION:
+            raise InputError.of("shard_format_too_new", shard=shard, version=version)
+        # A kill while the shards gain columns leaves some with only the first.
+        narrow, wide = sorted([schema, self._columns or schema], key=len)
+        if version is None or list(narrow) != list(wide)[: len(narrow)]:
+            raise InputError.of("foreign_shard", shard=shard)
+        if self._seed not in (None, about["seed"]):
+            if self._columns is not None:
+                raise InputError.of("shard_has_other_seed", shard=shard)
+            raise InputError.of("plan_has_other_seed", seed=self._seed, path=self.path, stored=about["seed"])
+        self._seed, self._columns = about["seed"], wide
+        self._versions.add(about["package_version"])
+
+
+class DataSet(_Shards):
     """Reading one changes nothing. `cells` is keyed like the plan's, whatever names earlier releases gave."""
 
     def __init__(self, path: Path, plan: Plan) -> None:
-        self.path, self.plan = path, plan
+        super().__init__(path, plan.seed)
+        self.plan = plan
         self.cells = {key: Stored(key, cell.setting, CellTotals(cell.experiments)) for key, cell in plan.cells.items()}
         self.warnings: list[Message] = []
         self.rows = 0
         self.outdated: Counter[str] = Counter()
         """By method, the rows that another version of it gave."""
-        self._seed, self._columns = plan.seed, cast(pa.Schema, None)
         self._keys: dict[str, str] = {}
-        self._damaged: list[Path] = []
-        self._widths: dict[Path, int] = {}
-        """The number of columns in each sound shard."""
-        self._versions: set[str] = set()
         shards = _shards(path, self.warnings)
         self._number = max(shards, default=0)
         for shard in shards.values():
-            self._read(shard)
+            for rows, version in self._read(shard):
+                if not self._cell(rows.cell, rows.setting, version).add(rows):
+                    raise InputError.of("shard_repeats_rows", shard=shard)
+                if is_outdated(rows.setting):
+                    self.outdated[rows.setting["method"]] += rows.stop - rows.start
+                self.rows += rows.stop - rows.start
         self.seed = checked_seed(self._seed)
         new = (self.cells[key].setting for key in self.cells.keys() - self._keys.values())
         if columns.schema(new, self._columns) != self._columns:
@@ -127,46 +177,6 @@ class DataSet:
         now = time.monotonic()
         self._due = now + float(np.clip((now - self._began) / 50, *SHARD_SECONDS))
 
-    def _read(self, shard: Path) -> None:
-        # Reading comes apart from parsing, so that a failing disk is never taken for a damaged file.
-        content = pa.BufferReader(shard.read_bytes())
-        try:
-            file = parquet.ParquetFile(content, page_checksum_verification=True)
-            stamp = (file.metadata.metadata or {}).get(columns.METADATA_KEY)
-            about = {} if stamp is None else json.loads(stamp)
-            length = sum(map(len, file.iter_batches(4096, use_threads=False)))  # This checks every page.
-        except (pa.ArrowException, OSError, ValueError) as error:
-            if isinstance(error, MemoryError):
-                raise
-            self._damaged.append(shard)
-            return
-        self._admit(shard, about, file.schema_arrow.remove_metadata())
-        if length != sum(block["stop"] - block["start"] for block in about["blocks"]):
-            self._damaged.append(shard)
-            return
-        self._widths[shard] = len(file.schema_arrow)
-        for rows in _blocks(file, about):
-            if not self._cell(rows.cell, rows.setting, about["package_version"]).add(rows):
-                raise InputError.of("shard_repeats_rows", shard=shard)
-            if is_outdated(rows.setting):
-                self.outdated[rows.setting["method"]] += rows.stop - rows.start
-        self.rows += length
-
-    def _admit(self, shard: Path, about: dict[str, Any], schema: pa.Schema) -> None:
-        version = about.get("format_version")
-        if version is not None and version != FORMAT_VERSION:
-            raise InputError.of("shard_format_too_new", shard=shard, version=version)
-        # A kill while the shards gain columns leaves some with only the first.
-        narrow, wide = sorted([schema, self._columns or schema], key=len)
-        if version is None or list(narrow) != list(wide)[: len(narrow)]:
-            raise InputError.of("foreign_shard", shard=shard)
-        if self._seed not in (None, about["seed"]):
-            if self._columns is not None:
-                raise InputError.of("shard_has_other_seed", shard=shard)
-            raise InputError.of("plan_has_other_seed", seed=self._seed, path=self.path, stored=about["seed"])
-        self._seed, self._columns = about["seed"], wide
-        self._versions.add(about["package_version"])
-
     def _cell(self, name: str, setting: Setting, version: str) -> Stored:
         """Options that have been added since a cell was stored take their defaults, which makes it today's cell.
 
@@ -195,6 +205,28 @@ def _blocks(file: parquet.ParquetFile, about: dict[str, Any]) -> Iterator[Rows]:
         verdicts = Verdicts(status[part], points[part], observations[part], list(columns.stored_warnings(block)))
         verdicts.times = None if times is None else times[part]
         yield Rows(block["cell"], about["cells"][block["cell"]], block["start"], verdicts)
+
+
+def read_rows(
+    path: FilePath, cells: Container[str] | None = None, warnings: list[Message] | None = None, seed: int | None = None
+) -> Iterator[Rows]:
+    """Every stored block, or those of some cells. It reads a shard at a time, takes no lock and changes nothing.
+
+    A damaged shard is left out, and named in `warnings`. A folder with another `seed` is refused.
+    """
+    reader, seen, warnings = _Shards(Path(path), seed), dict[str, Stored](), [] if warnings is None else warnings
+    try:
+        if not any(reader.path.glob("part-*.parquet")) and reader.path.is_dir():
+            return
+        for shard in _shards(reader.path, warnings).values():
+            for rows, _ in reader._read(shard):
+                if not seen.setdefault(rows.cell, Stored(rows.cell, rows.setting, CellTotals(0))).add(rows):
+                    raise InputError.of("shard_repeats_rows", shard=shard)
+                if cells is None or rows.cell in cells:
+                    yield rows
+    except OSError as error:
+        raise InputError.of("cannot_read_folder", path=path, reason=error.strerror or error) from None
+    warnings += [Message("shard_left_out", shard=shard) for shard in reader._damaged]
 
 
 def stored_code(path: Path) -> set[str]:

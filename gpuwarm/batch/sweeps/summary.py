@@ -1,10 +1,12 @@
 """What a sweep returns, from running totals whose size does not grow with the number of experiments."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +16,15 @@ from gpuwarm.analysis.results import Spread, Warned
 from gpuwarm.analysis.study import describe
 from gpuwarm.batch.sweeps.columns import Rows, few
 from gpuwarm.batch.sweeps.settings import Setting
-from gpuwarm.core.messages import Message, as_warnings
+from gpuwarm.core import checks
+from gpuwarm.core.messages import Message, as_keyword, as_warnings, worded_for
 from gpuwarm.core.statuses import FOUND, STATUSES
 from gpuwarm.core.values import plain
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +78,7 @@ class CellTotals:
 
     def cell(self, name: str, setting: Setting) -> Cell:
         found, unsteady, short = self._statuses.tolist()
+        values, counts = np.array(sorted(self._points.items()), np.int64).reshape(-1, 2).T
         return Cell(
             cell=name,
             setting=setting,
@@ -77,7 +86,7 @@ class CellTotals:
             found=found,
             no_steady_state=unsteady,
             too_short=short,
-            **describe(*np.array(sorted(self._points.items()), np.int64).reshape(-1, 2).T),
+            **describe(values, counts, found + unsteady + short),
             mean_time=float(self._time / found) if 0 < found == self._timed else None,
             mean_observations=self._observations / (found + unsteady + short),
             **as_warnings(self._warnings),
@@ -99,6 +108,21 @@ class Sweep(Warned, Displayed):
     backend: str | None
     """What this call ran on, with commas if workers differed. None if nothing was left to run."""
     seconds: float = field(compare=False)
+
+    def plot(self, path: "str | PathLike[str] | None" = None, *, cells: Iterable[Cell] | None = None) -> "Figure":
+        """Draw the distribution of the cut in all cells or in some, with the methods on a model setting in one panel.
+
+        `path` is a .png, .svg or .pdf file to save it in.
+        """
+        from gpuwarm.report.outputs import plot, refuse_inside
+
+        with worded_for(as_keyword, None):
+            if not (chosen := self.cells if cells is None else tuple(cells)) or not all(
+                x in self.cells for x in chosen
+            ):
+                raise checks.bad_value("cells", "some of the sweep's cells", "none or others", "pick from `cells`")
+            refuse_inside(Path(self.out), path)
+            return plot(replace(self, cells=chosen), path, None)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""

@@ -1,11 +1,15 @@
 """The panels that show a study."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.results import Spread, Study
 from gpuwarm.report.plots import style
+from gpuwarm.report.text import percentage
+from gpuwarm.stats.order import ecdf_margin
 
 _MIN_BARS, _MAX_BARS = 12, 60
 
@@ -27,20 +31,28 @@ def histogram(axes: Axes, study: Study) -> None:
     _finish(axes, study, "Histogram")
 
 
-def cdf(axes: Axes, study: Study) -> None:
-    """It stops short of 100% by the experiments that found no truncation point."""
-    if study.found:
-        points, counts = np.array(sorted(study.counts.items())).T
-        shares = counts.cumsum() / study.experiments
-        x, y = np.r_[points[0] - 0.5, points, points[-1] + 0.5], np.r_[0, shares, shares[-1]]
-        axes.step(x, y, where="post", linewidth=1.8)
-    style.label(axes, y="experiments at or below")
+def ecdf(axes: Axes, spread: Spread, ends: tuple[float, float], **look: Any) -> None:
+    """A step line in its 95% confidence band. It stops short of 100% by the experiments that found no cut."""
+    points, counts = np.array(sorted(spread.counts.items())).reshape(-1, 2).T
+    x, y = np.r_[ends[0], points, ends[1]], np.r_[0, counts.cumsum(), spread.found] / spread.experiments
+    (line,) = axes.step(x, y, where="post", linewidth=1.8, **look)
+    low, high = (np.clip(y + sign * ecdf_margin(spread.experiments), 0, 1) for sign in (-1, 1))
+    axes.fill_between(x, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0)
     axes.set_ylim(0, 1.03)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def cdf(axes: Axes, study: Study) -> None:
+    if study.found:
+        ecdf(axes, study, (min(study.counts) - 0.5, max(study.counts) + 0.5))
+    if 0 < (share := study.found / study.experiments) < 1:
+        axes.axhspan(share, 1, color=style.MUTED, alpha=0.12, linewidth=0)
+        words = f"no cut: {percentage(1 - share)}"
+        axes.text(0.01, 0.95, words, transform=axes.transAxes, va="top", fontsize=8.5, color=style.INK)
+    style.label(axes, y="experiments at or below")
     for level, name, marker in (("0.05", "5%", "v"), ("0.5", "median", "o"), ("0.95", "95%", "^")):
-        if (point := study.quantiles.get(level)) is not None:
-            share = float(level) * study.found / study.experiments
-            axes.plot(point, share, marker, color=style.ORANGE, markersize=6, label=f"{name}: {point:,}")
+        if (point := study.overall_quantiles.get(level)) is not None:
+            axes.plot(point, float(level), marker, color=style.ORANGE, markersize=6, label=f"{name}: {point:,}")
     _finish(axes, study, "Empirical CDF")
 
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from gpuwarm.core.files import atomic
@@ -23,7 +24,7 @@ SERIES = (BLUE, ORANGE, GREEN, PURPLE, GOLD, SKY)
 """For several lines in one panel. Orange alone marks a truncation point."""
 WIDTH, NARROW = 8.0, 4.3
 """Inches: for a page, and for a phone."""
-
+MAX_PANELS = 12
 
 _FALLBACKS = ("Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "WenQuanYi Micro Hei")
 """For names in scripts that Matplotlib's own font lacks."""
@@ -49,6 +50,39 @@ def panels(
     """A figure, and its styled axes row by row. `height` is a row's; `sharing` is `sharex` and `sharey`."""
     picture = figure(width, rows * height)
     return picture, [styled(axes) for axes in picture.subplots(rows, columns, squeeze=False, **sharing).flat]
+
+
+def grid(count: int, height: float) -> tuple[Figure, list[SubplotSpec]]:
+    """A figure with places for `count` panels, or for the first `MAX_PANELS`. `height` is a row's."""
+    count = min(count, MAX_PANELS)
+    columns = 1 if count == 1 else 2
+    rows = -(-count // columns)
+    picture = figure(height=rows * height + 0.6)
+    places = picture.add_gridspec(rows, columns)
+    return picture, [places[index] for index in range(count)]
+
+
+def left_out(count: int) -> str:
+    """What a `grid` should say of itself."""
+    return f"These are the first {MAX_PANELS} of {count:,} panels." * (count > MAX_PANELS)
+
+
+def series(index: int) -> dict[str, Any]:
+    """The look of one of many lines, which tells them apart in grey too."""
+    turn, colour = divmod(index, len(SERIES))
+    dashes = ("-", "--", ":", "-.")[turn % 4]
+    return {"color": SERIES[colour], "linestyle": dashes, "marker": "os^Dv<>"[index % 7], "markersize": 4}
+
+
+def legend_below(picture: Figure, handles: Sequence[Any]) -> None:
+    """One legend for all panels, making the figure taller by as much."""
+    for handle in handles:
+        handle.set_label(literal(wrapped(handle.get_label(), 100, 1)))
+    if handles:
+        columns = max(int(14 * picture.get_figwidth()) // (8 + max(len(each.get_label()) for each in handles)), 1)
+        picture.set_figheight(picture.get_figheight() + 0.2 * -(-len(handles) // columns))
+        look = {"frameon": False, "fontsize": 8.5, "labelcolor": INK}
+        picture.legend(handles=handles, loc="outside lower center", ncols=columns, **look)
 
 
 def styled(axes: Axes) -> Axes:

@@ -1,10 +1,32 @@
-"""A figure that compares the methods of a sweep on one model setting."""
+"""Figures that compare where the methods of a sweep cut."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpuwarm.batch.sweeps.summary import Cell
 from gpuwarm.report.plots import style
+from gpuwarm.report.plots.study import ecdf
+from gpuwarm.report.text import percentage
+
+
+def distributions(groups: dict[str, list[tuple[str, Cell]]]) -> Figure:
+    """A panel for each model setting, with each method's ECDF. A method has the same look in all."""
+    names = list(dict.fromkeys(name for lines in groups.values() for name, _ in lines))
+    picture, places = style.grid(len(groups), 2.6 + 0.19 * max(map(len, groups.values())))
+    for place, (title, lines) in zip(places, groups.items(), strict=False):
+        axes = style.styled(picture.add_subplot(place))
+        ends = [max(cell.counts) for _, cell in lines if cell.found]
+        for name, cell in lines:
+            missed = f" (no cut: {percentage(1 - cell.found / cell.experiments)})" * (cell.found < cell.experiments)
+            label = style.literal(style.wrapped(name, 80 if len(places) == 1 else 36, 2) + missed)
+            look = style.series(names.index(name)) | {"marker": "", "label": label}
+            ecdf(axes, cell, (-0.4, 1.05 * max(ends, default=0) + 1), **look)
+        _scale(axes, ends)
+        style.label(axes, title=style.wrapped(title, 34 if len(places) > 1 else 80, 3), x="truncation point")
+        style.legend(axes, loc="upper left", bbox_to_anchor=(0, -0.22))
+    note = "Bands hold the whole curve at 95% confidence. " + style.left_out(len(groups))
+    style.headline(picture, "The share of experiments that cut at or before each point", note)
+    return picture
 
 
 def figure(title: str, lines: list[tuple[str, Cell]]) -> Figure:
@@ -27,7 +49,7 @@ def figure(title: str, lines: list[tuple[str, Cell]]) -> Figure:
     if any(score.get("false_stops") for score in scores):
         title += ": no steady state, so every cut is wrong"
     style.label(points, title=style.wrapped(title, 60), x="truncation point")
-    _scale(points, [cell.quantiles["0.95"] for _, cell in lines if cell.found])
+    _scale(points, [cell.quantiles["0.95"] or 0 for _, cell in lines if cell.found])
     if scored:
         _distances(style.styled(panels[1]), [score.get("mean_distance") for score in scores])
     return picture
@@ -38,7 +60,7 @@ def _spreads(axes: Axes, cells: list[Cell]) -> None:
         if not cell.found:
             axes.text(0.02, row, "none found", color=style.MUTED, va="center", transform=axes.get_yaxis_transform())
             continue
-        low, lower, median, upper, high = cell.quantiles.values()
+        low, lower, median, upper, high = (point or 0 for point in cell.quantiles.values())
         axes.hlines([row, row], [low, lower], [high, upper], color=style.BLUE, linewidth=[1.2, 5])
         axes.plot(median, row, "o", color=style.BLUE, markerfacecolor="white", markersize=6)
     axes.grid(axis="y", visible=False)

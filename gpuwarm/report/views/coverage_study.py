@@ -12,7 +12,8 @@ from gpuwarm.report.views.estimation import ESTIMATORS, error_asked
 
 def summary(result: CoverageStudy) -> Summary:
     shares = [f"{_name(item)} {item.coverage:.1%}" for item in result.coverage if item.coverage is not None]
-    return Summary(f"Coverage: {', '.join(shares) or 'no experiment gave estimates'}", list(_rows(result)))
+    answered = f"{', '.join(shares) or 'unknown'}; {result.found:,} of {result.experiments:,} experiments answered"
+    return Summary(f"Coverage: {answered if result.found else 'no experiment gave estimates'}", list(_rows(result)))
 
 
 def frame(result: CoverageStudy) -> list[dict[str, Any]]:

@@ -1,11 +1,13 @@
 """A study: the distribution of its truncation points."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.study import USUAL_LEVELS
 from gpuwarm.core.wording import counted
 from gpuwarm.report.layout import Histogram, Row, Summary
 from gpuwarm.report.text import method_row, model_time, run_row, subtitle
@@ -48,11 +50,25 @@ def _rows(result: Study) -> Iterator[Row]:
     elif result.found:
         yield "Mean", f"{result.mean:.0f}"
     if result.found:
-        yield "Quantiles", [f"{float(level):.0%}: {point:,}" for level, point in result.quantiles.items()]
+        label = "Quantiles" + " of those found" * bool(result._levels and result.found < result.experiments)
+        yield label, [f"{level:.0%}: {result.quantiles[str(level)]:,}" for level in USUAL_LEVELS]
         yield "", _histogram(result.counts)
+    for level in map(str, result._levels):
+        yield f"{_level(level)} of all", _quantile(result, level)
     if result.score:
         yield "Remaining", result.score["summary"]
     yield run_row(result)
+
+
+def _level(level: str) -> str:
+    return f"{100 * float(level):.12g}%"
+
+
+def _quantile(study: Study, level: str) -> str:
+    """A quantile over all experiments, and its interval."""
+    point, (low, high) = study.overall_quantiles[level], study.quantile_intervals[level]
+    interval = "all beyond the end" if low is None else f"from {low:,}" if high is None else f"{low:,} to {high:,}"
+    return ("beyond the end" if point is None else f"{point:,}") + f" (95% interval {interval})"
 
 
 def _histogram(counts: dict[int, int], max_bars: int = 12) -> Histogram:
@@ -74,6 +90,12 @@ def frame(study: Study) -> dict[str, Any]:
         "observations": study.observations,
         **({} if study.truncation_times is None else {"truncation_time": study.truncation_times}),
     }
+
+
+def write_table(study: Study, path: Path) -> None:
+    from gpuwarm.batch.sweeps import write_study
+
+    write_study(path, study)
 
 
 def picture(study: Study, kinds: Sequence[str]) -> "Figure":
@@ -104,8 +126,13 @@ def page(study: Study) -> "Page":
     report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []))
     if study.found:
         report.heading("Truncation points")
-        header = ["Minimum", *(f"{float(level):.0%}" for level in study.quantiles), "Maximum"]
-        report.table(header, [[f"{n:,}" for n in (min(study.counts), *study.quantiles.values(), max(study.counts))]])
+        header = ["Minimum", *(f"{level:.0%}" for level in USUAL_LEVELS), "Maximum"]
+        points = min(study.counts), *(study.quantiles[str(level)] for level in USUAL_LEVELS), max(study.counts)
+        report.table(header, [[f"{point:,}" for point in points]])
+        report.paragraph(
+            "Those describe the cuts that were found. These count an experiment without one as the latest:"
+        )
+        report.facts((_level(level), _quantile(study, level)) for level in study.overall_quantiles)
         caption = "How many experiments chose each truncation point, and what share of all had stopped by then."
         pictures.add_figure(report, [("histogram", study), ("cdf", study)], caption)
     add_command(report, study)
@@ -113,4 +140,4 @@ def page(study: Study) -> "Page":
 
 
 def call(study: Study) -> tuple[str, dict[str, Any]]:
-    return "study", {"experiments": study.experiments}
+    return "study", {"experiments": study.experiments, "quantiles": study._levels or None}

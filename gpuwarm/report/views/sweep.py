@@ -1,27 +1,36 @@
 """A sweep: the table that compares its cells, and a figure for each model setting."""
 
-import os
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm import detectors
+from gpuwarm.batch.performance.cells import read_cells
+from gpuwarm.batch.performance.table import performance, tabulate
 from gpuwarm.batch.sweeps.columns import flatten
 from gpuwarm.batch.sweeps.settings import Setting, completed, has_own_rule
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
-from gpuwarm.core.errors import InputError
 from gpuwarm.core.files import checked_output
 from gpuwarm.core.messages import Option
+from gpuwarm.core.wording import setting_text as text
 from gpuwarm.report.layout import Summary, Table
-from gpuwarm.report.text import model_time
+from gpuwarm.report.outputs import refuse_inside
+from gpuwarm.report.text import model_time, percentage
+from gpuwarm.report.views.performance import page as performance_page
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gpuwarm.report.page import Page
 
 _ALWAYS_SHOWN = ("model", "method", "replications")
-MAX_FIGURES, MAX_LINES = 40, 24
+MAX_FIGURES, MAX_LINES = 12, 24
 """The table has every cell. Beyond these numbers, figures would be slow to make and too many to look at."""
+_MAX_VALUES = 50
+"""A column with more values, such as the number of a process, gets no figure."""
 _CAPTION = (
     "Each line spans 5% to 95% of the truncation points that were found, its thick part the middle half, and the dot "
     "is the median; p is the number of replications. Where theory gives them, the dashed line is the exact point for "
@@ -46,11 +55,14 @@ def frame(sweep: Sweep) -> list[dict[str, Any]]:
 
 
 def checked_report(report: Any, folder: Path) -> Path:
-    if isinstance(report, str | os.PathLike):
-        target = Path(os.path.abspath(os.path.expanduser(report)))
-        if Path(os.path.realpath(folder)) in (target.parent.resolve() / target.name).parents:
-            raise InputError.of("report_inside_sweep", folder=folder)
+    refuse_inside(folder, report)
     return checked_output(Option("report"), report, (".html", ".htm"))
+
+
+def picture(sweep: Sweep, kinds: Sequence[str]) -> "Figure":
+    from gpuwarm.report.plots.sweep import distributions
+
+    return distributions(by_model(sweep.cells))
 
 
 def page(sweep: Sweep) -> "Page":
@@ -61,21 +73,36 @@ def page(sweep: Sweep) -> "Page":
     report.facts(facts(sweep))
     for warning in sweep.warnings:
         report.callout(warning, "warning")
-    report.heading("Comparison")
-    report.table(*comparison(sweep.cells))
-    report.paragraph(LEGEND)
-    report.heading("Truncation points")
-    report.paragraph(_CAPTION)
     groups = [
         (title, lines[start : start + MAX_LINES])
         for title, lines in by_model(sweep.cells).items()
         for start in range(0, len(lines), MAX_LINES)
     ]
-    for title, lines in groups[:MAX_FIGURES]:
-        report.figure(figure(title, lines), title)
+    report.heading("Comparison")
+    report.table(*comparison(sweep.cells))
+    report.paragraph(LEGEND)
     if len(groups) > MAX_FIGURES:
-        report.callout(f"These are the first {MAX_FIGURES} of {len(groups):,} figures. Report on a part of the plan.")
+        _add_overview(report, sweep)
+        return report
+    if any("statistic" in cell.setting for cell in sweep.cells):
+        report.include(performance_page(performance(sweep)))
+    report.heading("Truncation points")
+    report.paragraph(_CAPTION)
+    for title, lines in groups:
+        report.figure(figure(title, lines), title)
     return report
+
+
+def _add_overview(report: "Page", sweep: Sweep) -> None:
+    """In place of a figure for each model setting: the methods over all settings, and then against each parameter."""
+    from gpuwarm.report.plots.lines import figure
+
+    cells = read_cells(sweep, [])
+    table = tabulate(cells, sweep.out, by=["method", "replications"])
+    report.include(performance_page(table))
+    for name in table.pooled[:MAX_FIGURES]:
+        if len({text(cell.columns.get(name)) for cell in cells}) <= _MAX_VALUES:
+            report.figure(figure(replace(tabulate(cells, sweep.out, by=[*table.keys, name]), _x=name)), f"By {name}")
 
 
 def by_model(cells: tuple[Cell, ...]) -> dict[str, list[tuple[str, Cell]]]:
@@ -114,14 +141,6 @@ def _defaults(model: str, method: str, digest: str | None) -> dict[str, Any]:
     return flatten(completed(setting | ({"digest": digest} if digest else {})))
 
 
-def text(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(text, value))}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "-" if value is None else str(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
 def comparison(cells: tuple[Cell, ...]) -> tuple[list[str], list[list[str]]]:
     """A table's header, and a row for each cell. A column that says nothing about any cell is left out."""
     named = labels(cells)
@@ -141,15 +160,11 @@ def _figures(cell: Cell) -> dict[str, str]:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    def share(count: int) -> str:
-        # Rounding must not turn some into none, or most into all.
-        return f"{min(max(count / cell.experiments, 0.001 * (count > 0)), 1 - 0.001 * (count < cell.experiments)):.1%}"
-
     score = cell.score or {}
     return {
         "experiments": f"{cell.experiments:,}",
-        "found": share(cell.found),
-        "too short": share(cell.too_short) if cell.too_short else "-",
+        "found": percentage(cell.found / cell.experiments),
+        "too short": percentage(cell.too_short / cell.experiments) if cell.too_short else "-",
         "mean": shown(cell.mean, ",.1f"),
         "+/-": shown(cell.mean_interval and (cell.mean_interval[1] - cell.mean_interval[0]) / 2, ",.1f"),
         "median": shown(cell.quantiles.get("0.5"), ","),

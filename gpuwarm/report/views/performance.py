@@ -1,0 +1,53 @@
+"""The performance table of a sweep or a study."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from gpuwarm.batch.performance.figures import MANY_PROCESSES
+from gpuwarm.batch.performance.results import Performance
+from gpuwarm.report.layout import Summary
+from gpuwarm.report.tables import TABLES, axes, frame, shown, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gpuwarm.report.page import Page
+
+__all__ = ["TABLES", "frame", "write_table"]
+
+_LEGEND = "Monte Carlo standard errors are in brackets. The figures after answered describe the answered experiments."
+_POOLED = f"; with {MANY_PROCESSES} or more processes in a row, its standard errors include the choice of processes"
+
+
+def summary(table: Performance) -> Summary:
+    return Summary("", _facts(table), above=[shown(table), _LEGEND])
+
+
+def _facts(table: Performance) -> list[tuple[str, str]]:
+    facts = [("Source", table.source)]
+    if table.baseline:
+        facts.append(("Baseline", f"{table.baseline}; a negative mse_difference is better than it"))
+    return facts + [("Pooled over", ", ".join(table.pooled) + _POOLED)] * bool(table.pooled)
+
+
+def picture(table: Performance, kinds: Sequence[str]) -> "Figure":
+    from gpuwarm.report.plots.lines import figure
+
+    return figure(table)
+
+
+def page(table: Performance) -> "Page":
+    from gpuwarm.report.page import Page
+
+    report = Page("Performance", "What each method did, over many independent experiments.")
+    report.facts(_facts(table))
+    for warning in table.warnings:
+        report.callout(warning, "warning")
+    content = shown(table)
+    report.table(content.header, content.rows)
+    report.paragraph(_LEGEND)
+    for name in dict.fromkeys([axes(table)[1], "mse_difference", "bias", "coverage", "mean_cut"]):
+        if name in content.header:
+            report.figure(picture(replace(table, _y=name), ()), name)
+    return report
