@@ -21,11 +21,17 @@ _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasc
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
 
+def settings(table: FigureTable) -> list[str]:
+    """The columns that are neither a figure nor its standard error."""
+    numeric = {name + end for name in table.figures for end in ("", "_se")}
+    return [name for name in table.rows[0] if name not in numeric]
+
+
 def frame(table: FigureTable) -> dict[str, list[Any]]:
     """A figure's column is always of floats, with NaN where it is unknown."""
-    numeric = {name + end for name in table.figures for end in ("", "_se")}
+    others = settings(table)
     return {
-        name: [math.nan if row[name] is None and name in numeric else row[name] for row in table.rows]
+        name: [math.nan if row[name] is None and name not in others else row[name] for row in table.rows]
         for name in table.rows[0]
     }
 
@@ -45,8 +51,7 @@ def shown(table: FigureTable) -> Table:
 
 def axes(table: FigureTable) -> tuple[str, str]:
     """The column and the figure of the table's plot."""
-    figures = table.figures
-    columns = [name for name in table.rows[0] if name.removesuffix("_se") not in figures and name not in figures]
+    figures, columns = table.figures, settings(table)
     sizes = {name: len({setting_text(row[name]) for row in table.rows}) for name in table.keys}
     varied = [name for name in table.keys if name not in table._method_keys and sizes[name] > 1]
     known = [name for name in ("mse", "mean_cut") if any(row.get(name) is not None for row in table.rows)]

@@ -44,6 +44,11 @@ class CellOutcomes:
         return self.columns.keys() - flatten(self._without_method).keys() - {"cell"}
 
     @property
+    def replications(self) -> int:
+        """Those that the estimates used."""
+        return int(self.columns.get("estimate_replications") or self.setting["replications"])
+
+    @property
     def process(self) -> str:
         return json.dumps([self.setting.get(key) for key in _PROCESS_KEYS], sort_keys=True)
 
@@ -54,7 +59,9 @@ class CellOutcomes:
 
     @property
     def _without_method(self) -> Setting:
-        return {key: value for key, value in self.setting.items() if key not in _METHOD_KEYS}
+        """How many replications the estimates used follows from the method's default."""
+        estimation = {key: x for key, x in self.setting.get("estimation", {}).items() if key != "replications"}
+        return {key: x for key, x in self.setting.items() if key not in _METHOD_KEYS} | {"estimation": estimation}
 
 
 def read_cells(source: Path | Sweep | Study, warnings: list[Message]) -> list[CellOutcomes]:
@@ -77,11 +84,7 @@ def _gathered(blocks: Iterable[Rows]) -> list[CellOutcomes]:
     for rows in blocks:
         settings[rows.cell], found = rows.setting, rows.verdicts
         parts[rows.cell][rows.start] = outcomes(
-            rows.start,
-            found.status,
-            found.truncation_point,
-            getattr(found, "estimates", None),
-            getattr(found, "truth", None),
+            rows.start, found.status, found.truncation_point, found.estimates, found.truth
         )
     return [
         CellOutcomes(name, _with_defaults(setting), np.concatenate([x for _, x in sorted(parts.pop(name).items())]))

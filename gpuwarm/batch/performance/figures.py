@@ -14,6 +14,7 @@ from gpuwarm.core.statuses import FOUND
 Figure = tuple[float | None, float | None]
 """A value and its standard error. None is unknown."""
 
+SHARES = ("answered", "coverage", "open_intervals")
 MANY_PROCESSES = 10
 """From this number on, a group's processes count as a sample. Fewer say too little about their own spread."""
 _FIELDS = ("cut", "estimate", "error", "covered", "half_width")

@@ -11,7 +11,7 @@ import numpy as np
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.performance.baseline import baselines
 from gpuwarm.batch.performance.cells import CellOutcomes, read_cells
-from gpuwarm.batch.performance.figures import figures, squared_error_differences
+from gpuwarm.batch.performance.figures import SHARES, figures, squared_error_differences
 from gpuwarm.batch.performance.results import Performance
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core.errors import unknown
@@ -19,7 +19,6 @@ from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.options import Options, option
 from gpuwarm.core.wording import setting_text
 
-SHARES = ("answered", "coverage", "open_intervals")
 _NEVER_POOLED = {"statistic": (), "confidence": (), "digest": ("model",)}
 _NEVER_POOLED |= {"method_version": ("method",), "method_digest": ("method", "test")}
 """Each column, with those that name what it belongs to: two methods may have different versions, but not one."""
@@ -152,7 +151,7 @@ def _lacks_truth(group: Cells) -> bool:
 def _doubts(
     groups: Sequence[Cells], results: Sequence[dict[str, Any]], partners: dict[CellOutcomes, CellOutcomes] | None
 ) -> list[Message]:
-    """Why some figures are missing."""
+    """Why some figures are missing, or could mislead."""
     warnings = []
     if count := sum(map(_lacks_truth, groups)):
         warnings.append(Message("summary_without_truth", count=count))
@@ -161,4 +160,6 @@ def _doubts(
     scored = [cell for group in groups for cell in group if "statistic" in cell.setting]
     if partners is not None and len(scored) > len(partners):
         warnings.append(Message("cells_without_baseline", count=len(scored) - len(partners)))
+    if count := sum(cell.replications != other.replications for cell, other in (partners or {}).items()):
+        warnings.append(Message("baseline_has_other_replications", count=count))
     return warnings

@@ -117,10 +117,11 @@ class Sweep(Warned, Displayed):
         from gpuwarm.report.outputs import plot, refuse_inside
 
         with worded_for(as_keyword, None):
-            if not (chosen := self.cells if cells is None else tuple(cells)) or not all(
-                x in self.cells for x in chosen
-            ):
-                raise checks.bad_value("cells", "some of the sweep's cells", "none or others", "pick from `cells`")
+            chosen = self.cells if cells is None else tuple(cells)
+            if not chosen or not all(isinstance(cell, Cell) for cell in chosen):
+                raise checks.bad_value(
+                    "cells", "some of the sweep's cells", "none, or other things", "pick from `cells`"
+                )
             refuse_inside(Path(self.out), path)
             return plot(replace(self, cells=chosen), path, None)
 

@@ -26,7 +26,11 @@ def figure(table: FigureTable) -> Figure:
     """Where some experiments had no answer, the share that had one is drawn under each panel."""
     x, y = tables.axes(table)
     line_keys, panel_keys = _roles(table, x)
-    names, groups = list(_split(table.rows, line_keys)), _split(table.rows, panel_keys)
+    points = list(table.rows)
+    if x == "method":  # Each would be a line of one point, so its whole name goes on the axis.
+        points = [row | {x: name} for name, rows in _split(points, [x, *line_keys]).items() for row in rows]
+        line_keys = []
+    names, groups = list(_split(points, line_keys)), _split(points, panel_keys)
     has_strip = y != "answered" and any(row.get("answered", 1) < 1 for row in table.rows)
     picture, places = style.grid(len(groups), 3.6 if has_strip else 2.9)
     for place, (title, rows) in zip(places, groups.items(), strict=False):
@@ -38,7 +42,7 @@ def figure(table: FigureTable) -> Figure:
             style.label(axes, y=name)
         style.label(panels[0], title=style.wrapped(title, 34 if len(places) > 1 else 80, 3))
         style.label(panels[-1], x=x)
-    handles = [Line2D([], [], label=name, **style.series(index)) for index, name in enumerate(names)]
+    handles = [Line2D([], [], label=name or "others", **style.series(index)) for index, name in enumerate(names)]
     note = style.left_out(len(groups))
     style.legend_below(picture, handles if line_keys else [])
     style.headline(picture, f"{y} against {x}", f"Bars are 95% Monte Carlo intervals. {note}")
@@ -58,8 +62,8 @@ def _split(rows: Iterable[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
 def _roles(table: FigureTable, x: str) -> tuple[list[str], list[str]]:
     """The keys of a line and of a panel. One that only changes with the method, as replications may, is the line's."""
     others = [key for key in table.keys if key != x]
-    methods = _split(table.rows, [key for key in others if key in table._method_keys] or ["method"] * (x == "method"))
     own = [key for key in others if key in table._method_keys]
+    methods = _split(table.rows, own + [x] * (x == "method"))
     for key in others:
         if key not in own and len(_split(table.rows, [key])) > 1:
             own += [key] * all(len(_split(rows, [key])) == 1 for rows in methods.values())

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 from gpuwarm.batch.performance.figures import MANY_PROCESSES
 from gpuwarm.batch.performance.results import Performance
+from gpuwarm.core.wording import setting_text
 from gpuwarm.report.layout import Summary
-from gpuwarm.report.tables import TABLES, axes, frame, shown, write_table
+from gpuwarm.report.tables import TABLES, axes, frame, settings, shown, write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,10 @@ def summary(table: Performance) -> Summary:
 
 def _facts(table: Performance) -> list[tuple[str, str]]:
     facts = [("Source", table.source)]
+    first, hidden = table.rows[0], {*table.keys, *table._counts, "cell", "method_version", "method_digest", "digest"}
+    others = [name for name in settings(table) if name not in hidden and first[name] is not None]
+    if same := [name for name in others if all(row[name] == first[name] for row in table.rows)]:
+        facts.append(("In all rows", ", ".join(f"{name} {setting_text(first[name])}" for name in same)))
     if table.baseline:
         facts.append(("Baseline", f"{table.baseline}; a negative mse_difference is better than it"))
     return facts + [("Pooled over", ", ".join(table.pooled) + _POOLED)] * bool(table.pooled)

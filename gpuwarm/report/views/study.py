@@ -8,10 +8,11 @@ import numpy as np
 
 from gpuwarm.analysis.results import Study
 from gpuwarm.analysis.study import USUAL_LEVELS
+from gpuwarm.batch.performance.figures import SHARES, figures, outcomes
 from gpuwarm.core.wording import counted
 from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
-from gpuwarm.report.text import method_row, model_time, run_row, subtitle
+from gpuwarm.report.text import method_row, model_time, run_row, subtitle, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +59,22 @@ def _rows(result: Study) -> Iterator[Row]:
         yield f"{_level(level)} of all", _quantile(result, level)
     if result.score:
         yield "Remaining", result.score["summary"]
+    yield from _scores(result)
     yield run_row(result)
+
+
+def _scores(study: Study) -> Iterator[tuple[str, str]]:
+    """The figures of `gpuwarm.summary`, for a study with a statistic."""
+    if study._estimates is None:
+        return
+    row = figures([outcomes(0, study._status, study.truncation_points.data, study._estimates, study.truth)], [0], True)
+    text = {x: with_error(row[x], row[f"{x}_se"], x in SHARES) for x in row if f"{x}_se" in row and row[x] is not None}
+    truth = "unknown" if study.truth is None else f"{study.truth:,.6g}"
+    yield "Estimates", f"of {study.statistic}, whose truth is {truth}; Monte Carlo standard errors are in brackets"
+    intervals = ("answered", "coverage", "half_width", *["open_intervals"] * bool(row["open_intervals"]))
+    for names in (intervals, ("bias", "empirical_se", "mse")):
+        if known := [f"{name} {text[name]}" for name in names if name in text]:
+            yield "", ", ".join(known)
 
 
 def _level(level: str) -> str:
@@ -132,7 +148,7 @@ def page(study: Study) -> "Page":
             ("Mean, 95% interval", "{:,.1f} to {:,.1f}".format(*study.mean_interval)),
             ("Standard deviation", f"{study.standard_deviation:,.1f}"),
         ]
-    report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []))
+    report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []) + list(_scores(study)))
     if study.found:
         report.heading("Truncation points")
         header = ["Minimum", *(f"{level:.0%}" for level in USUAL_LEVELS), "Maximum"]

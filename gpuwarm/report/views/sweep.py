@@ -84,7 +84,7 @@ def page(sweep: Sweep) -> "Page":
     if len(groups) > MAX_FIGURES:
         _add_overview(report, sweep)
         return report
-    if any("statistic" in cell.setting for cell in sweep.cells):
+    if _is_scored(sweep):
         report.include(performance_page(performance(sweep)))
     report.heading("Truncation points")
     report.paragraph(_CAPTION)
@@ -106,16 +106,18 @@ def _add_overview(report: "Page", sweep: Sweep) -> None:
 
 
 def by_model(cells: tuple[Cell, ...]) -> dict[str, list[tuple[str, Cell]]]:
-    """The cells of each model setting, each with a name for its method and options."""
+    """The cells of each model setting, each with a name for its method and the options that not all have."""
 
     def name(head: str, values: dict[str, Any]) -> str:
         return ", ".join([head, *(f"{key} {text(value)}" for key, value in values.items())])
 
-    groups = defaultdict(list)
-    for cell, label in zip(cells, labels(cells), strict=True):
+    groups, named = defaultdict(list), labels(cells)
+    shared = {key for key, value in named[0].items() if all(label.get(key) == value for label in named)}
+    for cell, label in zip(cells, named, strict=True):
         model, method, p = label.pop("model"), label.pop("method"), label.pop("replications")
         parameters = {key: label.pop(key) for key in cell.setting["set"] if key in label}
-        groups[name(model, parameters)].append((name(method, label | {"p": p}), cell))
+        options = {key: value for key, value in label.items() if key not in shared}
+        groups[name(model, parameters)].append((name(method, options | {"p": p}), cell))
     return groups
 
 
@@ -182,10 +184,15 @@ LEGEND = (
 )
 
 
+def _is_scored(sweep: Sweep) -> bool:
+    return any("statistic" in cell.setting for cell in sweep.cells)
+
+
 def facts(sweep: Sweep) -> list[tuple[str, str]]:
     cells = f"{len(sweep.cells):,} cell{'s' * (len(sweep.cells) > 1)}"
     run = f"{sweep.computed:,} experiments in {sweep.seconds:.1f} s on {sweep.backend}"
     return [
         ("Data set", f"{sweep.out}: {sweep.experiments:,} experiments in {cells}, seed {sweep.seed}"),
         ("Run", run if sweep.computed else "nothing was left to run"),
+        *[("Estimates", "gpuwarm summary gives their bias, mean squared error and coverage")] * _is_scored(sweep),
     ]
