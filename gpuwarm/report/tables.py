@@ -37,16 +37,21 @@ def frame(table: FigureTable) -> dict[str, list[Any]]:
 
 
 def shown(table: FigureTable) -> Table:
-    """For people to read: each figure with its standard error in brackets. Figures that no row has are left out."""
+    """For people to read: each figure with its standard error in brackets. Figures that no row has are left out.
+
+    The share answered follows the keys, and is repeated with them where a narrow terminal splits the table.
+    """
+
+    def text(row: dict[str, Any], name: str) -> str:
+        if name in table.figures:
+            return with_error(row[name], row[f"{name}_se"], name in table._shares)
+        return f"{row[name]:,}" if name in table._counts else setting_text(row[name])
+
     figures = [name for name in table.figures if any(row[name] is not None for row in table.rows)]
-    rows = [
-        [setting_text(row[name]) for name in table.keys]
-        + [f"{row[name]:,}" for name in table._counts]
-        + [with_error(row[name], row[f"{name}_se"], name in table._shares) for name in figures]
-        for row in table.rows
-    ]
+    leading = [*table.keys, *["answered"] * ("answered" in figures)]
+    header = list(dict.fromkeys([*leading, *table._counts, *figures]))
     left = [name for name in table.keys if any(isinstance(row[name], str) for row in table.rows)]
-    return Table([*table.keys, *table._counts, *figures], rows, left, len(table.keys))
+    return Table(header, [[text(row, name) for name in header] for row in table.rows], left, len(leading))
 
 
 def axes(table: FigureTable) -> tuple[str, str]:

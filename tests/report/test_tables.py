@@ -47,6 +47,12 @@ def test_the_command_writes_every_digit_a_picture_and_a_page(sweep, cli, tmp_pat
     assert figure in printed and figure in (tmp_path / "r.html").read_text() and (tmp_path / "p.svg").exists()
 
 
+def test_a_narrow_terminal_repeats_the_share_answered_beside_the_coverage(sweep, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    (header,) = (line for line in cli("summary", sweep.out).out.splitlines() if "coverage" in line)
+    assert "answered" in header
+
+
 def test_any_figures_and_any_names_stay_text(sweep, tmp_path):
     row = {"method": NAME, "gain": -1.0, "gain_se": 0.25}
     table = replace(gw.summary(sweep), keys=("method",), figures=("gain",), rows=(row,), _counts=())

@@ -27,7 +27,7 @@ class FigureTable(Warned, Displayed):
     _shares: tuple[str, ...] = unlisted(default=())
     """The figures that are shown as percentages."""
     _counts: tuple[str, ...] = unlisted(default=())
-    """The whole numbers that are shown between the keys and the figures."""
+    """The whole numbers that are shown before the figures."""
     _method_keys: tuple[str, ...] = unlisted(default=("method",))
     """The keys that name a line of a plot."""
     _x: str | None = unlisted(default=None)

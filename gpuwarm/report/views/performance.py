@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["TABLES", "frame", "write_table"]
 
-_LEGEND = "Monte Carlo standard errors are in brackets. The figures after answered describe the answered experiments."
+_LEGEND = "Monte Carlo standard errors are in brackets. Figures describe the experiments that were answered."
 _POOLED = f"; with {MANY_PROCESSES} or more processes in a row, its standard errors include the choice of processes"
 
 
