@@ -136,6 +136,8 @@ class DataSet(_Shards):
         new = (self.cells[key].setting for key in self.cells.keys() - self._keys.values())
         if columns.schema(new, self._columns) != self._columns:
             self._columns = columns.schema((cell.setting for cell in self.cells.values()), self._columns)
+        if any("statistic" in cell.setting for cell in plan.cells.values()):
+            self._columns = columns.with_scoring(self._columns)
         if others := self._versions - {gpuwarm.__version__}:
             self.warnings.append(Message("rows_from_other_release", path=path, versions=sorted(others)))
         self._waiting: defaultdict[str, list[Rows]] = defaultdict(list)
@@ -184,7 +186,7 @@ class DataSet(_Shards):
         """
         if name not in self._keys:
             try:
-                key = self._keys[name] = identity(completed(setting))
+                key = self._keys[name] = name if name in self.plan.cells else identity(completed(setting))
             except InputError as error:
                 raise InputError.of("cell_from_later_release", path=self.path, version=version, error=error) from None
             wanted = 2**32 if self.plan.absent & code_names(setting) else 0
