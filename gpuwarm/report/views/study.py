@@ -1,15 +1,18 @@
 """A study: the distribution of its truncation points."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.study import USUAL_LEVELS
+from gpuwarm.batch.performance.figures import SHARES, figures, outcomes
 from gpuwarm.core.wording import counted
 from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
-from gpuwarm.report.text import method_row, model_time, run_row, subtitle
+from gpuwarm.report.text import method_row, model_time, run_row, subtitle, with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,11 +52,40 @@ def _rows(result: Study) -> Iterator[Row]:
     elif result.found:
         yield "Mean", f"{result.mean:.0f}"
     if result.found:
-        yield "Quantiles", [f"{float(level):.0%}: {point:,}" for level, point in result.quantiles.items()]
+        label = "Quantiles" + " of those found" * bool(result._levels and result.found < result.experiments)
+        yield label, [f"{level:.0%}: {result.quantiles[str(level)]:,}" for level in USUAL_LEVELS]
         yield "", _histogram(result.counts)
+    for level in map(str, result._levels):
+        yield f"{_level(level)} of all", _quantile(result, level)
     if result.score:
         yield "Remaining", result.score["summary"]
+    yield from _scores(result)
     yield run_row(result)
+
+
+def _scores(study: Study) -> Iterator[tuple[str, str]]:
+    """The figures of `gpuwarm.summary`, for a study with a statistic."""
+    if study._estimates is None:
+        return
+    row = figures([outcomes(0, study._status, study.truncation_points.data, study._estimates, study.truth)], [0], True)
+    text = {x: with_error(row[x], row[f"{x}_se"], x in SHARES) for x in row if f"{x}_se" in row and row[x] is not None}
+    truth = "unknown" if study.truth is None else f"{study.truth:,.6g}"
+    yield "Estimates", f"of {study.statistic}, whose truth is {truth}; Monte Carlo standard errors are in brackets"
+    intervals = ("answered", "coverage", "half_width", *["open_intervals"] * bool(row["open_intervals"]))
+    for names in (intervals, ("bias", "empirical_se", "mse")):
+        if known := [f"{name} {text[name]}" for name in names if name in text]:
+            yield "", ", ".join(known)
+
+
+def _level(level: str) -> str:
+    return f"{100 * float(level):.12g}%"
+
+
+def _quantile(study: Study, level: str) -> str:
+    """A quantile over all experiments, and its interval."""
+    point, (low, high) = study.overall_quantiles[level], study.quantile_intervals[level]
+    interval = "all beyond the end" if low is None else f"from {low:,}" if high is None else f"{low:,} to {high:,}"
+    return ("beyond the end" if point is None else f"{point:,}") + f" (95% interval {interval})"
 
 
 def _histogram(counts: dict[int, int], max_bars: int = 12) -> Histogram:
@@ -85,6 +117,12 @@ def frame(study: Study) -> dict[str, Any]:
     }
 
 
+def write_table(study: Study, path: Path) -> None:
+    from gpuwarm.batch.sweeps import write_study
+
+    write_study(path, study)
+
+
 def picture(study: Study, kinds: Sequence[str]) -> "Figure":
     from gpuwarm.report.plots import pictures, style
 
@@ -110,11 +148,16 @@ def page(study: Study) -> "Page":
             ("Mean, 95% interval", "{:,.1f} to {:,.1f}".format(*study.mean_interval)),
             ("Standard deviation", f"{study.standard_deviation:,.1f}"),
         ]
-    report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []))
+    report.facts(facts + ([("Remaining", study.score["summary"])] if study.score else []) + list(_scores(study)))
     if study.found:
         report.heading("Truncation points")
-        header = ["Minimum", *(f"{float(level):.0%}" for level in study.quantiles), "Maximum"]
-        report.table(header, [[f"{n:,}" for n in (min(study.counts), *study.quantiles.values(), max(study.counts))]])
+        header = ["Minimum", *(f"{level:.0%}" for level in USUAL_LEVELS), "Maximum"]
+        points = min(study.counts), *(study.quantiles[str(level)] for level in USUAL_LEVELS), max(study.counts)
+        report.table(header, [[f"{point:,}" for point in points]])
+        report.paragraph(
+            "Those describe the cuts that were found. These count an experiment without one as the latest:"
+        )
+        report.facts((_level(level), _quantile(study, level)) for level in study.overall_quantiles)
         caption = "How many experiments chose each truncation point, and what share of all had stopped by then."
         pictures.add_figure(report, [("histogram", study), ("cdf", study)], caption)
     add_command(report, study)
@@ -122,4 +165,4 @@ def page(study: Study) -> "Page":
 
 
 def call(study: Study) -> tuple[str, dict[str, Any]]:
-    return "study", {"experiments": study.experiments}
+    return "study", {"experiments": study.experiments, "quantiles": study._levels or None}
