@@ -21,6 +21,7 @@ from gpuwarm.api.jit import jit as jit
 from gpuwarm.api.jit import while_loop as while_loop
 from gpuwarm.api.method import method as method
 from gpuwarm.api.model import model as model
+from gpuwarm.api.rank import rank as rank
 from gpuwarm.api.simulate import simulate as simulate
 from gpuwarm.api.study import study as study
 from gpuwarm.api.summary import summary as summary
@@ -28,6 +29,7 @@ from gpuwarm.api.sweep import sweep as sweep
 from gpuwarm.api.twosample import ad_test as ad_test
 from gpuwarm.api.twosample import ks_test as ks_test
 from gpuwarm.batch.performance.results import Performance as Performance
+from gpuwarm.batch.performance.results import Ranking as Ranking
 from gpuwarm.batch.sweeps.summary import Cell as Cell
 from gpuwarm.batch.sweeps.summary import Sweep as Sweep
 from gpuwarm.core.errors import InputError as InputError

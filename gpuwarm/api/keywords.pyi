@@ -177,6 +177,73 @@ class ExactKeywords(TypedDict, total=False):
     set: Mapping[str, Any] | None
     """Parameters of the model."""
 
+class RankKeywords(TypedDict, total=False):
+    replications: float | Iterable[float] | None
+    """The numbers of runs to try. Default: 1,3,10,30."""
+    processes: int | None
+    """How many, taken from the four families in turn. Default: 200."""
+    first: int | None
+    """The number of each family's first process."""
+    experiments: int | None
+    """Of each process, for each method and number of runs. Default: 10."""
+    table: str | PathLike[str] | None
+    """Write the table: .csv, .md, .tex or .json."""
+    timeout: float | None
+    """End a call of your simulator, rule or test that takes longer."""
+    seed: int | None
+    """From 0 to 2^64 - 1. Default: the folder's, or else fresh."""
+    tolerance: float | None
+    """The distance from the steady state that may remain, at 95% confidence. (0.05 for coupling, tolerance)"""
+    period: float | str | None
+    """The length of the steady state's cycle, or auto: in model time, or in observations if there is none. (for auto,
+    tolerance)"""
+    test: str | Callable[..., Any] | None
+    """The two-sample test: ks, ad, or your own as file.py:name. (ks for add, asd; ad for eickhoff, ksample)"""
+    alpha: float | None
+    """The level of each test. (0.05 for add, asd, eickhoff, fishman, ksample, schruben, schruben2, welch, yucesan; 0.5
+    for yucesan2)"""
+    ratio: int | str | None
+    """Samples after a candidate for each one up to it, or auto. (10 for add, eickhoff, ksample)"""
+    cautious: bool | None
+    """Delete everything that was seen during detection. (for add, eickhoff, ksample)"""
+    safety: float | None
+    """The share of later samples that may differ. (0.05 for add; 0.02 for asd)"""
+    crossings: int | None
+    """How often the deleted observations must cross their mean. (25 for crossing, schruben, schruben2)"""
+    batch_size: int | None
+    """The observations in a batch, to begin with. (5 for mser5; 500 for yucesan; 100 for yucesan2)"""
+    batches: int | None
+    """The number of batches. (30 for yucesan; 50 for yucesan2)"""
+    shuffles: int | None
+    """The random orders of the batches in each test. (999 for yucesan, yucesan2)"""
+    correlation: float | None
+    """Batches grow until their lag-1 correlation is below this. (0.5 for yucesan, yucesan2)"""
+    search: str | None
+    """Which minimum to take: half, whole or first. (half for mser5)"""
+    share: float | None
+    """The share of the run to delete. (0.1 for fixed)"""
+    window: int | None
+    """The observations in a window. Default: chosen from the model or the run length. (for schruben, schruben2,
+    welch)"""
+    load: float | None
+    """The rho of the single-server queue behind your data or simulator. (for relaxation)"""
+    variability: float | None
+    """That queue's mean squared coefficient of variation of gaps and services; M/M/1 has 1. (1.0 for relaxation)"""
+    out: str | PathLike[str] | None
+    """Keep the sweep here, to resume it."""
+    plot: str | PathLike[str] | None
+    """Draw the result: .png, .svg or .pdf."""
+    report: str | PathLike[str] | None
+    """Write a self-contained HTML page."""
+    backend: str | None
+    """auto, cuda, native or numpy; cuda:1 picks a GPU, native:avx2 a SIMD level. Default: auto."""
+    threads: int | None
+    """CPU threads. Default: all cores."""
+    max_memory: int | str | None
+    """The memory to work in, such as 500MB. It never changes a result."""
+    scheduler: Any | None
+    """Run on Dask: a scheduler's address, a Client, or local to start a cluster on this machine."""
+
 class SimulateKeywords(TypedDict, total=False):
     set: Mapping[str, Any] | None
     """Parameters of the model or simulator."""

@@ -27,6 +27,7 @@ COMMANDS = {
     "exact": "The true truncation point and transient, from theory.",
     "sweep": "A grid of studies, stored as it runs. The same command resumes.",
     "summary": "A sweep's bias, mean squared error and coverage, with their standard errors.",
+    "rank": "A leaderboard of methods, yours too, on processes with a known truth.",
     "reproduce": "The papers' tables and figures, worked out again.",
     "doctor": "Say which back ends are usable, and test each. Exits with 1 if one is present but fails.",
 }

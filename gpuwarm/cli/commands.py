@@ -19,7 +19,7 @@ Sources = Annotated[
 
 def _shown(function: Callable[..., Any], *arguments: Any, json: bool = False, **options: Any) -> Any:
     """Call a function under a progress bar, and print its result. Only many experiments end at a foreseeable time."""
-    with progress_bar(estimate=function.__name__ in ("study", "sweep") or "experiments" in options) as progress:
+    with progress_bar(estimate=function.__name__ in ("study", "sweep", "rank") or "experiments" in options) as progress:
         result = function(*arguments, progress=progress, **options)
     show(result, json)
     return result
@@ -125,3 +125,16 @@ def summary(
     """
     as_json = options.pop("json", False)
     show(gpuwarm.summary(folder, baseline, by, **options), as_json)
+
+
+def rank(
+    methods: Annotated[
+        list[str] | None, typer.Argument(metavar="METHOD...", help="Built-in methods, and your own as file.py:name.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """
+    gpuwarm rank rules.py:my_rule --out ranking --report ranking.html
+    gpuwarm rank mser5 auto --replications 1,3,10,30 --processes 1000 --table ranking.tex
+    """
+    _shown(gpuwarm.rank, methods or (), **options)

@@ -44,6 +44,10 @@ class Model:
     def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
         return Kernel.of(self._program(dtype, measure))
 
+    def _seed(self, seed: int) -> int:
+        """The key of its random numbers. Models share them, so that scenarios can be paired."""
+        return seed
+
     def _digest(self, dtype: Any) -> str | None:
         """What tells one version of the user's model from another."""
         return None

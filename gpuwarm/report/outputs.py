@@ -34,15 +34,18 @@ class NotWritten(InputError):
 class Outputs:
     """Made before the work starts, so that a path that cannot be used is refused at once."""
 
-    def __init__(self, kind: type[Displayed], keywords: Mapping[str, Any], inputs: tuple[Path, ...]) -> None:
+    def __init__(
+        self, kind: type[Displayed], keywords: Mapping[str, Any], inputs: tuple[Path, ...], data: str = "out"
+    ) -> None:
+        """`data` is the option that names the file for the result's own numbers."""
         options, view = OutputOptions.among(keywords), kind._views()
         if not hasattr(view, "picture") and (options.plot or options.report):
             raise InputError.of("result_has_no_outputs", kind=kind.__name__)
-        suffixes = {"out": (*getattr(view, "TABLES", ()), ".json"), "plot": _PICTURES, "report": (".html", ".htm")}
+        suffixes = {data: (*getattr(view, "TABLES", ()), ".json"), "plot": _PICTURES, "report": (".html", ".htm")}
         self.paths = {
             name: checked_output(Option(name), path, suffixes[name], inputs)
             for name in suffixes
-            if (path := getattr(options, name)) is not None
+            if (path := keywords.get(name)) is not None
         }
         for first, second in combinations(self.paths, 2):
             if same_file(self.paths[first], self.paths[second]):

@@ -54,7 +54,8 @@ class ModelSource(Source):
         self.longest, self.time_scale, self.cost = model._longest(dtype), model._time_scale(), self.kernel.cost
 
     def start(self, backend: Backend, seed: int, experiments: np.ndarray) -> ModelRuns:
-        return ModelRuns(backend, Streams.start(backend, self.kernel, seed, experiments, self.replications, self.dtype))
+        key = self.model._seed(seed)
+        return ModelRuns(backend, Streams.start(backend, self.kernel, key, experiments, self.replications, self.dtype))
 
     def time(self, deleted: int) -> float | None:
         return None if self.interval is None else deleted * self.interval

@@ -17,7 +17,7 @@ Figure = tuple[float | None, float | None]
 SHARES = ("answered", "coverage", "open_intervals")
 MANY_PROCESSES = 10
 """From this number on, a group's processes count as a sample. Fewer say too little about their own spread."""
-_FIELDS = ("cut", "estimate", "error", "covered", "half_width")
+_FIELDS = ("cut", "deleted", "estimate", "error", "covered", "half_width")
 OUTCOME = np.dtype([("experiment", np.uint32), *((name, float) for name in _FIELDS)])
 """What is kept of a row. All but its number is NaN without an answer, and `error` and `covered` without a truth."""
 
@@ -29,7 +29,8 @@ def outcomes(
     kept = np.empty(len(status), OUTCOME)
     kept[list(_FIELDS)] = np.nan
     kept["experiment"] = np.arange(start, start + len(status))
-    kept["cut"] = np.where(status == FOUND, points, np.nan) if estimates is None else estimates["deleted"]
+    kept["cut"] = np.where(status == FOUND, points, np.nan)
+    kept["deleted"] = kept["cut"] if estimates is None else estimates["deleted"]
     if estimates is not None:
         value, low, high = estimates["estimate"], estimates["low"], estimates["high"]
         kept["estimate"], kept["half_width"] = value, (high - low) / 2
@@ -68,7 +69,7 @@ def figures(
 ) -> dict[str, Any]:
     """The figures of these cells' outcomes together. `differences` has a value for each row, NaN without a pair."""
     rows, process = np.concatenate(cells), np.repeat(processes, list(map(len, cells)))
-    answered = ~np.isnan(rows["cut"])
+    answered = ~np.isnan(rows["deleted"])
 
     def mean(values: np.ndarray, where: np.ndarray = answered, is_share: bool = False) -> Figure:
         return pooled_mean(values[where].astype(float), rows["experiment"][where], process[where], is_share)
@@ -81,9 +82,11 @@ def figures(
         error = mean((values - values[answered].mean()) ** 2)[1]  # Pooled errors are far from normal.
         return size, error and error / (2 * size)
 
-    found = {"answered": mean(answered, np.ones_like(answered), is_share=True), "mean_cut": mean(rows["cut"])}
+    found = {"answered": mean(answered, np.ones_like(answered), is_share=True)}
+    found["mean_cut"] = mean(rows["cut"], answered & ~np.isnan(rows["cut"]))
     if scored:
         found |= {
+            "mean_deleted": mean(rows["deleted"]),
             "bias": mean(rows["error"]),
             "empirical_se": deviation(rows["estimate" if len(set(processes)) == 1 else "error"]),
             "mse": mean(rows["error"] ** 2),

@@ -52,3 +52,21 @@ class Performance(FigureTable):
     baseline: str | None
     pooled: tuple[str, ...]
     """The columns in which the cells of a group differ."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ranking(FigureTable):
+    """What `rank` returns: a row for each number of replications and method, with the best method first."""
+
+    processes: int
+    first: int
+    """The number of each family's first process."""
+    experiments: int
+    """Of each process, in each row."""
+    seed: int
+    out: str | None
+    """The sweep's folder, if it was kept."""
+    computed: int
+    """How many experiments this call ran. The others were in the folder already."""
+    by_family: "Ranking | None" = None
+    """The same table with a row for each family too."""

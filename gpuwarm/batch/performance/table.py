@@ -46,9 +46,9 @@ def tabulate(
     """The table of cells that have been read. `notes` say what reading them came across."""
     warnings = list(notes)
     partners = None if baseline is None else baselines(cells, baseline)
-    columns = _columns(cells)
-    keys = _grouping(cells, by, columns, warnings) if by else _telling(cells, columns)
-    groups = _grouped(cells, keys) if by else [[cell] for cell in cells]
+    columns = ordered_columns(cells)
+    keys = _grouping(cells, by, columns, warnings) if by else telling_columns(cells, columns)
+    groups = grouped(cells, keys) if by else [[cell] for cell in cells]
     results = [_figures(group, partners) for group in groups]
     warnings += _doubts(groups, results, partners)
 
@@ -82,14 +82,14 @@ def _reported(results: Sequence[dict[str, Any]]) -> tuple[list[str], list[str]]:
     return shown, [name for name in ("experiments", "pairs") if name in names]
 
 
-def _columns(cells: Cells) -> list[str]:
+def ordered_columns(cells: Cells) -> list[str]:
     """The model and its parameters come first, and the method and its options next."""
     names = dict.fromkeys(name for cell in cells for name in cell.columns)
     parameters = [name for cell in cells for name in cell.setting["set"] if name in names]
     return [name for name in dict.fromkeys(["model", *parameters, "method", *names]) if name != "cell"] + ["cell"]
 
 
-def _grouped(cells: Iterable[CellOutcomes], keys: Sequence[str]) -> list[list[CellOutcomes]]:
+def grouped(cells: Iterable[CellOutcomes], keys: Sequence[str]) -> list[list[CellOutcomes]]:
     groups = defaultdict(list)
     for cell in cells:
         groups[tuple(setting_text(cell.columns.get(key)) for key in keys)].append(cell)
@@ -97,10 +97,10 @@ def _grouped(cells: Iterable[CellOutcomes], keys: Sequence[str]) -> list[list[Ce
 
 
 def _varies(cells: Iterable[CellOutcomes], name: str, within: Sequence[str] = ()) -> bool:
-    return any(len(_grouped(group, [name])) > 1 for group in _grouped(cells, within))
+    return any(len(grouped(group, [name])) > 1 for group in grouped(cells, within))
 
 
-def _telling(cells: Cells, columns: Iterable[str]) -> list[str]:
+def telling_columns(cells: Cells, columns: Iterable[str]) -> list[str]:
     """The columns that differ among the cells. An option or a parameter need only be compared among its owners."""
 
     def tells(name: str) -> bool:
@@ -116,7 +116,9 @@ def _telling(cells: Cells, columns: Iterable[str]) -> list[str]:
 
 def _pooled(groups: Sequence[Cells]) -> tuple[str, ...]:
     several = [group for group in groups if len(group) > 1]
-    names = (name for group in several for name in _telling(group, _columns(group)) if _varies(group, name))
+    names = (
+        name for group in several for name in telling_columns(group, ordered_columns(group)) if _varies(group, name)
+    )
     return tuple(dict.fromkeys(names))
 
 

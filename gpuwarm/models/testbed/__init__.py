@@ -6,6 +6,7 @@ that is exact or correctly rounded.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from hashlib import blake2b
 from typing import Any
 
 from gpuwarm.compiler.kernel import Kernel
@@ -66,6 +67,10 @@ class Testbed(Derived):
 
     def _kernel(self, dtype: Any, measure: str | None = None) -> Kernel:
         return _kernel(self, dtype)
+
+    def _seed(self, seed: int) -> int:
+        """Each process has random numbers of its own, or else an average over many would rest on the same few runs."""
+        return int.from_bytes(blake2b(f"{seed} {self.family} {self.number}".encode(), digest_size=8).digest())
 
     def _time_scale(self) -> float:
         return LENGTH / 20  # The same for all, so that no method learns the answer from it.
