@@ -50,12 +50,6 @@ def option(default: Any, meaning: str, metavar: str | None, check: Check | None 
     return field(default=default, metadata={"check": check, "declared": Declared("", meaning, metavar, **more)})
 
 
-@cache
-def _fields(group: Any) -> dict[str, Field[Any]]:
-    """A sweep makes every group several times for each cell."""
-    return {each.name: each for each in fields(group)}
-
-
 @dataclass(frozen=True)
 class Options:
     """A group of options, checked when it is made."""
@@ -64,13 +58,19 @@ class Options:
     """The group's title in `--help`."""
 
     def __post_init__(self) -> None:
-        for each in _fields(type(self)).values():
+        for each in self._fields().values():
             if (value := getattr(self, each.name)) is not None and (check := each.metadata["check"]):
                 checks.set_fields(self, **{each.name: check(each.name, value)})
 
     @classmethod
+    @cache
+    def _fields(cls) -> dict[str, Field[Any]]:
+        """A sweep makes every group several times for each cell."""
+        return {each.name: each for each in fields(cls)}
+
+    @classmethod
     def names(cls) -> tuple[str, ...]:
-        return tuple(_fields(cls))
+        return tuple(cls._fields())
 
     @classmethod
     def offered(cls, *names: str, **meanings: str) -> list[Declared]:
@@ -93,9 +93,7 @@ class Options:
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        return {
-            name: getattr(self, name) for name, f in _fields(type(self)).items() if getattr(self, name) != f.default
-        }
+        return {name: getattr(self, name) for name, f in self._fields().items() if getattr(self, name) != f.default}
 
     def refuse(self, purpose: str, remedy: str | Message, *names: str, but: Container[str] = ()) -> None:
         """Say that the source does not take these options, or else any of the group `but` some. None may be given."""

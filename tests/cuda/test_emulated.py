@@ -214,7 +214,7 @@ def test_a_vectorised_model_in_cupy_stays_on_the_chosen_gpu(backend, machine, cu
 
 @pytest.mark.parametrize("replications", [1, 20])
 def test_estimates(backend, replications):
-    data, options = transient(replications, 3000), {"quantiles": [0.9], "replications": replications}
+    data, options = transient(replications, 3000), {"quantiles": [0.9], "sd": True, "replications": replications}
     assert outcome(gw.estimate(on_gpu(data), backend=backend, **options)) == outcome(gw.estimate(data, **options))
     own, right = (gw.estimate(QUEUE, seed=1, observations=4000, backend=x, **options) for x in (backend, "numpy"))
     assert outcome(own) == outcome(right) and own.estimates
