@@ -89,6 +89,12 @@ def test_a_pooled_error_is_the_spread_over_repetitions(processes, experiments, s
     assert np.mean(errors**2) / means.var(ddof=1) == pytest.approx(1, abs=4 * np.sqrt(2 / repetitions))
 
 
+def test_one_experiment_of_each_process_gives_a_warning(tmp_path):
+    sweep = run(tmp_path, MM1 | {"method": "none", "set": {"rho": [0.3, 0.5]}}, experiments=1)
+    assert gw.summary(sweep, by="method").warning_codes == ("pooled_single_experiments",)
+    assert gw.summary(sweep).rows[0]["bias_se"] is None
+
+
 def test_a_study_a_sweep_and_its_folder_agree(sweep):
     options = {key: value for key, value in MM1.items() if key != "model"}
     study = gw.study("mm1", set={"rho": 0.9}, method="mser5", experiments=80, seed=1, **options)

@@ -157,6 +157,8 @@ def _doubts(
         warnings.append(Message("summary_without_truth", count=count))
     if count := sum(bool(result.get("open_intervals")) for result in results):
         warnings.append(Message("summary_with_open_intervals", count=count))
+    if count := sum(len(group) > 1 and all(len(cell.outcomes) == 1 for cell in group) for group in groups):
+        warnings.append(Message("pooled_single_experiments", count=count))
     scored = [cell for group in groups for cell in group if "statistic" in cell.setting]
     if partners is not None and len(scored) > len(partners):
         warnings.append(Message("cells_without_baseline", count=len(scored) - len(partners)))

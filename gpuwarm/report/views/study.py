@@ -8,7 +8,6 @@ import numpy as np
 
 from gpuwarm.analysis.results import Study
 from gpuwarm.analysis.study import USUAL_LEVELS
-from gpuwarm.batch.performance.figures import SHARES, figures, outcomes
 from gpuwarm.core.wording import counted
 from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
@@ -67,6 +66,8 @@ def _scores(study: Study) -> Iterator[tuple[str, str]]:
     """The figures of `gpuwarm.summary`, for a study with a statistic."""
     if study._estimates is None:
         return
+    from gpuwarm.batch.performance.figures import SHARES, figures, outcomes
+
     row = figures([outcomes(0, study._status, study.truncation_points.data, study._estimates, study.truth)], [0], True)
     text = {x: with_error(row[x], row[f"{x}_se"], x in SHARES) for x in row if f"{x}_se" in row and row[x] is not None}
     truth = "unknown" if study.truth is None else f"{study.truth:,.6g}"
