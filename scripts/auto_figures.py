@@ -1,6 +1,6 @@
 """How `auto` fares on kinds of transient that were known when it was designed. Prints docs/accuracy.md's tables.
 
-`auto_accuracy.py` measures it on processes that were not.
+`gpuwarm rank` measures it on processes that were not.
 """
 
 import argparse

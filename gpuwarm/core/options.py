@@ -50,6 +50,10 @@ def option(default: Any, meaning: str, metavar: str | None, check: Check | None 
     return field(default=default, metadata={"check": check, "declared": Declared("", meaning, metavar, **more)})
 
 
+_fields: Callable[[type], tuple[Field[Any], ...]] = cache(fields)
+"""Cached, since a sweep makes every group several times for each cell."""
+
+
 @dataclass(frozen=True)
 class Options:
     """A group of options, checked when it is made."""
@@ -58,19 +62,13 @@ class Options:
     """The group's title in `--help`."""
 
     def __post_init__(self) -> None:
-        for each in self._fields().values():
+        for each in _fields(type(self)):
             if (value := getattr(self, each.name)) is not None and (check := each.metadata["check"]):
                 checks.set_fields(self, **{each.name: check(each.name, value)})
 
     @classmethod
-    @cache
-    def _fields(cls) -> dict[str, Field[Any]]:
-        """A sweep makes every group several times for each cell."""
-        return {each.name: each for each in fields(cls)}
-
-    @classmethod
     def names(cls) -> tuple[str, ...]:
-        return tuple(cls._fields())
+        return tuple(each.name for each in _fields(cls))
 
     @classmethod
     def offered(cls, *names: str, **meanings: str) -> list[Declared]:
@@ -93,7 +91,7 @@ class Options:
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        return {name: getattr(self, name) for name, f in self._fields().items() if getattr(self, name) != f.default}
+        return {f.name: getattr(self, f.name) for f in _fields(type(self)) if getattr(self, f.name) != f.default}
 
     def refuse(self, purpose: str, remedy: str | Message, *names: str, but: Container[str] = ()) -> None:
         """Say that the source does not take these options, or else any of the group `but` some. None may be given."""

@@ -41,6 +41,7 @@ def by_hand(rows):
     coverage = ((kept.low <= kept.truth) & (kept.truth <= kept.high)).mean()
     means = {
         "mean_cut": kept.truncation_point,
+        "mean_deleted": kept.deleted,
         "bias": kept.error,
         "mse": kept.error**2,
         "half_width": (kept.high - kept.low) / 2,

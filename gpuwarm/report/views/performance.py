@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from gpuwarm.batch.performance.figures import MANY_PROCESSES
-from gpuwarm.batch.performance.results import Performance
+from gpuwarm.batch.performance.results import FigureTable, Performance
 from gpuwarm.core.wording import setting_text
 from gpuwarm.report.layout import Summary
 from gpuwarm.report.tables import TABLES, axes, frame, settings, shown, write_table
@@ -36,7 +36,7 @@ def _facts(table: Performance) -> list[tuple[str, str]]:
     return facts + [("Pooled over", ", ".join(table.pooled) + _POOLED)] * bool(table.pooled)
 
 
-def picture(table: Performance, kinds: Sequence[str]) -> "Figure":
+def picture(table: FigureTable, kinds: Sequence[str]) -> "Figure":
     from gpuwarm.report.plots.lines import figure
 
     return figure(table)
