@@ -1,13 +1,15 @@
 """A digest of the user's code, by which a sweep tells an edited simulator from the one that it stored.
 
-It is taken over syntax trees, so comments, layout and the version of Python do not count.
+It is taken over syntax trees, so comments, layout and the version of Python do not count. Stored sweeps are named by
+it, so it cannot change. `strict_digest`, for methods, tells more objects apart.
 """
 
 import ast
 import hashlib
 import inspect
+import random
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -20,11 +22,23 @@ from gpuwarm.sources.usercode import Code
 
 _PLAIN = (str, bytes, int, float, complex, np.generic, range, Path)
 _MAX_OBJECTS = 100_000
+_GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
+"""Their state differs from one process to the next, and every SciPy distribution holds one."""
 
 
 def digest(code: Code) -> str:
     """Hash a file with the modules that it imports from its folder, or an object with all that it refers to."""
-    parts = [code.name, *_file_parts(code.path, code.path.parent, set())] if code.path else _parts(code.target)
+    if code.path:
+        return _hashed([code.name, *_file_parts(code.path, code.path.parent, set())])
+    return _hashed(_parts(code.target, _contents))
+
+
+def strict_digest(value: Any) -> str:
+    """Hash an object by the code that will run, and by the state of all that it refers to, libraries' objects too."""
+    return _hashed(_parts(value, _strict_contents))
+
+
+def _hashed(parts: Iterable[str]) -> str:
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:16]
 
 
@@ -56,7 +70,7 @@ def _file_parts(path: Path, root: Path, seen: set[Path]) -> Iterator[str]:
                     yield from _file_parts(place / "__init__.py", root, seen)
 
 
-def _parts(target: Any) -> Iterator[str]:
+def _parts(target: Any, contents: Callable[[Any], list[Any]]) -> Iterator[str]:
     waiting, seen = [target], dict[int, Any]()
     while waiting and len(seen) < _MAX_OBJECTS:
         value = waiting.pop()
@@ -69,7 +83,7 @@ def _parts(target: Any) -> Iterator[str]:
         elif id(value) not in seen:
             seen[id(value)] = value  # Keeping the object alive stops its id from being reused.
             with suppress(Exception):  # Looking into the user's objects runs their code.
-                waiting += reversed(_contents(value))
+                waiting += reversed(contents(value))
 
 
 def _contents(value: Any) -> list[Any]:
@@ -88,9 +102,31 @@ def _contents(value: Any) -> list[Any]:
     return [members, getattr(value, "__bases__", ())]
 
 
-def _function_contents(function: FunctionType) -> list[Any]:
+def _strict_contents(value: Any) -> list[Any]:
+    if isinstance(value, FunctionType):
+        if not _is_users(value):
+            return [*_contents(value), *(each.value for each in closure_of(value))]
+        # Its source may have been edited since it was imported, and is the same for all the lambdas on a line.
+        codes = [[x.co_code, [*x.co_names], [*x.co_varnames], [*x.co_consts]] for x in codes_of(value)]
+        return [codes, vars(value), *_references(value)]
+    if isinstance(value, (list, tuple, dict, ModuleType, type, *_GENERATORS)) or wrapped_by(value):
+        return _contents(value)
+    if not _is_users(type(value)) and hasattr(value, "__wrapped__"):  # Such as a cached or a compiled function.
+        return [type(value), value.__wrapped__]
+    try:
+        state = value.__reduce_ex__(4)
+    except Exception:  # Pickling runs the user's code, which may raise anything.
+        return _contents(value)
+    return [type(value), state if isinstance(state, str) else [[*x] if isinstance(x, Iterator) else x for x in state]]
+
+
+def _references(function: FunctionType) -> list[Any]:
     used = {each.name: each.value for each in globals_of(function)}
-    contents = [function.__defaults__, function.__kwdefaults__, used, *(each.value for each in closure_of(function))]
+    return [function.__defaults__, function.__kwdefaults__, used, *(each.value for each in closure_of(function))]
+
+
+def _function_contents(function: FunctionType) -> list[Any]:
+    contents = _references(function)
     try:
         return [_syntax(ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))), *contents]
     except (OSError, SyntaxError):  # It was typed at a prompt, or is a lambda within a longer statement.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm.core.errors import InputError, unknown
-from gpuwarm.sources.digest import digest
+from gpuwarm.sources.digest import digest, strict_digest
 from gpuwarm.sources.usercode import Code, load_code, reporting, typed, user_environment
 from gpuwarm.sources.workers import Pool
 
@@ -117,4 +117,4 @@ def _checked(code: Code, digested: Code, noun: str) -> OwnFunction:
 
 
 def _digest(code: Code, traits: Traits) -> str:
-    return digest(Code("", (digest(code), traits.extend)))
+    return strict_digest((digest(code) if code.path else code.target, traits.extend))

@@ -1,6 +1,7 @@
 """The user's truncation rule as a method: it is shown whole runs, at one length or at lengths that double."""
 
 import json
+import numbers
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,14 +10,12 @@ import numpy as np
 
 from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
-from gpuwarm.core.values import plain
 from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.own import calls
 from gpuwarm.detectors.own.functions import OwnFunction
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.runs import whole_runs
-from gpuwarm.sources.digest import digest
-from gpuwarm.sources.usercode import Code
+from gpuwarm.sources.digest import strict_digest
 
 _LENGTH, _FIRST_LENGTH, _LIMIT = 5000, 256, 200_000
 """The default run length and the default limit of a run that doubles are those of the single-run rules."""
@@ -79,6 +78,14 @@ class OwnRule(Detector):
 
 def _stable(value: Any) -> Any:
     """An option as JSON can hold it. An object's repr may hold its address, so it gets its name and its digest."""
-    with suppress(TypeError):
-        return json.loads(json.dumps(plain(value)))
-    return f"{getattr(value, '__name__', type(value).__name__)} {digest(Code('', value))}"
+    with suppress(TypeError, ValueError):
+        return json.loads(json.dumps(value, allow_nan=False, default=_listed))
+    if isinstance(value, numbers.Number):
+        return str(value)
+    return f"{getattr(value, '__name__', type(value).__name__)} {strict_digest(value)}"
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise TypeError
+    return value.tolist()
