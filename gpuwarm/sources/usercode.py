@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from functools import partial, reduce
+from importlib.machinery import ExtensionFileLoader, ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,6 +22,7 @@ from gpuwarm.core import checks
 from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.core.messages import outside_any_call
+from gpuwarm.core.references import is_users_file
 from gpuwarm.core.wording import reason
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
@@ -65,8 +67,7 @@ def load_code(source: Any, noun: str, forms: str, rank: Callable[[Any], int | No
     if not isinstance(source, str | os.PathLike):
         return Code(_name_of(source), source)
     title = os.fspath(source)
-    file, _, name = (title, "", "") if title.endswith(".py") else title.rpartition(":")
-    path = Path(os.path.realpath(os.path.expanduser(file)))
+    file, name, path = located(title)
     if not path.is_file():
         raise InputError.of("code_file_missing", file=file or title, noun=noun)
     if name:
@@ -84,6 +85,12 @@ def load_code(source: Any, noun: str, forms: str, rank: Callable[[Any], int | No
         raise unknown(f"{noun} in {file}:", name, names)
     others = f"it also has {', '.join(names[1:])}" if names[1:] else ""
     raise InputError.of("code_not_named", file=file, first=names[0], others=others)
+
+
+def located(source: str) -> tuple[str, str, Path]:
+    """The file and the name in `file.py:name`, and the file's real path."""
+    file, _, name = (source, "", "") if source.endswith(".py") else source.rpartition(":")
+    return file, name, Path(os.path.realpath(os.path.expanduser(file)))
 
 
 def typed(value: Any, parameter: inspect.Parameter | None) -> Any:
@@ -131,6 +138,61 @@ def visit(path: Path) -> ModuleType:
             for name in set(sys.modules) - before - {f"{_PREFIX}{path.stem}"}:
                 if Path(getattr(sys.modules[name], "__file__", None) or "").parent == path.parent:
                     del sys.modules[name]
+
+
+@contextmanager
+def own_neighbours(path: Path, kept: dict[str, ModuleType]) -> Iterator[None]:
+    """Move the modules and packages that are imported from beside a file into `kept`, and lend them out again.
+
+    So the file goes on with the neighbours that it began with, and no other file, or later edit, gets them.
+    """
+    with _LOCK:
+        hidden = {name: sys.modules[name] for name in kept if name in sys.modules}
+        sys.modules.update(kept)
+        before = set(sys.modules)
+        try:
+            yield
+        finally:
+            new = {name: sys.modules[name] for name in sys.modules.keys() - before}
+            tops = {name for name in new.keys() | kept.keys() if _is_beside(name, path.parent)}
+            # Compiled code can be loaded only once.
+            tops -= {name.partition(".")[0] for name in new if isinstance(_spec(name).loader, ExtensionFileLoader)}
+            kept |= {name: module for name, module in new.items() if name.partition(".")[0] in tops}
+            for name in kept:
+                sys.modules.pop(name, None)
+            sys.modules.update(hidden)
+
+
+def _spec(name: str) -> ModuleSpec:
+    return getattr(sys.modules.get(name), "__spec__", None) or ModuleSpec(name, None)
+
+
+def _is_beside(name: str, folder: Path) -> bool:
+    """Whether a loaded module or package was imported from this folder."""
+    spec = _spec(name)
+    return any(Path(each).parent == folder for each in spec.submodule_search_locations or [spec.origin or ""])
+
+
+def pickled_with_code(value: Any, target: Any) -> bytes:
+    """Pickle `value` with the module of the user's `target`, and if possible the modules beside it, as they are now."""
+    home = sys.modules.get(getattr(target.func if isinstance(target, partial) else target, "__module__", ""))
+    folder = Path(getattr(home, "__file__", None) or "notebook").absolute().parent
+    files = ((module, _spec(name).origin or "") for name, module in list(sys.modules.items()) if "." not in name)
+    beside = [x for x, file in files if file.endswith(".py") and is_users_file(file) and Path(file).parent == folder]
+    with suppress(Exception):  # Pickling runs the user's code, which may raise anything.
+        return _pickled_by_value(value, [home, *beside])
+    return _pickled_by_value(value, [home])
+
+
+def _pickled_by_value(value: Any, modules: list[ModuleType | None]) -> bytes:
+    import cloudpickle
+
+    with ExitStack() as undo:
+        for module in modules:
+            if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(value)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import threading
 import time
 import weakref
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from importlib import import_module
@@ -51,12 +51,14 @@ class Pool:
         weakref.finalize(self, _stop, self._workers)
 
     @classmethod
-    def of(cls, work: Work, size: int) -> Self | None:
+    def of(cls, work: Work, size: int, dumps: Callable[[Any], bytes] | None = None) -> Self | None:
         """A pool, or None if the work cannot be sent."""
         if IN_WORKER in os.environ or not sys.executable:  # Importing the user's code may call gpuwarm.
             return None
         with suppress(Exception):
-            return cls(work, (pickle if work.code.path else import_module("cloudpickle")).dumps(work), size)
+            return cls(
+                work, (pickle.dumps if work.code.path else dumps or import_module("cloudpickle").dumps)(work), size
+            )
         return None
 
     def close(self) -> None:

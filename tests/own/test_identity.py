@@ -13,6 +13,7 @@ import pytest
 from scipy import stats
 
 import gpuwarm as gw
+from gpuwarm.detectors.own import calls
 
 
 @pytest.fixture
@@ -101,3 +102,84 @@ def test_an_edit_to_an_imported_module_counts_once_it_is_reloaded(cuts, write):
     write("imported.py", "def rule(runs):\n    return 77\n")
     assert cuts(method=module.rule) == [3]
     assert cuts(method=reload(module).rule) == [77]
+
+
+@pytest.mark.parametrize("module", ["near", "package.near"])
+@pytest.mark.parametrize(
+    "text",
+    ["from {} import CUT\ndef rule(runs):\n    return CUT", "def rule(runs):\n    from {} import CUT\n    return CUT"],
+    ids=["at the top", "in the rule"],
+)
+def test_each_file_has_its_own_neighbours(cuts, write, module, text):
+    rules = [f"{write(f'{folder}/rules.py', text.format(module))}:rule" for folder in "ab"]
+    for folder, cut in (("a", 3), ("b", 7)):
+        write(f"{folder}/{module.replace('.', '/')}.py", f"CUT = {cut}")
+    assert cuts(method=rules) == [3, 7]
+    write(f"a/{module.replace('.', '/')}.py", "CUT = 55")
+    assert cuts(method=rules) == [55, 7]
+
+
+FILE = """
+import numpy as np
+
+def rule(runs):
+    return {cut}
+
+def lazy(runs):
+    import near
+    return near.CUT
+
+def simulator(seed, observations):
+    return {cut} + np.random.default_rng(seed).random(observations)
+"""
+
+
+@pytest.mark.parametrize("name", ["rule", "lazy", "simulator"])
+def test_an_edit_during_a_sweep_stores_no_rows_under_the_old_digest(cuts, write, name):
+    def save(cut):
+        write("near.py", f"CUT = {cut}")
+        return write("code_in_use.py", FILE.format(cut=cut))
+
+    def editor(runs):
+        save(77)
+        return 0
+
+    code = f"{save(3)}:{name}"
+    grid = {"model": code, "method": [editor, lambda runs: int(runs[0, 0])]} if name == "simulator" else {}
+    with pytest.raises(gw.InputError) as raised:
+        cuts(**{"method": [editor, code], "timeout": 60 if name == "rule" else None} | grid)
+    assert raised.value.code == "code_edited"
+
+
+@pytest.fixture
+def configured(write):
+    """A rule that reads a setting from another module, which the program has changed. Most runs do not need it."""
+    write("setting.py", "CUT = 3")
+    write("reader.py", "import setting\ndef rule(runs):\n    return setting.CUT if runs[0, 0] < 0.5 else 0")
+    import_module("setting").CUT = 7
+    return import_module("reader").rule
+
+
+def test_workers_see_what_the_program_changed_in_its_modules(configured, monkeypatch, caplog):
+    monkeypatch.setattr(calls, "_START_SECONDS", -1)
+    size = {"replications": 1, "observations": 50, "experiments": 40, "seed": 1}
+    one, two = (gw.study("mm1", method=configured, threads=threads, **size) for threads in (1, 2))
+    assert one.counts == two.counts and set(one.counts) == {0, 7} and one.truncation_points[0] == 0
+    assert "one core" not in caplog.text
+
+
+@pytest.mark.ci
+def test_so_do_those_of_dask(cuts, configured):
+    import distributed
+
+    with distributed.Client(n_workers=1, threads_per_worker=1, dashboard_address=None) as client:
+        assert cuts(method=configured, experiments=40, machine={"scheduler": client}) == [0, 7]
+
+
+def test_traits_may_be_on_an_instances_call(cuts):
+    class Rule:
+        @gw.method(batched=True)
+        def __call__(self, runs):
+            return np.full(len(runs), runs.ndim)
+
+    assert cuts(method=Rule()) == [3]

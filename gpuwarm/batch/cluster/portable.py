@@ -2,15 +2,13 @@
 
 import os
 import pickle
-import sys
-from contextlib import ExitStack
-from functools import partial, reduce
+from functools import reduce
 from typing import Any
 
 from gpuwarm.analysis.executor import Executor
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.options import MachineOptions
-from gpuwarm.sources.usercode import visit
+from gpuwarm.sources.usercode import pickled_with_code, visit
 
 
 def task_arguments(executor: Executor, remote: bool) -> tuple[Any, dict[str, Any]]:
@@ -24,6 +22,8 @@ def task_arguments(executor: Executor, remote: bool) -> tuple[Any, dict[str, Any
                 getattr, os.fspath(executor.source).rpartition(":")[2].split("."), visit(executor.inputs.paths[0])
             )
         source = _ByValue(source, source, executor.inputs.description)
+    elif executor.inputs.paths and not executor.model:
+        keywords["digest"] = executor.inputs.digest  # Each task loads the file again.
     if remote:
         own = {key: _ByValue(function, function.code.target, function.name) for key, function in own.items()}
     return source, keywords | {"seed": executor.seed, "method": executor.detector.name} | own
@@ -33,17 +33,10 @@ class _ByValue:
     """Unpickles as `value`. The module of the user's `target` travels with it, so that a worker needs no copy."""
 
     def __init__(self, value: Any, target: Any, name: str) -> None:
-        import cloudpickle
-
-        home = sys.modules.get(getattr(target.func if isinstance(target, partial) else target, "__module__", ""))
-        with ExitStack() as stack:
-            if home and home.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(home)
-                stack.callback(cloudpickle.unregister_pickle_by_value, home)
-            try:
-                self.pickled = cloudpickle.dumps(value)
-            except Exception as error:  # Pickling runs the user's code, which may raise anything.
-                raise InputError.of("cannot_send_to_workers", name=name, error=error) from None
+        try:
+            self.pickled = pickled_with_code(value, target)
+        except Exception as error:  # Pickling runs the user's code, which may raise anything.
+            raise InputError.of("cannot_send_to_workers", name=name, error=error) from None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return pickle.loads, (self.pickled,)

@@ -7,6 +7,7 @@ from typing import Any
 
 from gpuwarm.analysis.executor import Executor, job_size, prepare
 from gpuwarm.backends import JobSize
+from gpuwarm.core.errors import InputError
 from gpuwarm.engine.job import Verdicts
 from gpuwarm.engine.waves import wave_size
 
@@ -46,6 +47,9 @@ def size(executor: Executor, experiments: int) -> JobSize:
 def perform(task: Task, machine: Mapping[str, Any], budget: Callable[[Executor], int] | None = None) -> Done:
     """`budget` gives the memory to work in, where the task does not have the machine to itself."""
     executor = prepare(task.source, "study", {**task.options, **machine}, large=task.large)
+    if task.options.get("digest") not in (None, executor.inputs.digest):
+        executor.close()
+        raise InputError.of("code_edited", title=executor.inputs.name)
     if budget:
         executor = replace(executor, memory=budget(executor))
     began = time.perf_counter()

@@ -1,11 +1,13 @@
 """Calls the user's rule on a wave of experiments, and checks the cuts that it returns."""
 
+import inspect
 import math
 import random
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,13 @@ from gpuwarm.backends.protocol import Array
 from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
+from gpuwarm.core.references import is_users_file
 from gpuwarm.core.wording import shortened
-from gpuwarm.detectors.own.functions import OwnFunction
+from gpuwarm.detectors.own.functions import OwnFunction, check_unedited
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.function.calls import global_state, set_global_state
 from gpuwarm.sources.timeouts import guarded
-from gpuwarm.sources.usercode import Code, user_environment
+from gpuwarm.sources.usercode import Code, pickled_with_code
 from gpuwarm.sources.workers import Pool
 
 TOO_SHORT, NO_STEADY_STATE = -1, -2
@@ -41,14 +44,18 @@ class _PlainCall:
 
     code: Code
     timeout: float | None
+    digest: str
 
     def __call__(self, runs: np.ndarray, options: dict[str, Any], seed: int, what: str) -> int:
-        function, code = self.code.resolve(), replace(self.code, parameters=options)
+        if self.code.target is None:  # A worker loads the file as it is now.
+            self.code.resolve()
+            check_unedited(self.code, self.digest)
+        code = replace(self.code, parameters=options)
         runs.flags.writeable = False
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
         with guarded(code, self.timeout, what):
-            cut = function(runs, **options)
+            cut = code.target(runs, **options)
             if cut is None or (isinstance(cut, str) and cut in ("too_short", "no_steady_state")):
                 return NO_STEADY_STATE if cut == "no_steady_state" else TOO_SHORT
             cut = on_host(cut)
@@ -63,7 +70,7 @@ class _PlainCall:
 
 def plain(rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.ndarray, runs: np.ndarray) -> np.ndarray:
     """Call a rule on each experiment: in this process while that is quicker, and then in workers on all cores."""
-    call, length = _PlainCall(rule.code, job.timeout), runs.shape[2]
+    call, length = _PlainCall(rule.code, job.timeout, rule.digest), runs.shape[2]
     orders = [
         (each, options, hash((job.seed, number)) % 2**32, _experiment(job, number, length))
         for each, number in zip(runs, numbers.tolist(), strict=True)
@@ -83,7 +90,7 @@ def plain(rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.ndar
 
 def _in_this_process(rule: OwnFunction, call: _PlainCall, orders: list[Order], threads: int) -> Iterator[int]:
     """The cuts of the first orders, until the rule has workers."""
-    with user_environment(rule.code.path):
+    with rule.environment():
         state = global_state()
         try:
             for order in orders:
@@ -99,10 +106,12 @@ def _in_this_process(rule: OwnFunction, call: _PlainCall, orders: list[Order], t
 
 
 def _start_workers(rule: OwnFunction, call: _PlainCall, threads: int, order: Order, cut: int) -> None:
-    """A worker imports modules afresh, so it must first give a cut that this process gave."""
-    rule.pool = Pool.of(call, threads)
+    """A worker imports most modules afresh, so it must first give a cut that this process gave."""
+    is_users = is_users_file(getattr(inspect.getmodule(rule.code.target), "__file__", ""))
+    by_value = Pool.of(call, threads, partial(pickled_with_code, target=rule.code.target)) if is_users else None
+    rule.pool = by_value or Pool.of(call, threads)
     with suppress(InputError):
-        if rule.pool and list(rule.pool.run([[order]] * threads)) == [cut] * threads and rule.is_unedited():
+        if rule.pool and list(rule.pool.run([[order]] * threads)) == [cut] * threads:
             return
     rule.close()
     rule.pool, rule.gain = None, -math.inf
@@ -116,7 +125,7 @@ def batched(rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.nd
     if isinstance(runs, np.ndarray):
         runs.flags.writeable = False
     try:
-        with user_environment(code.path), guarded(code, job.timeout, what):
+        with rule.environment(), guarded(code, job.timeout, what):
             cuts = np.asarray(on_host(code.target(runs, **options)))
     except InputError as error:
         if isinstance(error.__context__, MemoryError) and count > 1:

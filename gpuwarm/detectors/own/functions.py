@@ -3,13 +3,17 @@
 import inspect
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.sources.digest import digest, strict_digest
-from gpuwarm.sources.usercode import Code, load_code, reporting, typed, user_environment
+from gpuwarm.sources.usercode import Code, load_code, located, own_neighbours, reporting, typed, user_environment
 from gpuwarm.sources.workers import Pool
 
 if TYPE_CHECKING:
@@ -33,11 +37,9 @@ class Traits:
 class OwnFunction:
     """It is loaded once for all the tasks of a sweep, which then share its digest and its worker processes."""
 
-    def __init__(self, code: Code, version: str) -> None:
-        target = code.target
-        self.code, self.name = code, code.title
-        self.traits: Traits = getattr(target, TRAITS, None) or getattr(getattr(target, "func", None), TRAITS, Traits())
-        self.digest = version
+    def __init__(self, code: Code, version: str, neighbours: dict[str, ModuleType] | None = None) -> None:
+        self.code, self.name, self.traits = code, code.title, _traits(code.target)
+        self.digest, self._neighbours = version, neighbours or {}
         self.pool: Pool | None = None
         self.gain = 0.0
         """The seconds that its calls in this process have taken, less what sending them to workers would have."""
@@ -49,9 +51,14 @@ class OwnFunction:
     def __str__(self) -> str:
         return self.name
 
-    def is_unedited(self) -> bool:
-        """Whether a worker that loads its file now gets the code that the digest describes."""
-        return not self.code.path or _digest(self.code, self.traits) == self.digest
+    @contextmanager
+    def environment(self) -> Iterator[None]:
+        """For its calls in this process."""
+        path, count = self.code.path, len(self._neighbours)
+        with user_environment(path), own_neighbours(path, self._neighbours) if path else nullcontext():
+            yield
+        if len(self._neighbours) > count:  # It imported one just now.
+            check_unedited(self.code, self.digest)
 
     def close(self) -> None:
         if self.pool:
@@ -95,9 +102,12 @@ def loaded(source: Any, noun: str) -> OwnFunction:
     """A `rule` or a `test`. One from a file is named without its folder, so that a sweep resumes from anywhere."""
     if isinstance(source, OwnFunction):
         return source
-    code = load_code(source, noun, f"a {_FORMS[noun]}")
+    neighbours: dict[str, ModuleType] = {}
+    is_file = isinstance(source, str | os.PathLike)
+    with own_neighbours(located(os.fspath(source))[2], neighbours) if is_file else nullcontext():
+        code = load_code(source, noun, f"a {_FORMS[noun]}")
     code.title = os.path.basename(code.title)
-    return _checked(code, code, noun)
+    return OwnFunction(_callable(code, noun), _digest(code), neighbours)
 
 
 def installed(entry: "EntryPoint") -> OwnFunction:
@@ -105,16 +115,27 @@ def installed(entry: "EntryPoint") -> OwnFunction:
     with user_environment(None), reporting("code_import_failed", file=entry.value):
         code = Code(entry.name, entry.load())
     file = getattr(sys.modules.get(entry.module), "__file__", None)
-    return _checked(code, Code("", code.target, Path(file) if file else None, entry.value), "rule")
+    return OwnFunction(
+        _callable(code, "rule"), _digest(Code("", code.target, Path(file) if file else None, entry.value))
+    )
 
 
-def _checked(code: Code, digested: Code, noun: str) -> OwnFunction:
+def check_unedited(code: Code, version: str) -> None:
+    if code.path and _digest(code) != version:
+        raise InputError.of("code_edited", title=code.title)
+
+
+def _callable(code: Code, noun: str) -> Code:
     if not callable(code.target):
         raise InputError.of("not_a_function", title=code.title, noun=noun, form=_FORMS[noun])
-    function = OwnFunction(code, "")
-    function.digest = _digest(digested, function.traits)
-    return function
+    return code
 
 
-def _digest(code: Code, traits: Traits) -> str:
-    return strict_digest((digest(code) if code.path else code.target, traits.extend))
+def _traits(target: Any) -> Traits:
+    """The decorator may be on the function, on that of a partial, or on an instance's `__call__`."""
+    inner = target.func if isinstance(target, partial) else target
+    return next((getattr(x, TRAITS) for x in (target, inner, type(inner).__call__) if hasattr(x, TRAITS)), Traits())
+
+
+def _digest(code: Code) -> str:
+    return strict_digest((digest(code) if code.path else code.target, _traits(code.target).extend))

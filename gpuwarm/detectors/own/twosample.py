@@ -15,7 +15,6 @@ from gpuwarm.detectors.own.functions import OwnFunction
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.base import Runs
 from gpuwarm.sources.timeouts import guarded
-from gpuwarm.sources.usercode import user_environment
 from gpuwarm.stats.twosample import Test
 
 
@@ -56,7 +55,7 @@ def with_own_test(job: Job, function: OwnFunction, alpha: float) -> tuple[Job, T
 
 
 def _rejects(function: OwnFunction, timeout: float | None, alpha: float, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    with user_environment(function.code.path), guarded(function.code, timeout, f"samples of shape {a.shape}"):
+    with function.environment(), guarded(function.code, timeout, f"samples of shape {a.shape}"):
         rejected = np.asarray(on_host(function.code.target(a, b, alpha)))
     is_boolean = rejected.dtype == bool or (rejected.dtype.kind in "iu" and np.isin(rejected, (0, 1)).all())
     if rejected.shape != (len(a),) or not is_boolean:
