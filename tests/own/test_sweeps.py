@@ -183,3 +183,9 @@ def test_a_remedy_suits_the_cell_that_failed_and_not_the_others(tmp_path):
     grids = [{"method": lambda runs: time.sleep(600), "timeout": 0.05}, {"method": "mser5"}]
     with pytest.raises(gw.InputError, match="raise `timeout`"):
         gw.sweep({"model": "mm1", "grid": grids, **SIZE}, tmp_path)
+
+
+def test_an_option_with_the_name_of_a_figure_stays_in_the_tables(tmp_path):
+    grid = {"model": "mm1", "method": lambda runs, mean, distance: 1, "options": {"mean": 9, "distance": ["ks", "w1"]}}
+    result = gw.sweep({"experiments": 2, "grid": grid | SIZE}, tmp_path / "rows")
+    assert result.to_frame()[["option_mean", "mean"]].values.tolist() == [[9, 1]] * 2 and "w1" in repr(result)

@@ -56,6 +56,8 @@ _LAST = {
 }
 _FIXED = _FIRST | _OUTCOME | _LAST
 _RESERVED = {*_FIXED, "method_digest"}
+_FIGURES = {"experiments", "found", "mean", "median", "standard_deviation", "distance"}
+"""The names of figures that a sweep's tables have beside its settings."""
 
 
 class Rows(NamedTuple):
@@ -190,7 +192,7 @@ def _parameters(setting: Setting) -> dict[str, Any]:
 
 
 def _rule_options(setting: Setting) -> dict[str, Any]:
-    taken = _RESERVED | _parameter_types().keys()
+    taken = _RESERVED | _FIGURES | _parameter_types().keys()
     return {f"option_{name}" if name in taken else name: x for name, x in setting.get("options", {}).items()}
 
 
