@@ -73,3 +73,14 @@ def test_refusals(test, code):
     with pytest.raises(gw.InputError) as raised:
         gw.study(QUEUE, test=test, experiments=3, seed=1)
     assert raised.value.code == code
+
+
+def test_a_test_that_changes_its_samples_changes_no_later_ones():
+    def spoiling(a, b, alpha):
+        rejected = ks(a, b, alpha)
+        a -= 100
+        return rejected
+
+    size = {"method": "ksample", "replications": 10, "experiments": 3, "max_observations": 3000, "seed": 1}
+    own, built_in = (gw.study("linear-mean", test=test, **size) for test in (spoiling, "ks"))
+    assert outcomes(own) == outcomes(built_in) and own.found

@@ -11,6 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError, unknown
 from gpuwarm.sources.digest import digest, strict_digest
 from gpuwarm.sources.usercode import Code, load_code, located, own_neighbours, reporting, typed, user_environment
@@ -118,6 +121,13 @@ def installed(entry: "EntryPoint") -> OwnFunction:
     return OwnFunction(
         _callable(code, "rule"), _digest(Code("", code.target, Path(file) if file else None, entry.value))
     )
+
+
+def returned_array(returned: Any) -> np.ndarray:
+    """A function's answers on the host. A masked one becomes NaN, and not the number that lies under the mask."""
+    if np.ma.is_masked(returned):
+        return returned.astype(float).filled(np.nan)
+    return np.asarray(on_host(returned))
 
 
 def check_unedited(code: Code, version: str) -> None:

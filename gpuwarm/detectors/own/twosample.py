@@ -9,9 +9,8 @@ import numpy as np
 from gpuwarm import backends
 from gpuwarm.backends.numpy import NumpyBackend
 from gpuwarm.backends.protocol import Array, Backend
-from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
-from gpuwarm.detectors.own.functions import OwnFunction
+from gpuwarm.detectors.own.functions import OwnFunction, returned_array
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.base import Runs
 from gpuwarm.sources.timeouts import guarded
@@ -56,7 +55,7 @@ def with_own_test(job: Job, function: OwnFunction, alpha: float) -> tuple[Job, T
 
 def _rejects(function: OwnFunction, timeout: float | None, alpha: float, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     with function.environment(), guarded(function.code, timeout, f"samples of shape {a.shape}"):
-        rejected = np.asarray(on_host(function.code.target(a, b, alpha)))
+        rejected = returned_array(function.code.target(a.copy(), b.copy(), alpha))  # It may change them.
     is_boolean = rejected.dtype == bool or (rejected.dtype.kind in "iu" and np.isin(rejected, (0, 1)).all())
     if rejected.shape != (len(a),) or not is_boolean:
         kind = f"{rejected.dtype} values of shape {rejected.shape}"
