@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuwarm import backends, detectors
+from gpuwarm.analysis.simulate_calls import with_simulate_calls
 from gpuwarm.backends.host import cores
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core import checks
@@ -25,7 +26,7 @@ from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.threads import run_threaded
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
-from gpuwarm.sources.inputs import Inputs, Measure
+from gpuwarm.sources.inputs import Inputs
 from gpuwarm.sources.model import ModelSource
 from gpuwarm.sources.opening import open_inputs
 
@@ -73,9 +74,11 @@ class Executor:
         observations = self.options.observations or (source.longest if source.has_fixed_length else None)
         lengths = observations, self.options.max_observations
         judged = sum(measure.decides for measure in self.inputs.measures)
-        call = next((each.simulate_call for each in self.inputs.measures if each.source is source), None)
+        call, title = next(
+            ((x.simulate_call, x.title) for x in self.inputs.measures if x.source is source), (None, None)
+        )
         job = Job(source, self.backend, self.seed, numbers, self.memory, *lengths, measures=judged, simulate_call=call)
-        job = replace(job, timeout=self.options.timeout, threads=self.machine.threads or cores())
+        job = replace(job, timeout=self.options.timeout, threads=self.machine.threads or cores(), title=title)
         return job if progress is None else replace(job, progress=progress)
 
     def run(self, job: Job) -> tuple[Verdicts, Backend]:
@@ -223,30 +226,13 @@ def prepare(
         )
     seed = 0 if run.seed is None and first.is_recorded else checked_seed(seeded.seed)
     if detector.own_code and not first.is_recorded:
-        inputs = _with_simulate_calls(inputs, given | {"seed": seed})
+        inputs = with_simulate_calls(inputs, source, command, given | {"seed": seed})
     if large is None:
         large = job_size(inputs, detector, run, experiments).suits_gpu(machine.threads)
     backend = named or select(large)
     memory = memory_budget(machine.max_memory, backend)
     notes, curve = (*warnings, *inputs.warnings), OutputOptions.among(keywords).curve
     return Executor(source, command, inputs, detector, backend, seed, memory, run, machine, notes, given, curve)
-
-
-def _with_simulate_calls(inputs: Inputs, given: Mapping[str, Any]) -> Inputs:
-    """The inputs, with each measure able to say which call of `simulate` gives one of its experiments."""
-    model, run = inputs.model, RunOptions.among(given)
-    name, is_built_in = model.name if model else inputs.name, model is not None and inputs.digest is None
-    defaults = type(model)().parameters if model and is_built_in else {}
-    parameters = {key: x for key, x in (model or run).parameters.items() if key not in defaults or x != defaults[key]}
-    keywords = {key: given[key] for key in ("seed", "precision", "until", *FileOptions.names()) if key in given}
-    keywords = {"set": parameters, **keywords} if parameters else keywords
-    arguments = [repr(name) if is_built_in or ".py:" in name else name, *(f"{k}={x!r}" for k, x in keywords.items())]
-
-    def call(measure: Measure, experiment: int, length: int) -> str:
-        size = f"replications={measure.source.replications}, observations={length}, experiment={experiment}"
-        return f"gpuwarm.simulate({', '.join(arguments)}, {size})" + (f"[{measure.name!r}]" if measure.name else "")
-
-    return replace(inputs, measures=tuple(replace(x, simulate_call=partial(call, x)) for x in inputs.measures))
 
 
 def checked_seed(seed: Any) -> int:

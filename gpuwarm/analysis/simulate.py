@@ -9,6 +9,7 @@ import numpy as np
 from gpuwarm import backends
 from gpuwarm.analysis.executor import checked_seed, memory_budget, retry_on_out_of_memory
 from gpuwarm.backends.protocol import Backend
+from gpuwarm.core import checks
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.options import (
@@ -36,6 +37,12 @@ class SizeOptions(Options):
     experiment: int = option(
         0, "Which experiment of a study with this seed, counted from 0.", "I", count(MAX_EXPERIMENTS - 1, 0)
     )
+    extend: bool = option(
+        False,
+        "Double a simulator's runs until they are long enough, as a study without a run length does.",
+        None,
+        checks.flag,
+    )
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,7 @@ class Simulation:
 def simulate(model: Any, keywords: Mapping[str, Any]) -> Simulation:
     size, machine, out = SizeOptions.among(keywords), MachineOptions.among(keywords), keywords.get("out")
     run = RunOptions.among({**keywords, **vars(size)})
+    run = replace(run, observations=None) if size.extend else run
     p, n, seed = size.replications, size.observations, checked_seed(run.seed)
     inputs = open_inputs(
         model, replace(run, seed=seed), FileOptions.among(keywords), p, machine.threads, "experiment" in keywords
@@ -79,6 +87,8 @@ def _observations(
     if source.is_recorded:
         raise InputError.of("simulate_needs_model")
     if n > source.longest:
+        if size.extend and source.is_function and not source.has_fixed_length:
+            raise InputError.of("extension_ends_sooner", most=source.longest)
         raise InputError.of(
             "runs_end_sooner" if source.has_fixed_length else "model_would_overflow", most=source.longest
         )

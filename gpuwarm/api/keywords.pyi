@@ -188,6 +188,10 @@ class SimulateKeywords(TypedDict, total=False):
     """The length of each. Default: 1000."""
     experiment: int | None
     """Which experiment of a study with this seed, counted from 0."""
+    extend: bool | None
+    """Double a simulator's runs until they are long enough, as a study without a run length does."""
+    max_observations: int | None
+    """With `extend`: that study's limit."""
     value: str | int | Iterable[str | int] | None
     """The measures to keep, of a model that has several. Default: all."""
     time: str | int | None

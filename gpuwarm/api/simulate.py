@@ -20,6 +20,7 @@ _OF_OUTPUT = [name for name in FileOptions.names() if name not in ("replication"
 @public(
     *RunOptions.offered("set", "until", "seed", "precision", seed="From 0 to 2^64 - 1. Default: fresh."),
     *analysis.SizeOptions.offered(),
+    *RunOptions.offered("max_observations", max_observations="With {--extend}: that study's limit."),
     *FileOptions.offered(*_OF_OUTPUT, value="The measures to keep, of a model that has several. Default: all."),
     *OutputOptions.offered("out", out="A .npy, .npz, .csv or .parquet file to write."),
     *MachineOptions.offered(),

@@ -36,6 +36,8 @@ class Job:
     timeout: float | None = None
     threads: int = 1
     """The time limit of each call of the user's rule or test, and the processes that may make such calls."""
+    title: str | None = None
+    """For messages: the name of the measure, if it has one."""
     simulate_call: Callable[[int, int], str] | None = None
     """For messages: the Python call that gives an experiment's runs, from its number and their length."""
 

@@ -175,10 +175,55 @@ def test_the_call_in_the_line_works_for_every_source(source):
     assert np.array_equal(eval(call, globals() | {"gpuwarm": gw}), seen[1])
 
 
+def two_draws(seed, observations, level=0):
+    """A longer run does not begin with a shorter one."""
+    rng = np.random.default_rng(seed)
+    return level + rng.normal(size=observations) + rng.normal(size=observations)
+
+
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        (partial(two_draws, level=3), {"observations": 50}),
+        (two_draws, {}),
+        (two_draws, {"max_observations": 700}),
+        (visits, {"until": 300, "value": "wait"}),
+        ("runs (2)/models.py:noise", {"observations": 50}),
+    ],
+    ids=["partial", "doubled", "doubled to a limit", "fixed length", "odd folder"],
+)
+def test_the_call_in_the_line_works_for_awkward_simulators(source, options, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "runs (2)").mkdir()
+    noise = (
+        "import numpy\ndef noise(seed, observations):\n    return numpy.random.default_rng(seed).random(observations)"
+    )
+    (tmp_path / "runs (2)/models.py").write_text(noise)
+    seen = []
+    with pytest.raises(gw.InputError) as raised:
+        gw.detect(source, method=lambda runs: seen.append(runs) or -1, replications=3, threads=1, seed=1, **options)
+    call = re.search(r"gpuwarm\.simulate\([^;]*", str(raised.value))[0]
+    assert np.array_equal(eval(call, globals() | {"gpuwarm": gw, "source": source}), seen[0])
+
+
+def test_the_line_names_the_measure_of_data():
+    data = {"wait": np.random.default_rng(1).random((3, 50)), "stay": 5 + np.random.default_rng(2).random((3, 50))}
+    with pytest.raises(gw.InputError, match="first 50 observations of stay"):
+        gw.detect(data, method=lambda runs: -1 if runs.min() > 2 else 0)
+
+
+def test_a_batched_rule_that_mixes_its_experiments_is_warned_of():
+    mixing = gw.method(batched=True)(lambda runs: runs.mean(axis=(0, 1)).argmax().repeat(len(runs)))
+    for rule, codes in ((mixing, ("rule_depends_on_batch",)), (BATCHED_MSER, ())):
+        assert gw.study(QUEUE, method=rule, experiments=30, **SIZE).warning_codes == codes
+
+
 @pytest.mark.parametrize(
     ("options", "code"),
     [
         ({"method": lambda runs: True}, "bad_cut"),
+        ({"method": lambda runs: np.ma.masked}, "bad_cut"),
+        ({"method": gw.method(batched=True)(lambda runs: np.ma.masked_equal([4], 4))}, "bad_cut"),
         ({"method": lambda runs: "12"}, "bad_cut"),
         ({"method": lambda runs: (1, 2.0)}, "bad_cut"),
         ({"method": lambda runs: runs.sort()}, "code_failed"),

@@ -14,12 +14,11 @@ import numpy as np
 
 from gpuwarm import backends
 from gpuwarm.backends.protocol import Array
-from gpuwarm.core.arrays import on_host
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
 from gpuwarm.core.references import is_users_file
 from gpuwarm.core.wording import shortened
-from gpuwarm.detectors.own.functions import OwnFunction, check_unedited
+from gpuwarm.detectors.own.functions import OwnFunction, check_unedited, returned_array
 from gpuwarm.engine.job import Job
 from gpuwarm.sources.function.calls import global_state, set_global_state
 from gpuwarm.sources.timeouts import guarded
@@ -33,6 +32,8 @@ _START_SECONDS = 0.3
 """About what it takes to start workers. A plain rule moves to them once it has lost that much by staying here."""
 _CALL_SECONDS, _BYTE_SECONDS = 5e-5, 1.5e-9
 """About what it costs to send a call to a worker."""
+_ASKED_TWICE = 5, 25, 125, 625
+"""The experiments that a batched rule is also given alone. They are few, so that the check costs little."""
 
 Order = tuple[np.ndarray, dict[str, Any], int, str]
 """The arguments of a `_PlainCall`."""
@@ -58,8 +59,8 @@ class _PlainCall:
             cut = code.target(runs, **options)
             if cut is None or (isinstance(cut, str) and cut in ("too_short", "no_steady_state")):
                 return NO_STEADY_STATE if cut == "no_steady_state" else TOO_SHORT
-            cut = on_host(cut)
-            cut = np.asarray(cut).item() if getattr(cut, "shape", None) == () else cut
+            if getattr(cut, "shape", None) == ():
+                cut = returned_array(cut).item()
         if isinstance(cut, int | float) and not isinstance(cut, bool) and 0 <= cut < runs.shape[1] and cut % 1 == 0:
             return int(cut)
         raise _bad_cut(code, cut, what, runs.shape[1], 'None for too short, or "no_steady_state"')
@@ -126,7 +127,7 @@ def batched(rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.nd
         runs.flags.writeable = False
     try:
         with rule.environment(), guarded(code, job.timeout, what):
-            cuts = np.asarray(on_host(code.target(runs, **options)))
+            cuts = returned_array(code.target(runs, **options))
     except InputError as error:
         if isinstance(error.__context__, MemoryError) and count > 1:
             raise MemoryError from None  # The job starts again with smaller batches.
@@ -144,10 +145,18 @@ def batched(rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.nd
     return cuts.astype(np.int64)
 
 
+def depends_on_batch(
+    rule: OwnFunction, options: dict[str, Any], job: Job, numbers: np.ndarray, runs: Array, cuts: np.ndarray
+) -> bool:
+    """Whether a batched rule gives one of a few experiments another answer when it is alone."""
+    alone = [slice(at, at + 1) for at in np.flatnonzero(np.isin(numbers, _ASKED_TWICE)).tolist() if len(numbers) > 1]
+    return any(batched(rule, options, job, numbers[at], runs[at])[0] != cuts[at][0] for at in alone)
+
+
 def _experiment(job: Job, number: int, length: int) -> str:
     """An experiment for a message, with the way to get its data."""
     if job.simulate_call is None:
-        return f"the first {length:,} observations of the data"
+        return f"the first {length:,} observations of {job.title or 'the data'}"
     return f"experiment {number}, which is {job.simulate_call(int(number), length)}"
 
 

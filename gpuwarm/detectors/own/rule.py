@@ -55,7 +55,10 @@ class OwnRule(Detector):
             part = job.part(pending, len(job.experiments) - pending.size)
             part = part if length == lengths[-1] else replace(part, progress=lambda _: None)
             for wave, runs in whole_runs(part, length, least, on_device=traits.batched):
-                positions, cuts = pending[wave], call(self.function, self.options, job, part.experiments[wave], runs)
+                arguments = self.function, self.options, job, part.experiments[wave], runs
+                positions, cuts = pending[wave], call(*arguments)
+                if traits.batched and calls.depends_on_batch(*arguments, cuts):
+                    verdicts.warn(Message("rule_depends_on_batch", title=self.name))
                 verdicts.status[positions] = np.select(
                     [cuts >= 0, cuts == calls.TOO_SHORT], [FOUND, TOO_SHORT], NO_STEADY_STATE
                 )
