@@ -117,7 +117,9 @@ def _strict_contents(value: Any) -> list[Any]:
         state = value.__reduce_ex__(4)
     except Exception:  # Pickling runs the user's code, which may raise anything.
         return _contents(value)
-    return [type(value), state if isinstance(state, str) else [[*x] if isinstance(x, Iterator) else x for x in state]]
+    if isinstance(state, str):
+        return [type(value), state]
+    return [type(value), *state[:3], *(list(items or ()) for items in state[3:5])]  # The last two are iterators.
 
 
 def _references(function: FunctionType) -> list[Any]:

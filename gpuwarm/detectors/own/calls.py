@@ -32,7 +32,7 @@ _START_SECONDS = 0.3
 """About what it takes to start workers. A plain rule moves to them once it has lost that much by staying here."""
 _CALL_SECONDS, _BYTE_SECONDS = 5e-5, 1.5e-9
 """About what it costs to send a call to a worker."""
-_ASKED_TWICE = 5, 25, 125, 625
+_ASKED_TWICE = 5, 6, 7, 8, 25, 125, 625
 """The experiments that a batched rule is also given alone. They are few, so that the check costs little."""
 
 Order = tuple[np.ndarray, dict[str, Any], int, str]
