@@ -30,6 +30,7 @@ def jit(model: _Model) -> _Model:
         ... class Decay:
         ...     def init(self, replications, rng):
         ...         return np.full(replications, 50.0)
+        ...
         ...     def step(self, x, rng):
         ...         x = 0.9 * x + rng.standard_normal(len(x))
         ...         return x, x
