@@ -65,6 +65,8 @@ _SCORES = {
 }
 _FIXED = _FIRST | _OUTCOME | _SCORES | _LAST
 _RESERVED = {*_FIXED, *ProcedureOptions.names(), "method_digest"}
+_FIGURES = {"experiments", "found", "mean", "median", "standard_deviation", "distance"}
+"""The names of figures that a sweep's tables have beside its settings."""
 
 
 class Rows(NamedTuple):
@@ -216,7 +218,7 @@ def _parameters(setting: Setting) -> dict[str, Any]:
 
 
 def _rule_options(setting: Setting) -> dict[str, Any]:
-    taken = _RESERVED | _parameter_types().keys()
+    taken = _RESERVED | _FIGURES | _parameter_types().keys()
     return {f"option_{name}" if name in taken else name: x for name, x in setting.get("options", {}).items()}
 
 

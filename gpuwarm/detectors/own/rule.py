@@ -1,6 +1,7 @@
 """The user's truncation rule as a method: it is shown whole runs, at one length or at lengths that double."""
 
 import json
+import numbers
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,14 +10,12 @@ import numpy as np
 
 from gpuwarm.core.messages import Message
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE, TOO_SHORT
-from gpuwarm.core.values import plain
 from gpuwarm.detectors.base import Detector
 from gpuwarm.detectors.own import calls
 from gpuwarm.detectors.own.functions import OwnFunction
 from gpuwarm.engine.job import Job, Verdicts
 from gpuwarm.engine.runs import whole_runs
-from gpuwarm.sources.digest import digest
-from gpuwarm.sources.usercode import Code
+from gpuwarm.sources.digest import strict_digest
 
 _LENGTH, _FIRST_LENGTH, _LIMIT = 5000, 256, 200_000
 """The default run length and the default limit of a run that doubles are those of the single-run rules."""
@@ -56,7 +55,10 @@ class OwnRule(Detector):
             part = job.part(pending, len(job.experiments) - pending.size)
             part = part if length == lengths[-1] else replace(part, progress=lambda _: None)
             for wave, runs in whole_runs(part, length, least, on_device=traits.batched):
-                positions, cuts = pending[wave], call(self.function, self.options, job, part.experiments[wave], runs)
+                arguments = self.function, self.options, job, part.experiments[wave], runs
+                positions, cuts = pending[wave], call(*arguments)
+                if traits.batched and calls.depends_on_batch(*arguments, cuts):
+                    verdicts.warn(Message("rule_depends_on_batch", title=self.name))
                 verdicts.status[positions] = np.select(
                     [cuts >= 0, cuts == calls.TOO_SHORT], [FOUND, TOO_SHORT], NO_STEADY_STATE
                 )
@@ -79,6 +81,14 @@ class OwnRule(Detector):
 
 def _stable(value: Any) -> Any:
     """An option as JSON can hold it. An object's repr may hold its address, so it gets its name and its digest."""
-    with suppress(TypeError):
-        return json.loads(json.dumps(plain(value)))
-    return f"{getattr(value, '__name__', type(value).__name__)} {digest(Code('', value))}"
+    with suppress(TypeError, ValueError):
+        return json.loads(json.dumps(value, allow_nan=False, default=_listed))
+    if isinstance(value, numbers.Number):
+        return str(value)
+    return f"{getattr(value, '__name__', type(value).__name__)} {strict_digest(value)}"
+
+
+def _listed(value: Any) -> Any:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise TypeError
+    return value.tolist()
