@@ -13,11 +13,16 @@ from gpuwarm.core.errors import unknown
 from gpuwarm.core.messages import Message, as_keyword, worded_for
 from gpuwarm.core.statuses import STATUSES, Status
 from gpuwarm.core.values import Curve, plain, unlisted
+from gpuwarm.stats.order import at_ranks, quantile_ranks
 
 if TYPE_CHECKING:
     from os import PathLike
 
     from matplotlib.figure import Figure
+
+USUAL_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+DERIVED = ("overall_quantiles", "quantile_intervals", "score")
+"""The properties of a study and of a sweep's cell that their JSON has too."""
 
 _Verdict = TypeVar("_Verdict", bound="Detection", covariant=True)
 
@@ -138,15 +143,23 @@ class Spread:
     standard_deviation: float | None
     quantiles: dict[str, int | None]
     """At 5, 25, 50, 75 and 95%. Other levels that were asked for are here too, as in `overall_quantiles`."""
-    overall_quantiles: dict[str, int | None] = field(default_factory=dict)
-    """At the same levels, over all experiments. Those without a cut lie beyond the end, which is None."""
-    quantile_intervals: dict[str, tuple[int | None, int | None]] = field(default_factory=dict)
-    """For each of `overall_quantiles`, at 95% confidence or more, whatever the distribution."""
     mean_time: float | None = None
     """The mean warm-up in model time, where the source has times."""
     _levels: tuple[float, ...] = unlisted(default=())
     counts: dict[int, int] = field(repr=False)
     """The number of experiments at each truncation point."""
+
+    @property
+    def overall_quantiles(self) -> dict[str, int | None]:
+        """At the levels of `quantiles`, over all experiments. Those without a cut lie beyond the end, which is None."""
+        levels = sorted({*USUAL_LEVELS, *self._levels})
+        return {str(level): at_ranks(self.counts, [level * self.experiments])[0] for level in levels}
+
+    @property
+    def quantile_intervals(self) -> dict[str, tuple[int | None, ...]]:
+        """For each of `overall_quantiles`, at 95% confidence or more, whatever the distribution."""
+        ranks = {level: quantile_ranks(self.experiments, float(level)) for level in self.overall_quantiles}
+        return {level: tuple(at_ranks(self.counts, pair)) for level, pair in ranks.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,4 +194,5 @@ class Study(Spread, Result):
         return score(self._origin.built_in_model, self.counts, self._origin.outputs)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"mean_observations": float(self.observations.mean()), "score": plain(self.score)}
+        derived = {name: plain(getattr(self, name)) for name in DERIVED}
+        return super().to_dict() | {"mean_observations": float(self.observations.mean())} | derived

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,17 +14,15 @@ from gpuwarm.analysis.estimation.options import _quantiles
 from gpuwarm.analysis.estimation.procedure import Procedure
 from gpuwarm.analysis.executor import Executor, Progress, prepare
 from gpuwarm.analysis.origin import Origin
-from gpuwarm.analysis.results import Study
+from gpuwarm.analysis.results import USUAL_LEVELS, Study
 from gpuwarm.backends.protocol import Backend
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message, as_warnings
 from gpuwarm.core.options import MAX_EXPERIMENTS, Numbers, Options, count, option
 from gpuwarm.core.statuses import FOUND, NO_STEADY_STATE
 from gpuwarm.engine.job import Verdicts
-from gpuwarm.stats.order import quantile_ranks
+from gpuwarm.stats.order import at_ranks
 from gpuwarm.stats.special import student_quantile
-
-USUAL_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True)
@@ -93,7 +91,7 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
     common.update(backend=backend, device=device)
     return Study(
         **common,
-        **describe(*np.unique(verdicts.truncation_point[verdicts.status == FOUND], return_counts=True), experiments),
+        **describe(*np.unique(verdicts.truncation_point[verdicts.status == FOUND], return_counts=True)),
         experiments=experiments,
         found=found,
         no_steady_state=unsteady,
@@ -114,9 +112,9 @@ def summarise(executor: Executor, verdicts: Verdicts, backend: str, device: str,
     )
 
 
-def describe(values: np.ndarray, counts: np.ndarray, experiments: int) -> dict[str, Any]:
+def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
     """A study's figures, from its truncation points in order and the number of experiments at each."""
-    size = int(counts.sum())
+    size, by_point = int(counts.sum()), dict(zip(values.tolist(), counts.tolist(), strict=True))
     mean = deviation = interval = None
     if size:
         mean = float(values @ counts / size)
@@ -125,31 +123,17 @@ def describe(values: np.ndarray, counts: np.ndarray, experiments: int) -> dict[s
         margin = student_quantile(size - 1) * deviation / math.sqrt(size)
         interval = mean - margin, mean + margin
     return {
-        "counts": dict(zip(values.tolist(), counts.tolist(), strict=True)),
+        "counts": by_point,
         "mean": mean,
         "mean_interval": interval,
         "standard_deviation": deviation,
-        **_quantile_fields(values, counts, experiments, ()),
+        "quantiles": {str(level): at_ranks(by_point, [level * size])[0] for level in USUAL_LEVELS if size},
     }
 
 
 def with_quantiles(result: Study, levels: tuple[float, ...]) -> Study:
-    values, counts = np.array(sorted(result.counts.items()), np.int64).reshape(-1, 2).T
-    return replace(result, **_quantile_fields(values, counts, result.experiments, levels), _levels=levels)
-
-
-def _quantile_fields(values: np.ndarray, counts: np.ndarray, size: int, asked: Iterable[float]) -> dict[str, Any]:
-    """The experiments of `size` that are not in `counts` lie beyond the end."""
-    ends, found, levels = np.cumsum(counts), int(counts.sum()), sorted({*USUAL_LEVELS, *asked})
-
-    def at(rank: float) -> int | None:
-        """No cut is below 0, which therefore bounds a quantile where no experiment does."""
-        place = np.searchsorted(ends, rank * (1 - 1e-14))  # Rounding must not push a whole rank to the next.
-        return 0 if not rank else int(values[place]) if place < len(values) else None
-
-    among = dict.fromkeys(asked, size) | dict.fromkeys(USUAL_LEVELS if found else (), found)
-    return {
-        "quantiles": {str(level): at(level * among[level]) for level in sorted(among)},
-        "overall_quantiles": {str(level): at(level * size) for level in levels},
-        "quantile_intervals": {str(level): tuple(map(at, quantile_ranks(size, level))) for level in levels},
-    }
+    """The usual levels stay among the cuts that were found."""
+    result = replace(result, _levels=levels)
+    overall = result.overall_quantiles.items()
+    shown = {level: x for level, x in overall if level in result.quantiles or float(level) in levels}
+    return replace(result, quantiles=shown | result.quantiles)

@@ -1,11 +1,20 @@
 """What holds for a sample's order statistics whatever its distribution, ties included. All at 95% confidence."""
 
 import math
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
 
 _TAIL = 0.025
+
+
+def at_ranks(counts: Mapping[int, int], ranks: Iterable[float]) -> list[int | None]:
+    """The order statistics of values that are 0 or more. So rank 0 gives 0, and a rank beyond the last gives None."""
+    values = [0, *sorted(counts), None]
+    ends = np.cumsum([0, *(counts[value] for value in sorted(counts))])
+    # Rounding must not push a whole rank to the next.
+    return [values[np.searchsorted(ends, rank * (1 - 1e-14))] for rank in ranks]
 
 
 @lru_cache(maxsize=1024)

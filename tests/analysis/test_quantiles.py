@@ -1,5 +1,7 @@
 """The quantiles of a study's cuts, and their intervals."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -49,3 +51,11 @@ def test_the_flag(cli, tmp_path):
 
 def test_the_scores_bias_is_named_as_the_worst_observations():
     assert "bias of the worst kept observation" in gw.study("mm1", **STUDY).score["summary"]
+
+
+def test_a_study_that_release_0_2_0_pickled_has_them_too():
+    study = gw.study("mm1", **STUDY)
+    old = copy.copy(study)
+    for name in ("overall_quantiles", "quantile_intervals", "_levels", "statistic", "truth", "_estimates"):
+        vars(old).pop(name, None)
+    assert old.to_dict() == study.to_dict() and old.plot()

@@ -15,7 +15,16 @@ from gpuwarm.batch.performance.table import grouped, ordered_columns, telling_co
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core import checks
 from gpuwarm.core.messages import Message, as_warnings
-from gpuwarm.core.options import MAX_EXPERIMENTS, MAX_REPLICATIONS, FilePath, Numbers, Options, assignments, count, option
+from gpuwarm.core.options import (
+    MAX_EXPERIMENTS,
+    MAX_REPLICATIONS,
+    FilePath,
+    Numbers,
+    Options,
+    assignments,
+    count,
+    option,
+)
 from gpuwarm.detectors.options import MethodOptions, is_own
 from gpuwarm.models.testbed import FAMILIES, LENGTH, MAX_NUMBER, Testbed
 

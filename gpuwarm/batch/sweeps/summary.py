@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuwarm import models
 from gpuwarm.analysis.display import Displayed
-from gpuwarm.analysis.results import Spread, Warned
+from gpuwarm.analysis.results import DERIVED, Spread, Warned
 from gpuwarm.analysis.study import describe
 from gpuwarm.batch.sweeps.columns import Rows, few
 from gpuwarm.batch.sweeps.settings import Setting
@@ -86,7 +86,7 @@ class CellTotals:
             found=found,
             no_steady_state=unsteady,
             too_short=short,
-            **describe(values, counts, found + unsteady + short),
+            **describe(values, counts),
             mean_time=float(self._time / found) if 0 < found == self._timed else None,
             mean_observations=self._observations / (found + unsteady + short),
             **as_warnings(self._warnings),
@@ -127,5 +127,5 @@ class Sweep(Warned, Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
-        cells = [plain(cell) | {"score": plain(cell.score)} for cell in self.cells]
+        cells = [plain(cell) | {name: plain(getattr(cell, name)) for name in DERIVED} for cell in self.cells]
         return super().to_dict() | {"cells": cells}

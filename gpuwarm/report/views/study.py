@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpuwarm.analysis.results import Study
-from gpuwarm.analysis.study import USUAL_LEVELS
+from gpuwarm.analysis.results import USUAL_LEVELS, Study
 from gpuwarm.core.wording import counted
 from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
