@@ -9,7 +9,7 @@ from gpuwarm.batch.sweeps import run
 from gpuwarm.batch.sweeps.plan import KEYS
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core.options import ClusterOptions, FilePath, MachineOptions, OutputOptions
-from gpuwarm.report.views.sweep import checked_report, page
+from gpuwarm.report.outputs import Outputs, refuse_inside
 
 if TYPE_CHECKING:
     from gpuwarm.api.keywords import SweepKeywords
@@ -45,9 +45,7 @@ def sweep(
         >>> [cell.found for cell in gw.sweep(plan, "results").cells]
         [10, 10]
     """
-    folder, report = run.checked_folder(out), options.get("report")
-    path = None if report is None else checked_report(report, folder)
-    result = run.sweep(plan, folder, options.get("scheduler"), MachineOptions.among(options).given(), progress)
-    if path:
-        page(result).write(path)
-    return result
+    folder = run.checked_folder(out)
+    refuse_inside(folder, options.get("report"))
+    outputs, machine = Outputs(Sweep, options, ()), MachineOptions.among(options).given()
+    return outputs.write(run.sweep(plan, folder, options.get("scheduler"), machine, progress))

@@ -10,7 +10,7 @@ from gpuwarm import detectors
 from gpuwarm.batch.cluster.backlog import Backlog, Work
 from gpuwarm.batch.cluster.task import Done
 from gpuwarm.batch.sweeps import columns
-from gpuwarm.report.plots.sweep import figure
+from gpuwarm.report.plots.sweep import distributions
 from gpuwarm.report.views.sweep import by_model
 
 TOML = """
@@ -108,7 +108,9 @@ def test_the_command_prints_a_table_then_json_and_a_report(cli, tmp_path):
 def test_a_figure_shows_each_cells_median(tmp_path, plan):
     result = gw.sweep(plan, tmp_path, threads=1)
     title, lines = next(iter(by_model(result.cells).items()))
-    dots = [line.get_xdata()[0] for line in figure(title, lines).axes[0].lines if line.get_marker() == "o"]
+    (axes,) = distributions({title: lines}).axes
+    assert axes.lines[-1].get_xdata()[0] == result.cells[0].score["exact_truncation_points"]["0.05"]
+    dots = [line.get_xdata()[0] for line in axes.lines if line.get_marker() == "o"]
     assert (title, dots) == ("mm1, rho 0.3", [cell.quantiles["0.5"] for cell in result.cells[:2]])
 
 

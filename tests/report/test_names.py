@@ -10,7 +10,7 @@ import pytest
 
 import gpuwarm as gw
 from gpuwarm.report.plots import style
-from gpuwarm.report.plots.sweep import figure
+from gpuwarm.report.plots.sweep import distributions
 from gpuwarm.report.views.sweep import by_model
 
 NAME, SHOWN = "\x1b[31m$a$  b\n\x07", r"\x1b[31m$a$  b\n\x07"
@@ -77,6 +77,6 @@ def test_a_sweeps_value(cli, tmp_path):
     printed = cli("sweep", "plan.toml", "--out", "out", "--report", "page.html").out
     result, page = gw.sweep("plan.toml", "out"), html.unescape((tmp_path / "page.html").read_text())
     (group,) = by_model(result.cells).items()
-    assert_is_text(printed, repr(result), result._repr_html_(), page, drawn(figure(*group)))
+    assert_is_text(printed, repr(result), result._repr_html_(), page, drawn(distributions(dict([group]))))
     assert len({len(line) for line in printed.splitlines()[:2]}) == 1
     assert result.cells[0].setting["set"]["label"] == NAME

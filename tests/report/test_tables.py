@@ -10,6 +10,7 @@ from scipy.stats import norm
 import gpuwarm as gw
 from gpuwarm.report.tables import write_table
 from gpuwarm.report.text import with_error
+from gpuwarm.report.views import sweep as views
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAME = "=a|b_{c} & 5% $x$ \\ <i>\n"
@@ -102,3 +103,17 @@ def test_the_report_of_many_cells_has_an_overview_and_folds_its_table(tmp_path):
     gw.sweep({"seed": 1, "experiments": 2, "grid": grid}, tmp_path / "out", report=tmp_path / "r.html", threads=1)
     page = (tmp_path / "r.html").read_text()
     assert "Show the table of 60 rows" in page and "By length" in page and page.count("<img") == 2
+
+
+def test_cells_that_differ_only_in_their_estimates_are_one_curve(tmp_path):
+    grid = {"model": "mm1", "method": "fixed", "observations": 200, "replications": 2}
+    grids = [grid | {"statistic": ["mean", "sd"]}, grid | {"experiments": 3}]
+    sweep = gw.sweep({"seed": 1, "experiments": 2, "grid": grids}, tmp_path, threads=1)
+    assert views.by_model(sweep.cells) == {"mm1": [("fixed, p 2", sweep.cells[2])]}
+
+
+def test_a_table_of_many_cells_does_not_consult_theory(sweep, monkeypatch):
+    monkeypatch.setattr(views, "MAX_SCORED", len(sweep.cells) - 1)
+    fresh = replace(sweep, cells=tuple(map(replace, sweep.cells)))
+    assert "distance" not in repr(fresh) and not any("score" in vars(cell) for cell in fresh.cells)
+    assert fresh.to_dict()["cells"][0]["score"]["mean_distance"] > 0

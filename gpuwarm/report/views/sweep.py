@@ -4,20 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuwarm import detectors
 from gpuwarm.batch.performance.cells import read_cells
 from gpuwarm.batch.performance.table import performance, tabulate
 from gpuwarm.batch.sweeps.columns import flatten
-from gpuwarm.batch.sweeps.settings import Setting, completed, has_own_rule
+from gpuwarm.batch.sweeps.settings import SCORING_KEYS, Setting, completed, has_own_rule
 from gpuwarm.batch.sweeps.summary import Cell, Sweep
-from gpuwarm.core.files import checked_output
-from gpuwarm.core.messages import Option
 from gpuwarm.core.wording import setting_text as text
 from gpuwarm.report.layout import Summary, Table
-from gpuwarm.report.outputs import refuse_inside
 from gpuwarm.report.text import model_time, percentage
 from gpuwarm.report.views.performance import page as performance_page
 
@@ -27,15 +23,12 @@ if TYPE_CHECKING:
     from gpuwarm.report.page import Page
 
 _ALWAYS_SHOWN = ("model", "method", "replications")
-MAX_FIGURES, MAX_LINES = 12, 24
+MAX_FIGURES, MAX_LINES = 12, 8
 """The table has every cell. Beyond these numbers, figures would be slow to make and too many to look at."""
 _MAX_VALUES = 50
 """A column with more values, such as the number of a process, gets no figure."""
-_CAPTION = (
-    "Each line spans 5% to 95% of the truncation points that were found, its thick part the middle half, and the dot "
-    "is the median; p is the number of replications. Where theory gives them, the dashed line is the exact point for "
-    "a distance of 0.05, and the bars are the mean distance that truly remains."
-)
+MAX_SCORED = 200
+"""A table of more cells has no distances, since theory can take longer over a cell than its experiments did."""
 
 
 def summary(sweep: Sweep) -> Summary:
@@ -54,11 +47,6 @@ def frame(sweep: Sweep) -> list[dict[str, Any]]:
     ]
 
 
-def checked_report(report: Any, folder: Path) -> Path:
-    refuse_inside(folder, report)
-    return checked_output(Option("report"), report, (".html", ".htm"))
-
-
 def picture(sweep: Sweep, kinds: Sequence[str]) -> "Figure":
     from gpuwarm.report.plots.sweep import distributions
 
@@ -67,7 +55,7 @@ def picture(sweep: Sweep, kinds: Sequence[str]) -> "Figure":
 
 def page(sweep: Sweep) -> "Page":
     from gpuwarm.report.page import Page
-    from gpuwarm.report.plots.sweep import figure
+    from gpuwarm.report.plots.sweep import distributions
 
     report = Page("Sweep", "Where each method cut each model's output, over many independent experiments.")
     report.facts(facts(sweep))
@@ -87,9 +75,9 @@ def page(sweep: Sweep) -> "Page":
     if _is_scored(sweep):
         report.include(performance_page(performance(sweep)))
     report.heading("Truncation points")
-    report.paragraph(_CAPTION)
+    report.paragraph("p is the number of replications.")
     for title, lines in groups:
-        report.figure(figure(title, lines), title)
+        report.figure(distributions({title: lines}), title)
     return report
 
 
@@ -106,27 +94,31 @@ def _add_overview(report: "Page", sweep: Sweep) -> None:
 
 
 def by_model(cells: tuple[Cell, ...]) -> dict[str, list[tuple[str, Cell]]]:
-    """The cells of each model setting, each with a name for its method and the options that not all have."""
+    """The cells of each model setting, each with a name for its method and the options that not all have.
+
+    Cells that differ only in their estimates have the same cuts, so the one with most experiments stands for all.
+    """
 
     def name(head: str, values: dict[str, Any]) -> str:
         return ", ".join([head, *(f"{key} {text(value)}" for key, value in values.items())])
 
-    groups, named = defaultdict(list), labels(cells)
+    groups = defaultdict[str, dict[str, Cell]](dict)
+    named = labels([{key: x for key, x in cell.setting.items() if key not in SCORING_KEYS} for cell in cells])
     shared = {key for key, value in named[0].items() if all(label.get(key) == value for label in named)}
     for cell, label in zip(cells, named, strict=True):
         model, method, p = label.pop("model"), label.pop("method"), label.pop("replications")
-        parameters = {key: label.pop(key) for key in cell.setting["set"] if key in label}
-        options = {key: value for key, value in label.items() if key not in shared}
-        groups[name(model, parameters)].append((name(method, options | {"p": p}), cell))
-    return groups
+        lines = groups[name(model, {key: label.pop(key) for key in cell.setting["set"] if key in label})]
+        line = name(method, {key: value for key, value in label.items() if key not in shared} | {"p": p})
+        lines[line] = max(lines.get(line, cell), cell, key=lambda each: each.experiments)
+    return {title: list(lines.items()) for title, lines in groups.items()}
 
 
-def labels(cells: tuple[Cell, ...]) -> list[dict[str, Any]]:
+def labels(settings: Sequence[Setting]) -> list[dict[str, Any]]:
     """For each cell, the model and method with their values in the columns where any cell leaves the default."""
-    flat = [flatten(cell.setting) for cell in cells]
+    flat = list(map(flatten, settings))
     shown = set(_ALWAYS_SHOWN)
-    for cell, values in zip(cells, flat, strict=True):
-        method = detectors.default("study") if has_own_rule(cell.setting) else values["method"]
+    for setting, values in zip(settings, flat, strict=True):
+        method = detectors.default("study") if has_own_rule(setting) else values["method"]
         defaults = _defaults(values["model"], method, values.get("digest"))
         shown.update(name for name, value in values.items() if value != defaults.get(name))
     digests = {(values["method"], values.get("test"), values.get("method_digest")) for values in flat}
@@ -145,24 +137,24 @@ def _defaults(model: str, method: str, digest: str | None) -> dict[str, Any]:
 
 def comparison(cells: tuple[Cell, ...]) -> tuple[list[str], list[list[str]]]:
     """A table's header, and a row for each cell. A column that says nothing about any cell is left out."""
-    named = labels(cells)
+    named = labels([cell.setting for cell in cells])
     parameters = [
         name for cell, label in zip(cells, named, strict=True) for name in cell.setting["set"] if name in label
     ]
     order = dict.fromkeys(["model", *parameters, "method", *(name for label in named for name in label)])
     rows = [
-        {name: text(label.get(name)) for name in order} | _figures(cell)
+        {name: text(label.get(name)) for name in order} | _figures(cell, len(cells) <= MAX_SCORED)
         for cell, label in zip(cells, named, strict=True)
     ]
     header = [name for name in rows[0] if any(row[name] != "-" for row in rows)]
     return header, [[row[name] for name in header] for row in rows]
 
 
-def _figures(cell: Cell) -> dict[str, str]:
+def _figures(cell: Cell, with_distance: bool) -> dict[str, str]:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    score = cell.score or {}
+    score = (cell.score if with_distance else None) or {}
     return {
         "experiments": f"{cell.experiments:,}",
         "found": percentage(cell.found / cell.experiments),
@@ -180,7 +172,7 @@ def _figures(cell: Cell) -> dict[str, str]:
 LEGEND = (
     "Mean (with its 95% interval), median and 95% describe the truncation points that were found. Observations is "
     "the mean run length that a decision needed. Distance is what truly remains after the cut, on average, where "
-    "theory gives it."
+    f"theory gives it and there are at most {MAX_SCORED} cells."
 )
 
 
