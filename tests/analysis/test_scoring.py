@@ -78,6 +78,12 @@ def test_own_sources(source, options):
     assert gw.study(source, statistic="mean", truth=0, experiments=1, **options).truth == 0
 
 
+def test_a_truth_that_theory_contradicts_is_used_with_a_warning():
+    options = {"method": "none", "statistic": "mean", "observations": 200, "experiments": 1, "seed": 1}
+    close, other = (gw.study(QUEUE, truth=truth, **options) for truth in (2.001, 3))
+    assert not close.warnings and (other.truth, other.warning_codes) == (3, ("truth_differs_from_theory",))
+
+
 def test_every_experiment_against_its_own_data():
     options = {"seed": 4, "replications": 5, "observations": 400}
     for row in gw.study(QUEUE, method="mser5", statistic="mean", experiments=6, **options).to_frame().itertuples():

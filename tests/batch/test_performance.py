@@ -205,3 +205,8 @@ def test_bad_input_gets_one_line(sweep, cli, tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(gw.InputError, match="a Sweep or a Study"):
         gw.summary(3)
+
+
+def test_the_default_confidence_is_stated(tmp_path):
+    table = gw.summary(run(tmp_path, MM1 | {"method": "none", "confidence": [0.9, 0.95]}), by="method")
+    assert [row["confidence"] for row in table.rows] == [0.9, 0.95] and table._method_keys == ("method",)

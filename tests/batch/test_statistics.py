@@ -96,3 +96,9 @@ def test_a_warmup_that_leaves_nothing_is_refused_before_any_work(tmp_path):
     with pytest.raises(gw.InputError, match="leaves nothing"):
         gw.sweep(plan_of(statistic="mean", warmup=[10, 400]), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("keys", [{"statistic": ["mean", "sd"], "truth": 2}, {"statistic": "mean", "truth": [2, 5]}])
+def test_a_truth_is_never_crossed(tmp_path, keys):
+    with pytest.raises(gw.InputError, match="of its own"):
+        gw.sweep(plan_of(**keys), tmp_path)

@@ -23,6 +23,9 @@ from gpuwarm.engine.waves import waves
 from gpuwarm.models.base import Model
 from gpuwarm.sources.base import Source
 
+_SAME_TRUTH = 5e-3
+"""A truth that was typed with three digits is within this share of theory's."""
+
 
 class Group(NamedTuple):
     """Consecutive experiments that were run together."""
@@ -102,11 +105,13 @@ def score(executor: Executor, experiments: range, progress: Progress | None) -> 
             whole.adopt(positions, verdicts)
     if scoring.warmup is not None and (whole.status == NO_STEADY_STATE).any():
         whole.warn(Message("in_some_experiments", message=Message("warmup_without_steady_state")))
-    whole.truth = scoring.truth
-    if whole.truth is None and inputs.model and inputs.digest is None:
-        whole.truth = true_values(inputs.model, measure.name, procedure.statistics)[-1]
+    model = inputs.model if inputs.digest is None else None
+    exact = true_values(model, measure.name, procedure.statistics)[-1] if model else None
+    whole.truth = exact if scoring.truth is None else scoring.truth
     if whole.truth is None:
         whole.warn(Message("truth_unknown", statistic=scoring.statistic))
+    elif exact is not None and not math.isclose(whole.truth, exact, rel_tol=_SAME_TRUTH, abs_tol=1e-12):
+        whole.warn(Message("truth_differs_from_theory", truth=whole.truth, statistic=scoring.statistic, exact=exact))
     return whole, job.backend
 
 

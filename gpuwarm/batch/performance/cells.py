@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuwarm import detectors, models
+from gpuwarm.analysis.estimation.options import ProcedureOptions
 from gpuwarm.analysis.results import Study
 from gpuwarm.batch.performance.figures import outcomes
 from gpuwarm.batch.sweeps.columns import Rows, flatten, study_rows
 from gpuwarm.batch.sweeps.dataset import read_rows
-from gpuwarm.batch.sweeps.settings import Setting, has_own_rule, method_version
+from gpuwarm.batch.sweeps.settings import Setting, method_version, with_defaults
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core.errors import InputError
 from gpuwarm.core.messages import Message
-from gpuwarm.core.values import plain
 from gpuwarm.detectors.options import MethodOptions
 
 _METHOD_KEYS = {*MethodOptions.names(), "method_version", "method_digest"}
@@ -36,12 +35,15 @@ class CellOutcomes:
 
     @cached_property
     def columns(self) -> dict[str, Any]:
-        """The setting, by the names that the rows have."""
-        return flatten(self.setting) | {"method_version": method_version(self.setting), "cell": self.name}
+        """The setting, by the names that the rows have. With a statistic, the confidence is there even by default."""
+        columns = flatten(self.setting)
+        if "statistic" in self.setting:
+            columns.setdefault("confidence", ProcedureOptions.confidence)
+        return columns | {"method_version": method_version(self.setting), "cell": self.name}
 
     @cached_property
     def method_columns(self) -> set[str]:
-        return self.columns.keys() - flatten(self._without_method).keys() - {"cell"}
+        return self.columns.keys() - flatten(self._without_method).keys() - {"cell", "confidence"}
 
     @property
     def replications(self) -> int:
@@ -86,22 +88,13 @@ def _gathered(blocks: Iterable[Rows]) -> list[CellOutcomes]:
         parts[rows.cell][rows.start] = outcomes(
             rows.start, found.status, found.truncation_point, found.estimates, found.truth
         )
+    for name, setting in settings.items():
+        with suppress(InputError):  # What this release does not know stays as it is.
+            settings[name] = with_defaults(setting)
     return [
-        CellOutcomes(name, _with_defaults(setting), np.concatenate([x for _, x in sorted(parts.pop(name).items())]))
+        CellOutcomes(name, setting, np.concatenate([x for _, x in sorted(parts.pop(name).items())]))
         for name, setting in settings.items()
     ]
-
-
-def _with_defaults(setting: Setting) -> Setting:
-    """With the options that were added since it was stored. What this release does not know stays as it is."""
-    setting = dict(setting)
-    with suppress(InputError):
-        defaults = {} if has_own_rule(setting) else plain(detectors.named(setting["method"])().parameters)
-        setting |= {key: value for key, value in defaults.items() if key not in setting}
-    with suppress(InputError):
-        if "digest" not in setting:
-            setting["set"] = plain(models.model(setting["model"], **setting["set"]).parameters)
-    return setting
 
 
 def _order(cell: CellOutcomes) -> list[tuple[str, float, str]]:

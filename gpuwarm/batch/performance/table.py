@@ -138,12 +138,11 @@ def _grouping(cells: Cells, by: Sequence[str], columns: Sequence[str], warnings:
 def _figures(group: Cells, partners: dict[CellOutcomes, CellOutcomes] | None) -> dict[str, Any]:
     numbers: dict[str, int] = {}
     processes = [numbers.setdefault(cell.process, len(numbers)) for cell in group]
-    outcomes, differences = [cell.outcomes for cell in group], None
+    outcomes = [cell.outcomes for cell in group]
+    differences = None if partners is None else np.full(sum(map(len, outcomes)), np.nan)
     if partners and all(cell in partners for cell in group) and not _lacks_truth(group):
         differences = np.concatenate([squared_error_differences(x.outcomes, partners[x].outcomes) for x in group])
-    blank = {} if partners is None else {"pairs": 0, "mse_difference": None, "mse_difference_se": None}
-    result = figures(outcomes, processes, "statistic" in group[0].setting, differences)
-    return {"cells": len(group)} | result | (blank if differences is None else {})
+    return {"cells": len(group)} | figures(outcomes, processes, "statistic" in group[0].setting, differences)
 
 
 def _lacks_truth(group: Cells) -> bool:

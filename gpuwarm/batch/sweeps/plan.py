@@ -118,6 +118,7 @@ def read_plan(
     for number, grid in enumerate(grids, 1):
         try:
             own, used = _axes(grid), set[str]()
+            _check_truth(defaults | own)
             for choice in _cross(defaults | own, result, used):
                 _add(result, choice, machine, remote)
             _refuse_unused(own.keys() - used, defaults | own)
@@ -255,6 +256,13 @@ def _doubts(model: Model, axes: Axes) -> Iterator[Message]:
         if isinstance(default, tuple) and len(values) > 1 and all(isinstance(x, int | float) for x in values):
             separate = str([[x] for x in values])
             yield Message("list_makes_cells", name=name, values=str(values), count=len(values), separate=separate)
+
+
+def _check_truth(axes: Axes) -> None:
+    """Lists are crossed, and not paired, so some cells would be scored against another's truth."""
+    for key in ("truth", "statistic", "value"):
+        if "truth" in axes and len(axes.get(key, ())) > 1:
+            raise InputError.of("plan_crosses_truth", key=key)
 
 
 def _refuse_unused(keys: set[str], axes: Axes) -> None:

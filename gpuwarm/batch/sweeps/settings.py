@@ -78,12 +78,17 @@ def is_outdated(setting: Setting) -> bool:
     return not has_own_rule(setting) and method_version(setting) != detectors.named(setting["method"]).version
 
 
+def with_defaults(setting: Setting) -> Setting:
+    """A stored setting with the options and parameters that its built-in method and model have gained since."""
+    options = {} if has_own_rule(setting) else detectors.named(setting["method"])().parameters
+    model = {} if "digest" in setting else {"set": models.model(setting["model"], **setting["set"]).parameters}
+    return _as_json(setting | {key: value for key, value in options.items() if key not in setting} | model)
+
+
 def completed(setting: Setting) -> Setting:
     """A stored setting with the defaults of the options that were added since. The user's code is never loaded."""
     if "digest" in setting or "method_digest" in setting:
-        options = {} if has_own_rule(setting) else detectors.named(setting["method"])().parameters
-        model = {} if "digest" in setting else {"set": models.model(setting["model"], **setting["set"]).parameters}
-        return _as_json(options | setting | model)
+        return with_defaults(setting)
     kept = {key: value for key, value in setting.items() if key in ("method_version", *SCORING_KEYS)}
     keywords = {key: value for key, value in setting.items() if key not in ("model", "files", *kept)}
     today = setting_of(prepare(setting["model"], "study", keywords | setting.get("files", {}) | {"backend": "numpy"}))
