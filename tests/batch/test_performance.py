@@ -210,3 +210,10 @@ def test_bad_input_gets_one_line(sweep, cli, tmp_path):
 def test_the_default_confidence_is_stated(tmp_path):
     table = gw.summary(run(tmp_path, MM1 | {"method": "none", "confidence": [0.9, 0.95]}), by="method")
     assert [row["confidence"] for row in table.rows] == [0.9, 0.95] and table._method_keys == ("method",)
+
+
+def test_doubts_about_the_truth_reach_the_table(tmp_path):
+    rounded = {"model": "markov", "set": {"values": [[0.1, 0.3, 0.7]]}, "statistic": "q0.9"}
+    sweep = run(tmp_path, MM1 | {"method": "none", "truth": 3}, MM1 | {"method": "none"} | rounded)
+    for source in (sweep, sweep.out):
+        assert {"truth_differs_from_theory", "markov_value_rounded"} <= set(gw.summary(source).warning_codes)

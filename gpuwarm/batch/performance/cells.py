@@ -24,6 +24,8 @@ from gpuwarm.detectors.options import MethodOptions
 
 _METHOD_KEYS = {*MethodOptions.names(), "method_version", "method_digest"}
 _PROCESS_KEYS = ("model", "set", "digest", "files", "truth")
+_ABOUT_TRUTH = ("truth_differs_from_theory", "markov_value_rounded")
+"""The stored warnings that a table repeats, since its bias and coverage would mislead without them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,22 +71,24 @@ class CellOutcomes:
 def read_cells(source: Path | Sweep | Study, warnings: list[Message]) -> list[CellOutcomes]:
     """A sweep's cells have only the experiments of its plan, and a folder's all that are stored."""
     if isinstance(source, Study):
-        return _gathered([study_rows(source)])
+        return _gathered([study_rows(source)], warnings)
     if isinstance(source, Path):
-        if not (cells := _gathered(read_rows(source, warnings=warnings))):
+        if not (cells := _gathered(read_rows(source, warnings=warnings), warnings)):
             raise InputError.of("folder_has_no_rows", path=source)
         return sorted(cells, key=_order)
     wanted = {cell.cell: cell.experiments for cell in source.cells}
-    stored = {cell.name: cell.outcomes for cell in _gathered(read_rows(source.out, wanted, warnings, source.seed))}
+    blocks = read_rows(source.out, wanted, warnings, source.seed)
+    stored = {cell.name: cell.outcomes for cell in _gathered(blocks, warnings)}
     if any(len(stored.get(name, ())) < count for name, count in wanted.items()):
         raise InputError.of("sweep_lost_rows", path=source.out)
     return [CellOutcomes(cell.cell, cell.setting, stored[cell.cell][: cell.experiments]) for cell in source.cells]
 
 
-def _gathered(blocks: Iterable[Rows]) -> list[CellOutcomes]:
+def _gathered(blocks: Iterable[Rows], warnings: list[Message]) -> list[CellOutcomes]:
     settings, parts = {}, defaultdict[str, dict[int, np.ndarray]](dict)
     for rows in blocks:
         settings[rows.cell], found = rows.setting, rows.verdicts
+        warnings += [each for each in found.warnings if each.key in _ABOUT_TRUTH and each not in warnings]
         parts[rows.cell][rows.start] = outcomes(
             rows.start, found.status, found.truncation_point, found.estimates, found.truth
         )
