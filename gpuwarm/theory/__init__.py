@@ -19,7 +19,6 @@ from gpuwarm.models.mm1 import MM1
 from gpuwarm.models.network import Network
 from gpuwarm.models.queueing import Station
 from gpuwarm.models.storehouse import Storehouse
-from gpuwarm.models.testbed import LENGTH
 from gpuwarm.models.transformed import Transformed
 from gpuwarm.theory.deviation import Deviation
 from gpuwarm.theory.gaussian import Autoregressive, Scheduled
@@ -32,7 +31,7 @@ from gpuwarm.theory.queues import GeneralServers, Population, Store, Waits, rela
 from gpuwarm.theory.scoring import score_law
 from gpuwarm.theory.transformed import TransformedNoise
 
-__all__ = ["distances", "drift", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
+__all__ = ["distances", "exceedance", "law_of", "relaxation", "score", "steady_state", "truncation_point"]
 
 _Answer = TypeVar("_Answer")
 
@@ -69,23 +68,10 @@ def _if_known(model: Model, answer: Callable[[Law], _Answer], output: str | None
         return None
 
 
-def distances(model: Model, deleted: ArrayLike | None = None) -> np.ndarray | None:
-    """The distance from the steady state of each observation of a test bed's run, from 1 to `LENGTH`.
-
-    With `deleted`: for each l in it, the largest distance among all the observations after the first l.
-    """
-    if deleted is None:
-        return _if_known(model, lambda law: law.first_distances(LENGTH))
+def distances(model: Model, deleted: ArrayLike) -> np.ndarray | None:
+    """For each l, the largest distance from the steady state among the observations after the first l."""
     points, places = np.unique(np.asarray(deleted, np.int64), return_inverse=True)
     return _if_known(model, lambda law: Deviation(law, "distance").worst_after(points)[places])
-
-
-def drift(model: Model) -> float | None:
-    """The distance between the laws at the middle and at the end of a test bed's run. It needs no steady state."""
-    try:
-        return law_of(model).separation(np.array([LENGTH // 2, LENGTH]))
-    except NoTheory:
-        return None
 
 
 def truncation_point(model: Model, tolerance: float, measure: str = "distance") -> int | None:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,12 @@ def normal_distance(mean: np.ndarray, spread: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.abs(normal_cdf(z) - normal_cdf(mean + spread * z))).max(axis=0)
 
 
+def _statistic(measure: str, mean: Any, spread: Any) -> Any:
+    if measure.startswith("q"):
+        return mean + spread * normal_quantile(float(measure[1:]))
+    return mean if measure == "mean" else spread**2
+
+
 class Normal(Law):
     def moments(self, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The means and the standard deviations."""
@@ -38,15 +45,8 @@ class Normal(Law):
     def steady(self) -> tuple[float, float]:
         return 0.0, 1.0
 
-    def mean(self, n: np.ndarray) -> np.ndarray:
-        return self.moments(n)[0]
-
-    def variance(self, n: np.ndarray) -> np.ndarray:
-        return self.moments(n)[1] ** 2
-
-    def quantile(self, level: float, n: np.ndarray) -> np.ndarray:
-        mean, spread = self.moments(n)
-        return mean + spread * normal_quantile(level)
+    def _statistic_at(self, measure: str, n: np.ndarray) -> np.ndarray:
+        return _statistic(measure, *self.moments(n))
 
     def cdf(self, x: np.ndarray, n: np.ndarray) -> np.ndarray:
         mean, spread = (column[:, None] for column in self.moments(n))
@@ -57,10 +57,7 @@ class Normal(Law):
         return normal_distance((mean - centre) / scale, spread / scale)
 
     def limit(self, measure: str) -> float:
-        mean, spread = self.steady()
-        if measure.startswith("q"):
-            return mean + spread * normal_quantile(float(measure[1:]))
-        return {"mean": mean, "variance": spread**2}[measure]
+        return _statistic(measure, *self.steady())
 
     def exceedance(self, x: float) -> float:
         mean, spread = self.steady()

@@ -42,13 +42,17 @@ class Law:
         return getattr(self, measure)(n)
 
     def mean(self, n: np.ndarray) -> np.ndarray:
-        raise self.lacks("transient mean")
+        return self._statistic_at("mean", n)
 
     def variance(self, n: np.ndarray) -> np.ndarray:
-        raise self.lacks("transient variance")
+        return self._statistic_at("variance", n)
 
     def quantile(self, level: float, n: np.ndarray) -> np.ndarray:
-        raise self.lacks("transient quantile")
+        return self._statistic_at(f"q{level}", n)
+
+    def _statistic_at(self, measure: str, n: np.ndarray) -> np.ndarray:
+        """A law that finds the mean, the variance and the quantiles in one way overrides this in their place."""
+        raise self.lacks(f"transient {'quantile' if measure.startswith('q') else measure}")
 
     def cdf(self, x: np.ndarray, n: np.ndarray) -> np.ndarray:
         """A row for each of `n`, and a column for each of `x`."""
@@ -56,14 +60,6 @@ class Law:
 
     def distance(self, n: np.ndarray) -> np.ndarray:
         raise self.lacks("transient distribution")
-
-    def first_distances(self, length: int) -> np.ndarray:
-        """Those of observations 1 to `length`."""
-        return self.distance(np.arange(1, length + 1))
-
-    def separation(self, n: np.ndarray) -> float:
-        """The Kolmogorov distance between two observations."""
-        raise self.lacks("distance between observations")
 
     def limit(self, measure: str) -> float:
         """A measure's value in the steady state."""

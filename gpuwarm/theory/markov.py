@@ -85,23 +85,14 @@ class FiniteChain(Law):
             return np.where(np.abs(mean) < 1e-13 * (masses @ np.abs(self.support)), 0, mean)
         return (masses * (self.support - mean[:, None]) ** 2).sum(axis=1)
 
-    def mean(self, n: np.ndarray) -> np.ndarray:
-        return self._statistic("mean", self._at(n))
-
-    def variance(self, n: np.ndarray) -> np.ndarray:
-        return self._statistic("variance", self._at(n))
-
-    def quantile(self, level: float, n: np.ndarray) -> np.ndarray:
-        return self._statistic(f"q{level}", self._at(n))
+    def _statistic_at(self, measure: str, n: np.ndarray) -> np.ndarray:
+        return self._statistic(measure, self._at(n))
 
     def cdf(self, x: np.ndarray, n: np.ndarray) -> np.ndarray:
         return np.minimum(self._at(n) @ (self.support[:, None] <= x), 1)
 
     def distance(self, n: np.ndarray) -> np.ndarray:
         return np.minimum(np.abs((self._at(n) - self._steady).cumsum(axis=1)).max(axis=1), 1)
-
-    def separation(self, n: np.ndarray) -> float:
-        return min(float(np.abs(np.subtract(*self._at(n)).cumsum()).max()), 1)
 
     def limit(self, measure: str) -> float:
         return float(self._statistic(measure, self._steady)[0])

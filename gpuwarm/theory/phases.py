@@ -10,11 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from gpuwarm.stats.special import log_gamma
-from gpuwarm.theory.law import MAX_TERMS, Law, spread_out
+from gpuwarm.theory.law import MAX_TERMS, Law
 
 _BLOCK = 1 << 15
 """The terms worked on at once, few enough to stay in the cache."""
-_SPLINE_ERROR = 3e-6
 
 
 class ErlangMixture(Law):
@@ -122,30 +121,6 @@ class ErlangMixture(Law):
             curves = np.hstack([gaps[:, first : first + len(band)] @ band for first, band in self._grid])
             result[start : start + step] = _summit(np.abs(curves))
         return np.minimum(result, 1)
-
-    def first_distances(self, length: int) -> np.ndarray:
-        """A spline, whose every interval is halved until its middle is foreseen to within the grid's own error."""
-        from scipy.interpolate import CubicSpline
-
-        knots = np.union1d(spread_out(length, 4), self.probes().clip(max=length))
-        values, open_ = self.distance(knots), np.flatnonzero(np.diff(knots) > 1)
-        while open_.size:
-            middles = (knots[open_] + knots[open_ + 1]) // 2
-            found = self.distance(middles)
-            missed = middles[np.abs(found - CubicSpline(knots, values)(middles)) > _SPLINE_ERROR]
-            knots, values = np.insert(knots, open_ + 1, middles), np.insert(values, open_ + 1, found)
-            beside = np.isin(knots, missed)
-            open_ = np.flatnonzero((beside[:-1] | beside[1:]) & (np.diff(knots) > 1))
-        return CubicSpline(knots, values)(np.arange(1, length + 1)).clip(0, 1)
-
-    def separation(self, n: np.ndarray) -> float:
-        """A grid over both distributions is narrowed around its largest gap."""
-        mean, reach = self.mean(n), 5 * np.sqrt(self.variance(n))
-        x = np.unique(np.linspace(np.maximum(mean - reach, 0), mean + reach, 24))
-        for _ in range(6):
-            gaps = np.abs(np.subtract(*self.cdf(x, n)))
-            x = np.linspace(x[max(gaps.argmax() - 1, 0)], x[min(gaps.argmax() + 1, x.size - 1)], 9)
-        return float(gaps.max())
 
 
 def _poisson_reach(mean: float) -> tuple[int, int]:

@@ -1,7 +1,6 @@
 """Gaussian noise under an increasing transform. The cubic tails keep all distances, so those are found before them."""
 
 import math
-from itertools import product
 
 import numpy as np
 
@@ -26,17 +25,12 @@ def _unbent(rows: np.ndarray, y: np.ndarray) -> np.ndarray:
     return (y - rows[:, :1]) / np.where(y < rows[:, :1], rows[:, 1:2], rows[:, 2:])
 
 
-def _slopes(rows: np.ndarray) -> np.ndarray:
-    return rows.T[2:] if np.array_equal(rows[:, 1], rows[:, 2]) else rows.T[1:]
-
-
-def _distance(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """The largest gap lies at a bend, or where the densities of two halves cross."""
-    points = [rows[:, 0], np.broadcast_to(others[:, 0], len(rows))]
-    for slope, scale in product(_slopes(rows), _slopes(others)):
-        points += list(rows[:, 0] + slope * crossings((rows[:, 0] - others[:, 0]) / scale, slope / scale))
-    y = np.nan_to_num(np.stack(points, axis=1), posinf=0, neginf=0)
-    return np.abs(normal_cdf(_unbent(rows, y)) - normal_cdf(_unbent(others, y))).max(axis=1)
+def _distance(rows: np.ndarray) -> np.ndarray:
+    """The largest gap from the steady state lies at the bend, or where a half's density crosses the steady one."""
+    centre, slopes = rows[:, 0], rows.T[2:] if np.array_equal(rows[:, 1], rows[:, 2]) else rows.T[1:]
+    points = np.vstack([centre, *(centre + slope * crossings(centre, slope) for slope in slopes)])
+    y = np.nan_to_num(points.T, posinf=0, neginf=0)
+    return np.abs(normal_cdf(_unbent(rows, y)) - normal_cdf(y)).max(axis=1)
 
 
 class TransformedNoise(Law):
@@ -69,14 +63,8 @@ class TransformedNoise(Law):
         root = np.sqrt(3 * np.maximum(np.where(cubic < 0, *self.process.tails), 1e-100))
         return _unbent(rows, 2 / root * np.sinh(np.arcsinh(1.5 * root * cubic) / 3))
 
-    def mean(self, n: np.ndarray) -> np.ndarray:
-        return self._statistic("mean", self._rows(n))
-
-    def variance(self, n: np.ndarray) -> np.ndarray:
-        return self._statistic("variance", self._rows(n))
-
-    def quantile(self, level: float, n: np.ndarray) -> np.ndarray:
-        return self._statistic(f"q{level}", self._rows(n))
+    def _statistic_at(self, measure: str, n: np.ndarray) -> np.ndarray:
+        return self._statistic(measure, self._rows(n))
 
     def cdf(self, x: np.ndarray, n: np.ndarray) -> np.ndarray:
         return normal_cdf(self._noise_at(x, self._rows(n)))
@@ -84,11 +72,8 @@ class TransformedNoise(Law):
     def distance(self, n: np.ndarray) -> np.ndarray:
         rows, result = self._rows(n), np.zeros(n.size)
         if (moved := np.abs(rows - _STEADY).max(axis=1) > 1e-13).any():
-            result[moved] = _distance(rows[moved], _STEADY)
+            result[moved] = _distance(rows[moved])
         return result
-
-    def separation(self, n: np.ndarray) -> float:
-        return float(_distance(*self._rows(n)[:, None])[0])
 
     def limit(self, measure: str) -> float:
         return float(self._statistic(measure, _STEADY)[0])

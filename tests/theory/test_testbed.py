@@ -19,6 +19,19 @@ def process(family, number):
     return gw.model("testbed", family=family, number=number)
 
 
+def distances_of(model, first=1):
+    """Those of each observation from `first` to the end of the run. None without a steady state."""
+    law = theory.law_of(model)
+    return law.distance(np.arange(first, LENGTH + 1)) if law.settles else None
+
+
+def drift(model):
+    """The largest gap between the laws at the middle and at the end of the run, at the quantiles of both."""
+    law, n = theory.law_of(model), np.array([LENGTH // 2, LENGTH])
+    x = np.unique([law.quantile(level, n) for level in np.linspace(0.02, 0.98, 25).tolist()])
+    return np.abs(np.subtract(*law.cdf(x, n))).max()
+
+
 def assert_law_holds(model, replications, precision):
     """Dvoretzky, Kiefer and Wolfowitz's bound at 1e-7. A rounded value stands for all that round to it."""
     bound, truth = np.sqrt(np.log(2e7) / (2 * replications)), gw.exact(model)
@@ -33,7 +46,7 @@ def assert_law_holds(model, replications, precision):
             10 * np.ptp(sample) / replications + np.spacing(np.abs(sample).max())
         )
     between = stats.ks_2samp(runs[:, LENGTH // 2 - 1], runs[:, -1], method="asymp").statistic
-    assert abs(between - theory.drift(model)) < 2 * bound, model
+    assert abs(between - drift(model)) < 2 * bound, model
 
 
 @pytest.mark.parametrize(("family", "number"), EVERY_KIND)
@@ -51,7 +64,7 @@ def test_many_numbers_against_simulation(family):
 @pytest.mark.parametrize(("family", "number"), [*EVERY_KIND, ("bias", 17), ("bias", 32), ("bias", 47)])
 def test_distances_against_a_fine_grid(family, number):
     model = process(family, number)
-    law, distances = theory.law_of(model), theory.distances(model)
+    law, distances = theory.law_of(model), distances_of(model)
     if distances is None:
         assert family == "unsettled" and gw.exact(model).status == "no_steady_state"
         return
@@ -62,12 +75,6 @@ def test_distances_against_a_fine_grid(family, number):
         x = np.union1d(x, np.interp(np.arange(4 * x.size) / 4, np.arange(x.size), x))
         gap = np.abs(law.cdf(x, n)[0] - [1 - law.exceedance(each) for each in x]).max()
         assert gap - 3e-5 < distances[n[0] - 1] < gap + 0.01
-
-
-@pytest.mark.parametrize("number", range(8))
-def test_a_queues_interpolated_distances(number):
-    model = process("queue", number)
-    assert_allclose(theory.distances(model), gw.exact(model).distance(range(1, LENGTH + 1)), rtol=0, atol=3e-5)
 
 
 @pytest.mark.parametrize("number", range(9))
@@ -95,20 +102,23 @@ def test_a_change_of_shape_keeps_the_mean_and_variance_of_gaussian_noise():
 @pytest.mark.parametrize("family", ["bias", "chain", "queue"])
 def test_warm_ups_range_from_nothing_to_two_fifths_of_the_run(family):
     models = [process(family, number) for number in range(90)]
-    points = np.array([np.flatnonzero(np.append(1, theory.distances(model)) > 0.05)[-1] for model in models])
+    points = np.array([theory.truncation_point(model, 0.05) for model in models])
     assert points.min() <= 1 and 40 < np.median(points) < 200 and 600 < points.max() < 0.45 * LENGTH
-    assert [theory.truncation_point(model, 0.05) for model in models[:30]] == points[:30].tolist()
+    for model in models[:30]:
+        distances = np.append(1, distances_of(model))
+        for tolerance in (0.05, 0.2):
+            assert theory.truncation_point(model, tolerance) == np.flatnonzero(distances > tolerance)[-1], model
 
 
 def test_the_unsettled_are_far_from_any_steady_state_and_still_moving():
     for number in range(140):
-        distances = theory.distances(model := process("unsettled", number))
-        assert theory.drift(model) > 0.2 and (distances is None or distances[LENGTH // 2 - 1 :].min() > 0.2), model
+        distances = distances_of(model := process("unsettled", number), LENGTH // 2)
+        assert drift(model) > 0.2 and (distances is None or distances.min() > 0.2), model
 
 
 @pytest.mark.parametrize(("family", "number"), [("bias", 2), ("bias", 4), ("chain", 3), ("queue", 3)])
 def test_a_study_is_scored(family, number):
     model = process(family, number)
     score = gw.study(model, method="fixed", share=0.01, observations=LENGTH, experiments=2, seed=1).score
-    assert score["mean_distance"] == pytest.approx(theory.distances(model)[20:].max(), abs=3e-5)
+    assert score["mean_distance"] == pytest.approx(distances_of(model)[20:].max(), abs=3e-5)
     assert score["steady_state_mean"] == theory.steady_state(model, "mean")

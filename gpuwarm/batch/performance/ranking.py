@@ -15,9 +15,19 @@ from gpuwarm.batch.performance.table import grouped, ordered_columns, telling_co
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core import checks
 from gpuwarm.core.messages import Message, as_warnings
-from gpuwarm.core.options import MAX_EXPERIMENTS, MAX_REPLICATIONS, FilePath, Numbers, Options, assignments, count, option
+from gpuwarm.core.options import (
+    MAX_EXPERIMENTS,
+    MAX_REPLICATIONS,
+    FilePath,
+    Numbers,
+    Options,
+    assignments,
+    count,
+    option,
+)
 from gpuwarm.detectors.options import MethodOptions, is_own
 from gpuwarm.models.testbed import FAMILIES, LENGTH, MAX_NUMBER, Testbed
+from gpuwarm.theory.deviation import Deviation
 
 RIVALS = ("auto", "mser5", "welch", "fixed", "none")
 """The methods that join a ranking in which no built-in one is named."""
@@ -125,7 +135,6 @@ def _figures(cells: Sequence[CellOutcomes]) -> Iterator[tuple[str, Any]]:
 @cache
 def _exact_cuts(model: Testbed) -> tuple[float, ...]:
     """The fewest observations to delete for each of the two distances. NaN for an unsettled process."""
-    distances = None if model.family == "unsettled" else theory.distances(model)
-    if distances is None:
+    if model.family == "unsettled":
         return np.nan, np.nan
-    return tuple(float(np.flatnonzero(distances > limit).max(initial=-1) + 1) for limit in (EARLY, CLOSE))
+    return tuple(Deviation(theory.law_of(model), "distance").truncation_points(EARLY, CLOSE))
