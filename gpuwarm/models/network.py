@@ -212,6 +212,7 @@ def _capacity(name: str, value: Any) -> int | None:
 
 def matrix_rows(name: str, value: Any) -> list[tuple[float, ...]]:
     """From a matrix, or from text such as `0,1;0,0` or `[[0,1],[0,0]]`."""
+    value = np.asarray(value) if hasattr(value, "__array__") else value  # A data frame would give its column names.
     rows = re.split(r";|[\])]\s*,?\s*[\[(]", value) if isinstance(value, str) else value
     return [checks.numbers(name, row) for row in _listed(() if rows is None else rows)]
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
@@ -93,6 +94,7 @@ def test_text_forms_and_one_state():
     expected = chain([[0.5, 0.5], [0, 1]], values=[1, 2], start=[0.25, 0.75])
     assert chain("0.5,0.5;0,1", values="1,2", start="0.25,0.75") == expected
     assert chain("[[0.5,0.5],[0,1]]", values="[1,2]", start=np.array([0.25, 0.75])) == expected
+    assert chain(pd.DataFrame([[0.5, 0.5], [0, 1]]), values=[1, 2], start=[0.25, 0.75]) == expected
     assert (gw.simulate(chain("1", values=4), replications=2, observations=3, seed=1) == 4).all()
 
 
