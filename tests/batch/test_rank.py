@@ -1,5 +1,7 @@
 """`rank`, against a calculation from its rows and the exact laws."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,40 @@ def test_the_standard_error_is_that_between_processes(ranking):
     assert row["wrong_se"] == pytest.approx(between) and between > rows.wrong.sem()
 
 
+def test_more_experiments_do_not_make_up_for_few_processes():
+    size = {"replications": 1, "experiments": 40, "seed": 1}
+    (row,) = gw.rank("fixed", processes=4, **size).rows
+    assert row["wrong"] == 0.5 and row["wrong_se"] == pytest.approx(np.std([0, 0, 1, 1], ddof=1) / 2)
+    assert row["cut_unsettled"] == 1 and row["cut_unsettled_se"] is None
+
+
+def test_two_rules_of_one_name_can_be_told_apart():
+    def cutting(cut):
+        return lambda runs: cut
+
+    ranking = gw.rank([cutting(0), cutting(900), "none"], replications=1, processes=4, experiments=1, seed=1)
+    late, early = (row["method_digest"] for row in ranking.rows if row["method"] == "<lambda>")
+    (note,) = ranking.warnings
+    assert ranking.warning_codes == ("rules_share_name",) and note.index(early) < note.index(late)
+
+
+def test_a_method_that_never_cuts_gets_a_warning_and_a_shared_option_no_column():
+    ranking = gw.rank(["yucesan", "mser5"], replications=1, processes=4, experiments=1, seed=1)
+    assert ranking.warning_codes == ("method_never_cuts",) and ranking.warnings[0].startswith("yucesan")
+    assert ranking.keys == ("replications", "method")
+
+
+def test_methods_that_always_answer_get_a_report(tmp_path):
+    gw.rank(["none", "fixed"], replications=1, processes=4, experiments=1, seed=1, report=tmp_path / "r.html")
+    assert "By family" in (tmp_path / "r.html").read_text()
+
+
+def test_a_method_has_one_colour_in_every_picture(ranking):
+    worst_first = replace(ranking, rows=ranking.rows[::-1])
+    legends = [table.plot().legends[0].get_texts() for table in (ranking, ranking.by_family, worst_first)]
+    assert len({tuple(text.get_text() for text in legend) for legend in legends}) == 1
+
+
 def test_the_best_comes_first_and_an_own_rule_meets_the_same_runs(ranking):
     frame = ranking.to_frame()
     assert frame.groupby("replications").wrong.is_monotonic_increasing.all()
@@ -97,6 +133,7 @@ def test_methods_get_the_options_and_the_replications_that_they_take():
         ("mser5 --first 1000000", "at most 1,000,000"),
         ("eickhoff --replications 1", "needs at least 2"),
         ("relaxation", "--load"),
+        ("auto coupling", "does not depend on the time"),
         ("mser5 --table t.doc", ".tex"),
         ("mser5 --alpha 0.1", "none of the methods uses alpha"),
     ],

@@ -11,7 +11,7 @@ from gpuwarm import detectors, theory
 from gpuwarm.batch.performance.cells import CellOutcomes, read_cells
 from gpuwarm.batch.performance.figures import pooled_mean
 from gpuwarm.batch.performance.results import Ranking
-from gpuwarm.batch.performance.table import grouped, ordered_columns, telling_columns
+from gpuwarm.batch.performance.table import grouped, ordered_columns
 from gpuwarm.batch.sweeps.summary import Sweep
 from gpuwarm.core import checks
 from gpuwarm.core.messages import Message, as_warnings
@@ -25,7 +25,7 @@ from gpuwarm.core.options import (
     count,
     option,
 )
-from gpuwarm.detectors.options import MethodOptions, is_own
+from gpuwarm.detectors.options import MethodOptions
 from gpuwarm.models.testbed import FAMILIES, LENGTH, MAX_NUMBER, Testbed
 from gpuwarm.theory.deviation import Deviation
 
@@ -56,20 +56,18 @@ def plan(
     methods: Sequence[Any], asked: RankOptions, keywords: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[Message]]:
     """The sweep's plan, and a note for each method that cannot take all the numbers of replications."""
-    is_built_in = [not is_own(method) and str(method).strip().lower() in detectors.NAMES for method in methods]
-    methods = [*methods, *(() if any(is_built_in) else RIVALS)]
+    methods = [*methods, *(() if any(map(_is_built_in, methods)) else RIVALS)]
     by_sizes: dict[tuple[int, ...], list[Any]] = {}
     notes = []
-    for method, built_in in zip(methods, [*is_built_in, *[True] * len(RIVALS)], strict=False):
-        least = detectors.named(method).minimum_replications if built_in else 1
+    for method in methods:
+        least = detectors.named(method).minimum_replications if _is_built_in(method) else 1
         by_sizes.setdefault(tuple(p for p in asked.replications if p >= least) or asked.replications, []).append(method)
         notes += [Message("method_needs_more_runs", method=method, least=least)] * (asked.replications[0] < least)
     grids = []
     for place, family in enumerate(list(FAMILIES)[: asked.processes]):
         numbers = range(asked.first, asked.first + len(range(place, asked.processes, len(FAMILIES))))
-        process = {"set": {"family": family, "number": numbers}} | (
-            {} if family == "unsettled" else {"statistic": "mean"}
-        )
+        scoring = {} if family == "unsettled" else {"statistic": "mean"}
+        process = {"set": {"family": family, "number": numbers}, **scoring}
         grids += [process | {"method": some, "replications": sizes} for sizes, some in by_sizes.items()]
     shared = {
         key: keywords[key] for key in ("seed", "timeout", *MethodOptions.names()) if keywords.get(key) is not None
@@ -78,12 +76,16 @@ def plan(
     return shared | {"model": "testbed", "observations": LENGTH, "experiments": asked.experiments, "grid": grids}, notes
 
 
+def _is_built_in(method: Any) -> bool:
+    return isinstance(method, str) and method.strip().lower() in detectors.NAMES
+
+
 def ranking(sweep: Sweep, asked: RankOptions, notes: Sequence[Message], is_kept: bool) -> Ranking:
     """The methods' own warnings are left out, since a ranking is full of runs on which they must give some."""
     warnings = [*notes, *(each for each in sweep._messages if each.key != "in_cells")]
     cells = [cell for cell in read_cells(sweep, warnings) if cell.setting["model"] == "testbed"]
-    method_columns = {name for cell in cells for name in cell.method_columns}
-    methods = telling_columns(cells, [name for name in ordered_columns(cells) if name in method_columns])
+    methods = _method_keys(cells)
+    warnings += _remarks(cells, methods)
     whole = Ranking(
         keys=("replications", *methods),
         figures=FIGURES,
@@ -101,6 +103,27 @@ def ranking(sweep: Sweep, asked: RankOptions, notes: Sequence[Message], is_kept:
     )
     by_family = _rows(cells, ["family", "replications"], methods)
     return replace(whole, by_family=replace(whole, keys=("family", *whole.keys), rows=by_family))
+
+
+def _method_keys(cells: Sequence[CellOutcomes]) -> list[str]:
+    """The method, and what tells its variants apart. An option that two methods merely share is no column."""
+    varying = {
+        name
+        for group in grouped(cells, ["method"])
+        for name in {name for cell in group for name in cell.method_columns}
+        if len(grouped(group, [name])) > 1
+    }
+    return [name for name in ordered_columns(cells) if name == "method" or name in varying]
+
+
+def _remarks(cells: Sequence[CellOutcomes], methods: Sequence[str]) -> Iterator[Message]:
+    for group in grouped(cells, [name for name in methods if name != "method_digest"]):
+        method = group[0].columns["method"]
+        if len(digests := dict.fromkeys(cell.columns.get("method_digest") for cell in group)) > 1:
+            yield Message("rules_share_name", method=method, digests=list(digests))
+        has_cut = any(np.isfinite(cell.outcomes["cut"]).any() for cell in group)
+        if not has_cut and len(grouped(group, ["family"])) > 1:
+            yield Message("method_never_cuts", method=method, length=LENGTH)
 
 
 def _rows(cells: Sequence[CellOutcomes], keys: Sequence[str], methods: Sequence[str]) -> tuple[dict[str, Any], ...]:
@@ -128,8 +151,11 @@ def _figures(cells: Sequence[CellOutcomes]) -> Iterator[tuple[str, Any]]:
         "coverage": (rows["covered"] == 1, settles & found),
     }
     for name, (values, among) in counted.items():
-        figure = pooled_mean(values[among].astype(float), np.arange(len(rows))[among], process[among])
-        yield from zip((name, f"{name}_se"), figure, strict=True)
+        kept, labels = values[among].astype(float), process[among]
+        mean, between = pooled_mean(kept, labels, labels)
+        yield name, mean
+        # A few processes may agree by chance, so the error is at least that of independent experiments.
+        yield f"{name}_se", None if between is None else max(between, float(kept.std(ddof=1) / np.sqrt(kept.size)))
 
 
 @cache

@@ -31,7 +31,7 @@ def figure(table: FigureTable) -> Figure:
         points = [row | {x: name} for name, rows in _split(points, [x, *line_keys]).items() for row in rows]
         line_keys = []
     names, groups = list(_split(points, line_keys)), _split(points, panel_keys)
-    has_strip = y != "answered" and any(row.get("answered", 1) < 1 for row in table.rows)
+    has_strip = y != "answered" and any(row.get("answered") not in (None, 1) for row in table.rows)
     picture, places = style.grid(len(groups), 3.6 if has_strip else 2.9)
     for place, (title, rows) in zip(places, groups.items(), strict=False):
         parts = place.subgridspec(1 + has_strip, 1, height_ratios=[3, 1][: 1 + has_strip])

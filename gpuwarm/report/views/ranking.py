@@ -1,5 +1,6 @@
 """A ranking of methods on the test bed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,12 +10,14 @@ from gpuwarm.core.wording import counted
 from gpuwarm.models.testbed import FAMILIES, LENGTH
 from gpuwarm.report.layout import Summary
 from gpuwarm.report.tables import TABLES, frame, shown, write_table
-from gpuwarm.report.views.performance import picture
+from gpuwarm.report.views import performance
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from gpuwarm.report.page import Page
 
-__all__ = ["TABLES", "frame", "picture", "write_table"]
+__all__ = ["TABLES", "frame", "write_table"]
 
 _MEANINGS = {
     "wrong": "an early cut or none on a process that settles, or any cut on one that does not",
@@ -38,6 +41,12 @@ def _facts(ranking: Ranking) -> list[tuple[str, str]]:
         ("Processes", f"{ranking.processes:,} of the test bed ({numbers}), {size}; standard errors are in brackets"),
         ("Run", f"{counted(ranking.computed, 'experiment')}, seed {ranking.seed}{kept}"),
     ]
+
+
+def picture(ranking: Ranking, kinds: Sequence[str]) -> "Figure":
+    """Lines are in the order of their names and not of merit, so that a method has one colour in every picture."""
+    rows = sorted(ranking.rows, key=lambda row: [str(row[key]) for key in ranking._method_keys])
+    return performance.picture(replace(ranking, rows=tuple(rows)), kinds)
 
 
 def page(ranking: Ranking) -> "Page":
