@@ -12,8 +12,12 @@ def pymbar(runs, nskip=10):
 
 def red_molsim(runs):
     from red import detect_equilibration_window
+    from red._exceptions import AnalysisError
 
-    return detect_equilibration_window(runs.mean(axis=0, dtype=float))[0]
+    try:
+        return detect_equilibration_window(runs.mean(axis=0, dtype=float))[0]
+    except AnalysisError:  # It refuses a series that ends in a long constant stretch.
+        return None
 
 
 def kim_convergence(runs, nskip=10):

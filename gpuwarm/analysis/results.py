@@ -142,7 +142,7 @@ class Spread:
     """At 95% confidence."""
     standard_deviation: float | None
     quantiles: dict[str, int | None]
-    """At 5, 25, 50, 75 and 95%. Other levels that were asked for are here too, as in `overall_quantiles`."""
+    """At 5, 25, 50, 75 and 95%. Any level that was asked for is instead as in `overall_quantiles`."""
     mean_time: float | None = None
     """The mean warm-up in model time, where the source has times."""
     _levels: tuple[float, ...] = unlisted(default=())

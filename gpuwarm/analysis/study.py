@@ -132,8 +132,8 @@ def describe(values: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
 
 
 def with_quantiles(result: Study, levels: tuple[float, ...]) -> Study:
-    """The usual levels stay among the cuts that were found."""
+    """A level that is asked for counts all experiments. The other usual ones stay among the cuts that were found."""
     result = replace(result, _levels=levels)
-    overall = result.overall_quantiles.items()
-    shown = {level: x for level, x in overall if level in result.quantiles or float(level) in levels}
-    return replace(result, quantiles=shown | result.quantiles)
+    overall = result.overall_quantiles
+    shown = result.quantiles | {str(level): overall[str(level)] for level in levels}
+    return replace(result, quantiles={level: shown[level] for level in overall if level in shown})

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gpuwarm as gw
+from gpuwarm.analysis.executor import prepare
 from gpuwarm.core.file_options import FileOptions
 from gpuwarm.core.messages import Message, Option, as_flag, worded_for
 from gpuwarm.core.options import RunOptions
@@ -54,7 +55,7 @@ def test_a_simulators_warning_offers_only_what_works():
 )
 def test_no_remedy_offers_what_the_source_refuses(source, refused):
     names = {"set", "until", "timeout", "value", "scenario"}
-    with worded_for(as_flag, names), closing(open_inputs(source, RunOptions(seed=1), FileOptions(), 3, 1)):
+    with worded_for(as_flag, names), closing(prepare(source, "detect", {"seed": 1, "replications": 3, "threads": 1})):
         advice = {name: str(Message("simulator_argument_reserved", name="x", option=Option(name))) for name in names}
     assert {name for name in names if f"--{name}" not in advice[name]} == refused
 
