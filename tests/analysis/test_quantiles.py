@@ -36,6 +36,7 @@ def test_experiments_without_a_cut_lie_beyond_the_end():
     assert 110 < study.found < 170 and plain.quantiles["0.75"] == study.quantiles["0.75"] is not None
     assert study.quantiles["0.3"] == points[59] and study.quantiles["0.9"] is None
     assert plain.quantiles["0.5"] < study.quantiles["0.5"] == plain.overall_quantiles["0.5"] == points[99]
+    assert f"50%: {plain.quantiles['0.5']} " in repr(study)
     assert study.quantile_intervals["0.5"] == (points[85], points[114])
     assert study.quantile_intervals["0.9"] == (None, None) and "beyond the end" in repr(study)
     assert f"no cut: {1 - study.found / 200:.1%}" in study.plot(kind="cdf").axes[0].texts[0].get_text()

@@ -11,6 +11,7 @@ from gpuwarm.core.wording import counted
 from gpuwarm.engine.job import ESTIMATES
 from gpuwarm.report.layout import Histogram, Row, Summary
 from gpuwarm.report.text import method_row, model_time, run_row, subtitle, with_error
+from gpuwarm.stats.order import at_ranks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +52,7 @@ def _rows(result: Study) -> Iterator[Row]:
         yield "Mean", f"{result.mean:.0f}"
     if result.found:
         label = "Quantiles" + " of those found" * bool(result._levels and result.found < result.experiments)
-        yield label, [f"{level:.0%}: {result.quantiles[str(level)]:,}" for level in USUAL_LEVELS]
+        yield label, [f"{level:.0%}: {point:,}" for level, point in _among_found(result).items()]
         yield "", _histogram(result.counts)
     for level in map(str, result._levels):
         yield f"{_level(level)} of all", _quantile(result, level)
@@ -79,6 +80,11 @@ def _scores(study: Study) -> Iterator[tuple[str, str]]:
 
 def _level(level: str) -> str:
     return f"{100 * float(level):.12g}%"
+
+
+def _among_found(study: Study) -> dict[float, int | None]:
+    """The usual quantiles of the cuts that were found, whatever was asked for."""
+    return {level: at_ranks(study.counts, [level * study.found])[0] for level in USUAL_LEVELS}
 
 
 def _quantile(study: Study, level: str) -> str:
@@ -152,7 +158,7 @@ def page(study: Study) -> "Page":
     if study.found:
         report.heading("Truncation points")
         header = ["Minimum", *(f"{level:.0%}" for level in USUAL_LEVELS), "Maximum"]
-        points = min(study.counts), *(study.quantiles[str(level)] for level in USUAL_LEVELS), max(study.counts)
+        points = min(study.counts), *_among_found(study).values(), max(study.counts)
         report.table(header, [[f"{point:,}" for point in points]])
         report.paragraph(
             "Those describe the cuts that were found. These count an experiment without one as the latest:"
